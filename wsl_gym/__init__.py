@@ -1,0 +1,49 @@
+"""A Gymnasium environment of a wireless downlink in which flows arrive and leave."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from wsl_gym.errors import InputError as InputError
+from wsl_gym.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from wsl_gym.agents import *  # noqa: F403
+    from wsl_gym.envs import *  # noqa: F403
+    from wsl_gym.evaluation import *  # noqa: F403
+    from wsl_gym.scenario import *  # noqa: F403
+    from wsl_gym.theory import *  # noqa: F403
+
+gymnasium.register(
+    "WSLDownlink-v0",
+    entry_point="wsl_gym.envs.downlink:DownlinkEnv",
+    vector_entry_point="wsl_gym.envs.vector:DownlinkVectorEnv",
+    max_episode_steps=1000,
+)
+
+# Loaded on first use, lightest first, so that `import wsl_gym` does not wait for Numba.
+_PUBLIC_PACKAGES = ("scenario", "envs", "agents", "evaluation", "theory")
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__all__":
+        return ["InputError", *_public_names()]
+    if not name.startswith("_"):
+        for package in _PUBLIC_PACKAGES:
+            module = importlib.import_module(f"{__name__}.{package}")
+            if name == package:
+                return module
+            if name in module.__all__:
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_public_names()})
+
+
+def _public_names() -> list[str]:
+    modules = (importlib.import_module(f"{__name__}.{package}") for package in _PUBLIC_PACKAGES)
+    return [name for module in modules for name in module.__all__]

@@ -1,0 +1,112 @@
+"""The classical schedulers. Each gives every flow an index, and the largest is served."""
+
+import numpy as np
+
+from wsl_gym.agents import rule as kinds
+from wsl_gym.agents.rule import ABSENT, PASSED_OVER, Rule
+from wsl_gym.engine import observe as o
+from wsl_gym.engine.jit import Array, inline
+from wsl_gym.engine.observe import at
+
+# Columns of Rule.by_source for WS and Potential Improvement. A link's rates stand in Rule.lookup
+# from TABLE on, followed by the expected improvement on each.
+TRUE_MAX_RATE, MEAN_SIZE, TABLE, LEVELS = range(4)
+_HUGE = 1e100
+
+
+@inline
+def _value(observation: Array, row: int, column: int) -> float:
+    return np.float64(observation[at(row, column)])
+
+
+@inline
+def _weight(observation: Array, row: int) -> float:
+    return _value(observation, row, o.QUEUE) * _value(observation, row, o.RATE)
+
+
+@inline
+def eligible(observation: Array, row: int) -> float:
+    """1 if R ≥ Q or R is the best rate of the learning window, else 0."""
+    return max(_value(observation, row, o.CAN_FINISH), _value(observation, row, o.AT_BEST))
+
+
+@inline
+def _index(kind: int, rule: Rule, observation: Array, sources: Array, row: int) -> float:
+    rate = _value(observation, row, o.RATE)
+    if kind == kinds.WSLO:
+        return eligible(observation, row) * min(_value(observation, row, o.AGE), rule.age_cap)
+    if kind == kinds.WSLU:
+        return eligible(observation, row)
+    if kind == kinds.WSLS:
+        return eligible(observation, row) / _value(observation, row, o.WORKLOAD)
+    if kind == kinds.WS:
+        at_true_best = np.float64(rate == rule.by_source[sources[row], TRUE_MAX_RATE])
+        return max(_value(observation, row, o.CAN_FINISH), at_true_best)
+    if kind == kinds.MAXWEIGHT:
+        return _weight(observation, row)
+    if kind == kinds.DELAY:
+        return _value(observation, row, o.AGE) * rate
+    if kind == kinds.ROUND_ROBIN:
+        return _value(observation, row, o.WAITED)
+    if kind == kinds.MAX_RATE:
+        return rate
+    if kind == kinds.PROPORTIONAL_FAIR:
+        return rate / max(_value(observation, row, o.MEAN_SERVED), 1 / _HUGE)
+    if kind == kinds.RELATIVELY_BEST:
+        return rate / max(_value(observation, row, o.MEAN_RATE), 1 / _HUGE)
+    if kind == kinds.SRPT:
+        return rate / _value(observation, row, o.QUEUE)
+    return _potential_improvement(rule, rule.by_source[sources[row]], rate)
+
+
+@inline
+def _potential_improvement(rule: Rule, facts: Array, rate: float) -> float:
+    """R / E[(R' − R)+]. That is infinite at the best rate, where R / mean size decides."""
+    if rate >= facts[TRUE_MAX_RATE]:
+        return _HUGE * rate / facts[MEAN_SIZE]
+    levels = int(facts[LEVELS])
+    low = int(facts[TABLE])
+    high = low + levels - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if rule.lookup[middle] <= rate:
+            low = middle
+        else:
+            high = middle
+    return rate / rule.lookup[low + levels]
+
+
+@inline
+def _short_flows_turn(rule: Rule, observation: Array, sources: Array, rows: int) -> bool:
+    """The paper's inequality: α Σ ⌈Q / best rate⌉ > max Q R over the long flows."""
+    workload = np.float64(observation[o.TOTAL_WORKLOAD])
+    if rule.kind == kinds.WS:
+        workload = 0.0
+        for row in range(rows):
+            if not observation[at(row, o.LONG_LIVED)]:
+                true_best = rule.by_source[sources[row], TRUE_MAX_RATE]
+                workload += np.ceil(_value(observation, row, o.QUEUE) / true_best)
+    heaviest = 0.0
+    for row in range(min(rows, int(observation[o.STREAMS]))):
+        long_lived = _value(observation, row, o.LONG_LIVED)
+        heaviest = max(heaviest, long_lived * _weight(observation, row))
+    return rule.alpha * workload > heaviest
+
+
+@inline
+def score_by_index(rule: Rule, observation: Array, sources: Array, scores: Array) -> None:
+    kind, left_out = rule.kind, -1.0
+    if rule.alpha > 0:
+        if _short_flows_turn(rule, observation, sources, len(scores)):
+            left_out = 1.0
+        else:
+            kind, left_out = kinds.MAXWEIGHT, 0.0
+    for row in range(len(scores)):
+        if not observation[at(row, o.PRESENT)]:
+            scores[row] = ABSENT
+        elif kind == kinds.RANDOM:
+            scores[row] = 0
+        elif observation[at(row, o.LONG_LIVED)] == left_out or observation[at(row, o.QUEUE)] == 0:
+            scores[row] = PASSED_OVER
+        else:
+            scores[row] = _index(kind, rule, observation, sources, row)

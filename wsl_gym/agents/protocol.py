@@ -1,0 +1,53 @@
+"""What every agent offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wsl_gym.engine.cells import Truth
+from wsl_gym.envs.observation import Observation, as_batch
+from wsl_gym.errors import InputError
+from wsl_gym.scenario.scenario import Scenario
+
+
+class Agent(ABC):
+    """A scheduler with Stable-Baselines3's `predict`."""
+
+    name: str
+    # An oracle uses the flows' true classes, which observations hide.
+    oracle: bool = False
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+        *,
+        truth: Truth | None = None,
+    ) -> tuple[NDArray[np.int64], None]:
+        """The row to serve, for one observation (a 0-d array) or for each of a batch."""
+        if self.oracle and truth is None:
+            raise InputError(
+                f"{self.name} is an oracle and needs more than the observation: "
+                "call predict(obs, truth=env.unwrapped.truth()), or use wsl_gym.evaluate"
+            )
+        actions = self.choose(as_batch(observation), truth)
+        return actions.reshape(np.shape(observation)[:-1]), None
+
+    @abstractmethod
+    def choose(self, observations: Observation, truth: Truth | None) -> NDArray[np.int64]:
+        """A row for each observation of a batch."""
+
+    def prepare(self, scenario: Scenario) -> None:  # noqa: B027
+        """Called before a run. Refuse here a scenario that the agent cannot schedule."""
+
+    def fingerprint(self) -> str:
+        """Text that differs between agents that may choose differently."""
+        return self.name
+
+    def __repr__(self) -> str:
+        return f"<agent {self.name}>"

@@ -1,0 +1,1 @@
+"""The slot dynamics: Numba kernels over plain arrays, shared by the envs and by evaluation."""

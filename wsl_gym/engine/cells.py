@@ -1,0 +1,171 @@
+"""A batch of cells that Python can step: what the envs and the SB3 adapter are built on."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wsl_gym.engine.jit import Array, inline, kernel
+from wsl_gym.engine.model import Model, build_model
+from wsl_gym.engine.observe import HEADER, PRESENT, WIDTH, at, observation_size, write_observation
+from wsl_gym.engine.slot import begin_slot, serve, start_episode
+from wsl_gym.engine.state import Lane, State, lane_of, new_state, rows_in_use
+from wsl_gym.errors import InputError, brief
+from wsl_gym.scenario.scenario import Scenario
+
+# Orders that stand in a lane's action: start the next episode, or only look.
+RESTART, HOLD = -1, -2
+
+
+class Outputs(NamedTuple):
+    """What a step gives for each lane. Every field after `observation` is an entry of `info`."""
+
+    observation: Array
+    action_mask: Array
+    cost: Array
+    flows: Array
+    long_queue: Array
+    blocked: Array
+    sent: Array
+    invalid_action: Array
+
+
+def new_outputs(lanes: int, rows: int) -> Outputs:
+    return Outputs(
+        observation=np.empty((lanes, observation_size(rows)), np.float32),
+        action_mask=np.empty((lanes, rows), np.bool_),
+        cost=np.empty(lanes, np.float64),
+        flows=np.empty(lanes, np.int64),
+        long_queue=np.empty(lanes, np.float64),
+        blocked=np.empty(lanes, np.int64),
+        sent=np.empty(lanes, np.int64),
+        invalid_action=np.empty(lanes, np.bool_),
+    )
+
+
+class Truth(NamedTuple):
+    """What oracles know and observations hide."""
+
+    scenario: Scenario
+    sources: Array  # per row: a short flow's class, or the number of classes + a stream's index
+
+
+class Cells:
+    """Independent cells of one scenario, each with room for `max_flows` short flows."""
+
+    def __init__(self, scenario: Scenario, lanes: int, max_flows: int) -> None:
+        self.scenario = scenario
+        self.model = build_model(scenario)
+        self.state = new_state(lanes, len(scenario.streams), max_flows)
+        self.lanes, self.rows = self.state.flows.shape
+
+    def seed(self, seeds: Sequence[int], lanes: Any = slice(None)) -> None:
+        """Make each lane's next restart the first episode of its seed."""
+        self.state.cells["seed"][lanes] = np.array([seed % 2**64 for seed in seeds], np.uint64)
+        self.state.cells["episode"][lanes] = 0
+
+    def step(self, orders: Array, outputs: Outputs | None = None) -> Outputs:
+        """Carry out an order in each lane: a row from `checked_actions`, RESTART or HOLD."""
+        if outputs is None:
+            outputs = new_outputs(self.lanes, self.rows)
+        _step_lanes(self.model, self.state, orders, outputs)
+        return outputs
+
+    def order_all(self, order: int, outputs: Outputs | None = None) -> Outputs:
+        return self.step(np.full(self.lanes, order, np.int64), outputs)
+
+    def step_first(self, order: int) -> tuple[Array, dict[str, Any]]:
+        """`step` for a single cell, without the arrays that a batch needs."""
+        observation = np.empty(observation_size(self.rows), np.float32)
+        mask = np.empty(self.rows, np.bool_)
+        values = _step_first_lane(self.model, self.state, order, observation, mask)
+        return observation, dict(zip(INFO_KEYS, (mask, *values)))  # noqa: B905
+
+    def truth(self) -> Truth:
+        return Truth(self.scenario, self.state.flows["source"].copy())
+
+    def __getstate__(self) -> tuple[Scenario, State]:
+        return self.scenario, self.state
+
+    def __setstate__(self, saved: tuple[Scenario, State]) -> None:
+        self.scenario, state = saved
+        self.model = build_model(self.scenario)
+        self.state = State(*(array.copy() for array in state))
+        self.lanes, self.rows = self.state.flows.shape
+
+
+INFO_KEYS = Outputs._fields[1:]
+
+
+def checked_actions(actions: Any, shape: tuple[int, ...], rows: int) -> Array:
+    """A fresh int64 array of valid rows. Kernels check no bounds, so this must."""
+    given = np.asarray(actions)
+    if given.dtype.kind not in "iu":
+        raise InputError(f"an action is an integer row index, not {brief(actions)}")
+    if given.shape != shape:
+        raise InputError(f"expected actions of shape {shape}, not {given.shape}")
+    checked = given.astype(np.int64)
+    if checked.view(np.uint64).max() >= rows:
+        wrong = given[(given < 0) | (given >= rows)].flat[0]
+        raise InputError(f"action {wrong} is outside the rows 0 to {rows - 1}")
+    return checked
+
+
+def allowed_actions(observations: Array) -> Array:
+    """The action masks of a contiguous float32 batch."""
+    masks = np.empty((len(observations), (observations.shape[1] - HEADER) // WIDTH), np.bool_)
+    _write_masks(observations, masks)
+    return masks
+
+
+@inline
+def _write_mask(observation: Array, mask: Array) -> None:
+    """The rows that hold a flow, or row 0 of an empty cell."""
+    anyone = False
+    for row in range(len(mask)):
+        present = observation[at(row, PRESENT)] > 0
+        mask[row] = present
+        anyone |= present
+    mask[0] |= not anyone
+
+
+@kernel
+def _write_masks(observations: Array, masks: Array) -> None:
+    for lane in range(len(masks)):
+        _write_mask(observations[lane], masks[lane])
+
+
+@inline
+def _step_lane(
+    model: Model, lane: Lane, order: int, observation: Array, mask: Array
+) -> tuple[float, int, float, int, int, bool]:
+    sent, empty_row = 0, False
+    if order >= 0:
+        sent, empty_row, _, _ = serve(model, lane, order)
+    elif order == RESTART:
+        start_episode(model, lane)
+    if order != HOLD:
+        begin_slot(model, lane)
+
+    write_observation(model, lane, observation)
+    for index in range(at(rows_in_use(lane), 0), np.uint64(len(observation))):
+        observation[index] = 0
+    _write_mask(observation, mask)
+    cell = lane.cell
+    return cell.cost, cell.short_flows, cell.long_queue, cell.blocked, sent, empty_row
+
+
+@kernel
+def _step_first_lane(
+    model: Model, state: State, order: int, observation: Array, mask: Array
+) -> tuple[float, int, float, int, int, bool]:
+    return _step_lane(model, lane_of(state, 0), order, observation, mask)
+
+
+@kernel
+def _step_lanes(model: Model, state: State, orders: Array, out: Outputs) -> None:
+    for i in range(len(orders)):
+        (
+            out.cost[i], out.flows[i], out.long_queue[i],
+            out.blocked[i], out.sent[i], out.invalid_action[i],
+        ) = _step_lane(model, lane_of(state, i), orders[i], out.observation[i], out.action_mask[i])  # fmt: skip

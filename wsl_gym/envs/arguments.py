@@ -1,0 +1,47 @@
+"""Checks on the arguments that every form of the environment takes."""
+
+from typing import Any
+
+import numpy as np
+
+from wsl_gym.engine.cells import Cells
+from wsl_gym.errors import InputError, check_names, whole_number
+from wsl_gym.limits import MAX_ENVS, MAX_SEED
+from wsl_gym.scenario.named import ScenarioLike, make_scenario, scenario_names
+
+RENDER_MODES = ["ansi", "rgb_array"]
+RENDER_FPS = 10
+# What stands in for "no cap" when a named scenario becomes an env.
+NAMED_SCENARIO_CAP = 100
+
+
+def make_cells(scenario: ScenarioLike, settings: dict[str, Any], num_envs: int) -> Cells:
+    resolved = make_scenario(scenario, **settings)
+    if resolved.max_flows is None and "max_flows" not in settings and scenario in scenario_names():
+        resolved = resolved.replace(max_flows=NAMED_SCENARIO_CAP)
+    if resolved.max_flows is None:
+        raise InputError(
+            "max_flows must be a number here, because an env has a fixed action space; "
+            "wsl_gym.evaluate runs scenarios with no cap"
+        )
+    return Cells(resolved, whole_number("num_envs", num_envs, 1, MAX_ENVS), resolved.max_flows)
+
+
+def checked_render_mode(mode: str | None) -> str | None:
+    if mode is not None:
+        check_names([mode], RENDER_MODES, "render_mode")
+    return mode
+
+
+def checked_time_limit(max_episode_steps: int | None) -> int:
+    """None, or Gymnasium's -1, is no limit."""
+    if max_episode_steps is None or max_episode_steps == -1:
+        return 2**62
+    return whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
+
+
+def checked_seed(seed: Any) -> int:
+    """The seed, or one from the system's entropy in place of None."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**63))
+    return whole_number("seed", seed, 0, MAX_SEED)

@@ -1,0 +1,121 @@
+"""A small, normalised view of the cell, for algorithms with no masks or custom network."""
+
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wsl_gym.engine import observe as o
+from wsl_gym.engine.cells import checked_actions
+from wsl_gym.engine.jit import Array, inline, kernel
+from wsl_gym.engine.observe import at, rows_shown
+from wsl_gym.envs.features import (
+    CELL_FEATURES,
+    FLOW_FEATURES,
+    write_cell_features,
+    write_flow_features,
+)
+from wsl_gym.envs.observation import Observation, as_batch
+
+SHORT_CANDIDATES, LONG_CANDIDATES = 4, 2
+CANDIDATES = SHORT_CANDIDATES + LONG_CANDIDATES
+_SIZE = CELL_FEATURES + CANDIDATES * FLOW_FEATURES
+_NOBODY = -1
+
+
+def candidate_space() -> gym.spaces.Box:
+    return gym.spaces.Box(0, 1, (_SIZE,), np.float32)
+
+
+def find_candidates(observations: ArrayLike) -> tuple[Observation, NDArray[np.int64]]:
+    """For each observation: what the learner sees, and the row that each action serves."""
+    batch = as_batch(observations)
+    features = np.zeros((len(batch), _SIZE), np.float32)
+    rows = np.full((len(batch), CANDIDATES), _NOBODY, np.int64)
+    _find(batch, features, rows)
+    return np.tanh(features / 2), rows
+
+
+def chosen_rows(rows: NDArray[np.int64], actions: Any) -> NDArray[np.int64]:
+    return rows[np.arange(len(rows)), checked_actions(actions, (len(rows),), CANDIDATES)]
+
+
+class CandidateFlows(
+    gym.Wrapper[Observation, Any, Observation, Any], gym.utils.RecordConstructorArgs
+):
+    """Shows four short flows and two long ones, as unit-free features between 0 and 1.
+
+    Short flows that can finish or are at their best rate come first, then those that need the
+    fewest slots at their current rate. Long flows are ranked by queue × rate. An empty place is
+    zeros, and choosing it serves the first candidate, so every action is valid. The reward is
+    multiplied by `reward_scale`, to keep returns in the range that stock critics can fit.
+    """
+
+    def __init__(self, env: gym.Env[Observation, Any], reward_scale: float = 0.01) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, reward_scale=reward_scale)
+        super().__init__(env)
+        self.observation_space = candidate_space()
+        self.action_space = gym.spaces.Discrete(CANDIDATES)
+        self.reward_scale = reward_scale
+        self._rows = np.zeros((1, CANDIDATES), np.int64)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        return self._show(*self.env.reset(seed=seed, options=options))
+
+    def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+        row = chosen_rows(self._rows, [action])[0]
+        observation, reward, terminated, truncated, info = self.env.step(row)
+        features, info = self._show(observation, info)
+        return features, float(reward) * self.reward_scale, terminated, truncated, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return np.ones(CANDIDATES, np.bool_)
+
+    def _show(
+        self, observation: Observation, info: dict[str, Any]
+    ) -> tuple[Observation, dict[str, Any]]:
+        features, self._rows = find_candidates(observation)
+        return features[0], {**info, "action_mask": self.action_masks()}
+
+
+@inline
+def _priority(observation: Array, row: int) -> float:
+    queue, rate = np.float64(observation[at(row, o.QUEUE)]), observation[at(row, o.RATE)]
+    if observation[at(row, o.LONG_LIVED)]:
+        return queue * rate
+    can_finish, at_best = observation[at(row, o.CAN_FINISH)], observation[at(row, o.AT_BEST)]
+    return 2 * can_finish + at_best + min(rate / queue, 1) / 2
+
+
+@inline
+def _insert(observation: Array, ranking: Array, row: int) -> None:
+    for place in range(len(ranking)):
+        holder = ranking[place]
+        if holder == _NOBODY:
+            ranking[place] = row
+            return
+        if _priority(observation, row) > _priority(observation, holder):
+            ranking[place], row = row, holder
+
+
+@kernel
+def _find(observations: Array, features: Array, rankings: Array) -> None:
+    for lane in range(len(observations)):
+        observation, ranking = observations[lane], rankings[lane]
+        for row in range(rows_shown(observation)):
+            if observation[at(row, o.QUEUE)] > 0 and observation[at(row, o.RATE)] > 0:
+                if observation[at(row, o.LONG_LIVED)]:
+                    _insert(observation, ranking[SHORT_CANDIDATES:], row)
+                else:
+                    _insert(observation, ranking[:SHORT_CANDIDATES], row)
+        scales = write_cell_features(observation, features[lane])
+        first = ranking[0] if ranking[0] != _NOBODY else max(ranking[SHORT_CANDIDATES], 0)
+        for place in range(CANDIDATES):
+            if ranking[place] == _NOBODY:
+                ranking[place] = first
+            else:
+                start = CELL_FEATURES + place * FLOW_FEATURES
+                write_flow_features(observation, ranking[place], scales, features[lane, start:])

@@ -1,0 +1,90 @@
+"""The single environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from wsl_gym.engine.cells import HOLD, RESTART, Truth, checked_actions
+from wsl_gym.envs import arguments
+from wsl_gym.envs.observation import Observation, observation_space
+from wsl_gym.envs.rendering import render_frame
+from wsl_gym.errors import check_names
+from wsl_gym.scenario.named import ScenarioLike
+
+_PLAIN_INTEGERS = (int, np.int64)
+
+
+class DownlinkEnv(gym.Env[Observation, Any]):
+    """A base station that serves one flow in each slot, while flows arrive and leave.
+
+    Arguments: `scenario` (a Scenario, a name or a TOML path), and any setting of
+    `Scenario.replace`, such as `arrival_rate`, `load` or `max_flows`.
+
+    Observation: cell totals, then a row for each place: streams, then short flows from oldest
+    to youngest, then zeros. `wsl_gym.view` names the parts.
+
+    Action: the row to serve. It sends min(queue, rate). An empty row wastes the slot and sets
+    `info["invalid_action"]`; an index outside the space raises. `action_masks()` and
+    `info["action_mask"]` allow the rows that hold a flow, or row 0 of an empty cell.
+
+    Reward: minus the cost of the slot that the action leads to. `info` holds `cost`, its parts
+    `flows`, `long_queue` and `blocked`, and the bits `sent`.
+
+    Episodes start from an empty cell, never terminate, and are truncated by the time limit. For
+    one seed, arrivals, sizes, links and rates do not depend on the actions.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": arguments.RENDER_MODES,
+        "render_fps": arguments.RENDER_FPS,
+    }
+
+    def __init__(
+        self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
+    ) -> None:
+        self.render_mode = arguments.checked_render_mode(render_mode)
+        self._cells = arguments.make_cells(scenario, settings, 1)
+        self.scenario = self._cells.scenario
+        self.observation_space = observation_space(self._cells.rows)
+        self.action_space = gym.spaces.Discrete(self._cells.rows)
+        self._started = False
+        self._last_decision: tuple[Observation, int | None] | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        check_names(options or (), (), "reset option")
+        if seed is not None or not self._started:
+            seed = arguments.checked_seed(seed)
+            super().reset(seed=seed)
+            self._cells.seed([seed])
+        self._started, self._last_decision = True, None
+        return self._cells.step_first(RESTART)
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        cells = self._cells
+        if type(action) not in _PLAIN_INTEGERS or not 0 <= action < cells.rows:
+            action = int(checked_actions(action, (), cells.rows))
+        if self.render_mode or not self._started:
+            self._last_decision = (self._look()[0], int(action))
+        observation, info = cells.step_first(action)
+        return observation, -info["cost"], False, False, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return self._look()[1]["action_mask"]
+
+    def truth(self) -> Truth:
+        """What an oracle needs besides the observation: `agent.predict(obs, truth=...)`."""
+        return self._cells.truth()
+
+    def render(self) -> Any:
+        """The slot of the last action, as the agent saw it, with the served flow marked."""
+        return render_frame(self.render_mode, *(self._last_decision or (self._look()[0], None)))
+
+    def _look(self) -> tuple[Observation, dict[str, Any]]:
+        if not self._started:
+            raise ResetNeeded("call reset() first")
+        return self._cells.step_first(HOLD)

@@ -1,0 +1,143 @@
+"""Unit-free features for learners: counts, and ratios of bits to bits.
+
+Saved policies depend on these definitions, so a change needs a new weights format version.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wsl_gym.engine import observe as o
+from wsl_gym.engine.jit import Array, inline, kernel
+from wsl_gym.engine.observe import at, rows_shown
+
+CELL_FEATURES, FLOW_FEATURES = 12, 20
+
+
+class Scales(NamedTuple):
+    """The cell's own yardsticks, against which its flows are measured."""
+
+    rate: float
+    top_rate: float
+    workload: float
+
+
+@inline
+def _log1p(value: float) -> float:
+    return math.log(np.float32(1 + value))
+
+
+@inline
+def write_cell_features(observation: Array, out: Array) -> Scales:
+    top_rate, rate_sum, workload, flows, finishers = 0.0, 0.0, 0.0, 0, 0.0
+    for row in range(rows_shown(observation)):
+        peak = np.float64(observation[at(row, o.PEAK_RATE)])
+        top_rate = max(top_rate, peak)
+        rate_sum += observation[at(row, o.MEAN_RATE)]
+        flows += observation[at(row, o.PRESENT)] > 0
+        if not observation[at(row, o.LONG_LIVED)]:
+            finishers += observation[at(row, o.CAN_FINISH)]
+            workload += np.ceil(observation[at(row, o.QUEUE)] / peak) if peak > 0 else 0.0
+    rate = np.float64(observation[o.MEAN_FIRST_RATE])
+    if rate == 0:
+        rate = rate_sum / flows if rate_sum > 0 else 1.0
+    top_rate = top_rate if top_rate > 0 else rate
+    slots_each = observation[o.MEAN_SIZE] / rate
+    free, arrivals = np.float64(observation[o.FREE_PLACES]), np.float64(observation[o.ARRIVAL_RATE])
+    repeats = np.float64(observation[o.RATE_REPEATS])
+    out[0] = _log1p(observation[o.SHORT_FLOWS])
+    out[1] = _log1p(workload)
+    out[2] = _log1p(observation[o.LONG_QUEUE] / rate)
+    out[3] = 2 / (1 + free)
+    out[4] = min(free, 16) / 8
+    out[5] = _log1p(min(observation[o.STREAMS], 8))
+    out[6] = min(arrivals, 1.5) * 2
+    out[7] = min(arrivals * slots_each, 2) * 2
+    out[8] = _log1p(min(slots_each, 200))
+    out[9] = repeats * 2
+    out[10] = _log1p(min(top_rate / rate, 10))
+    out[11] = _log1p(min(finishers, 8))
+    return Scales(rate, top_rate, workload)
+
+
+@inline
+def write_flow_features(observation: Array, row: int, scales: Scales, out: Array) -> None:
+    """For a flow with bits queued. Slots are counted at its best rate since it arrived."""
+    queue, rate = (
+        np.float64(observation[at(row, o.QUEUE)]),
+        np.float64(observation[at(row, o.RATE)]),
+    )
+    best, mean = (
+        np.float64(observation[at(row, o.BEST_RATE)]),
+        np.float64(observation[at(row, o.MEAN_RATE)]),
+    )
+    peak = np.float64(observation[at(row, o.PEAK_RATE)])
+    if peak == 0:
+        peak = scales.rate
+    long_lived = observation[at(row, o.LONG_LIVED)]
+    age = max(np.float64(observation[at(row, o.AGE)]), 1.0)
+    sent = min(queue, rate)
+    slots, slots_after = np.ceil(queue / peak), np.ceil((queue - sent) / peak)
+    out[0] = long_lived
+    out[1] = observation[at(row, o.CAN_FINISH)] * (1 - long_lived)
+    out[2] = observation[at(row, o.AT_BEST)]
+    out[3] = rate / peak
+    out[4] = rate / best if best > 0 else 0.0
+    out[5] = min(rate / mean, 6) / 2 if mean > 0 else 0.0
+    out[6] = min(rate / scales.rate, 8) / 2
+    out[7] = min(peak / scales.rate, 8) / 2
+    out[8] = min(mean / scales.rate, 4)
+    out[9] = peak / scales.top_rate
+    out[10] = _log1p(queue / peak)
+    out[11] = _log1p(queue / scales.rate)
+    out[12] = slots - slots_after
+    out[13] = 1 / slots
+    out[14] = sent / peak
+    out[15] = slots_after - (queue - sent) / peak
+    out[16] = sent / queue
+    out[17] = (1 - long_lived) / age
+    out[18] = (1 - long_lived) * age / (age + 16)
+    # WSL's comparison of a long flow's weight with the short flows' workload, free of units.
+    pressure = (queue / scales.rate) * (sent / scales.rate) / (1 + scales.workload)
+    out[19] = _log1p(4 * pressure) if long_lived else 0.0
+
+
+class Packed(NamedTuple):
+    """The features of a batch, with one entry for each flow that has bits queued."""
+
+    cells: Array  # [lane, CELL_FEATURES]
+    flows: Array  # [entry, FLOW_FEATURES]
+    lanes: Array
+    rows: Array
+    can_send: Array
+
+
+def pack_features(observations: Array) -> Packed:
+    """`observations` must come from `as_batch`."""
+    lanes = len(observations)
+    most = lanes * ((observations.shape[1] - o.HEADER) // o.WIDTH)
+    packed = Packed(
+        np.empty((lanes, CELL_FEATURES), np.float32),
+        np.empty((most, FLOW_FEATURES), np.float32),
+        np.empty(most, np.int64),
+        np.empty(most, np.int64),
+        np.empty(most, np.bool_),
+    )
+    entries = _pack(observations, packed)
+    return Packed(packed.cells, *(part[:entries] for part in packed[1:]))
+
+
+@kernel
+def _pack(observations: Array, out: Packed) -> int:
+    entry = 0
+    for lane in range(len(observations)):
+        observation = observations[lane]
+        scales = write_cell_features(observation, out.cells[lane])
+        for row in range(rows_shown(observation)):
+            if observation[at(row, o.QUEUE)] > 0:
+                write_flow_features(observation, row, scales, out.flows[entry])
+                out.lanes[entry], out.rows[entry] = lane, row
+                out.can_send[entry] = observation[at(row, o.RATE)] > 0
+                entry += 1
+    return entry

@@ -1,0 +1,161 @@
+"""The native vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Discrete
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from wsl_gym.engine.cells import HOLD, INFO_KEYS, RESTART, Outputs, Truth, checked_actions
+from wsl_gym.envs import arguments
+from wsl_gym.envs.observation import Observation, observation_space
+from wsl_gym.envs.rendering import render_batch
+from wsl_gym.errors import InputError, check_names
+from wsl_gym.scenario.named import ScenarioLike
+
+Flags = NDArray[np.bool_]
+
+
+class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
+    """`num_envs` cells stepped in one call. Lane i equals a single env seeded `seed + i`.
+
+    It behaves as `SyncVectorEnv` does, in all three autoreset modes and with `reset_mask`.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": arguments.RENDER_MODES,
+        "render_fps": arguments.RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = None,
+        max_episode_steps: int | None = 1000,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **settings: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_names([autoreset_mode], [mode.value for mode in AutoresetMode], "autoreset_mode")
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.render_mode = arguments.checked_render_mode(render_mode)
+        self._time_limit = arguments.checked_time_limit(max_episode_steps)
+        self._cells = arguments.make_cells(scenario, settings, num_envs)
+        self.scenario, self.num_envs = self._cells.scenario, self._cells.lanes
+        self.single_observation_space = observation_space(self._cells.rows)
+        self.single_action_space = Discrete(self._cells.rows)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._started = False
+        self._elapsed = np.zeros(self.num_envs, np.int64)
+        self._last_decisions: tuple[Observation, NDArray[np.int64]] | None = None
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        chosen = self._reset_mask(options or {})
+        for lane, lane_seed in enumerate(self._lane_seeds(seed)):
+            if chosen[lane] and (lane_seed is not None or not self._started):
+                self._cells.seed([arguments.checked_seed(lane_seed)], [lane])
+        self._started, self._last_decisions = True, None
+        outputs = self._restart(chosen)
+        info = _info(outputs, chosen)
+        for key in INFO_KEYS:
+            info[key][~chosen] = 0
+        return outputs.observation, info
+
+    def step(self, actions: Any) -> tuple[Observation, Any, Flags, Flags, dict[str, Any]]:
+        orders = checked_actions(actions, (self.num_envs,), self._cells.rows)
+        ended = self._elapsed >= self._time_limit
+        restarting = ended.any()
+        if restarting:
+            if self.autoreset_mode is AutoresetMode.DISABLED:
+                raise ResetNeeded("reset the truncated lanes first, with options['reset_mask']")
+            orders[ended] = RESTART
+        if self.render_mode or not self._started:
+            self._last_decisions = (self._look().observation, orders)
+        outputs = self._cells.step(orders)
+        rewards = -outputs.cost
+        self._elapsed += 1
+        if restarting:
+            rewards[ended] = self._elapsed[ended] = 0
+        truncated = self._elapsed >= self._time_limit
+        info = _info(outputs, np.ones(self.num_envs, np.bool_))
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+            info.update(self._restart_at_once(outputs, truncated))
+        return outputs.observation, rewards, np.zeros_like(truncated), truncated, info
+
+    def action_masks(self) -> Flags:
+        return self._look().action_mask
+
+    def truth(self) -> Truth:
+        """What an oracle needs besides the observations: `agent.predict(obs, truth=...)`."""
+        return self._cells.truth()
+
+    def render(self) -> Any:
+        decisions = self._last_decisions or (self._look().observation, None)
+        return render_batch(self.render_mode, *decisions)
+
+    def _look(self) -> Outputs:
+        if not self._started:
+            raise ResetNeeded("call reset() first")
+        return self._cells.order_all(HOLD)
+
+    def _restart(self, lanes: Flags) -> Outputs:
+        self._elapsed[lanes] = 0
+        return self._cells.step(np.where(lanes, np.int64(RESTART), HOLD))
+
+    def _restart_at_once(self, outputs: Outputs, lanes: Flags) -> dict[str, Any]:
+        """Put the new episodes' first slots into `outputs`, and return what they replace."""
+        final = Outputs(*(np.zeros_like(part) for part in outputs))
+        for kept, part, fresh in zip(final, outputs, self._restart(lanes), strict=True):
+            kept[lanes], part[lanes] = part[lanes], fresh[lanes]
+        final_observations = np.full(self.num_envs, None)
+        for lane in np.flatnonzero(lanes):
+            final_observations[lane] = final.observation[lane]
+        return {
+            "final_obs": final_observations,
+            "_final_obs": lanes.copy(),
+            "final_info": _info(final, lanes),
+            "_final_info": lanes.copy(),
+        }
+
+    def _reset_mask(self, options: dict[str, Any]) -> Flags:
+        check_names(options, ["reset_mask"], "reset option")
+        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        if mask.dtype != np.bool_ or mask.shape != (self.num_envs,) or not mask.any():
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one True")
+        if not self._started and not mask.all():
+            raise ResetNeeded("reset every lane once before using reset_mask")
+        return mask
+
+    def _lane_seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            first = arguments.checked_seed(seed)
+            super().reset(seed=first)
+            return [(first + lane) % 2**64 for lane in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise InputError(f"there are {len(seed)} seeds for {self.num_envs} envs")
+        return [None if each is None else arguments.checked_seed(each) for each in seed]
+
+
+_MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
+
+
+def _info(outputs: Outputs, lanes: Flags) -> dict[str, Any]:
+    info = dict(zip(INFO_KEYS, outputs[1:], strict=True))
+    for key in _MASK_KEYS:
+        info[key] = lanes.copy()
+    return info

@@ -1,0 +1,77 @@
+"""Errors that are the user's to fix, and the checks that raise them."""
+
+import difflib
+import importlib.util
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """A setting, action or file is wrong. The message names the cause."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is absent. The message gives the command that installs it."""
+
+
+def check_names(given: Iterable[Any], valid: Iterable[str], what: str) -> None:
+    """Refuse the first name that is not valid, and suggest the nearest that is."""
+    names = list(valid)
+    for name in given:
+        if name in names:
+            continue
+        if not names:
+            raise InputError(f"unknown {what} {brief(name)}; there are none")
+        nearest = difflib.get_close_matches(str(name)[:200], names, n=1, cutoff=0)[0]
+        raise InputError(
+            f"unknown {what} {brief(name)}; the nearest is {nearest!r} (valid: {', '.join(names)})"
+        )
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int. Floats such as 1e6 pass; booleans and text do not."""
+    if not _is_number(value) or not low <= value <= high or value != math.floor(value):
+        raise InputError(
+            f"{name} must be a whole number from {low:,} to {high:,}, not {brief(value)}"
+        )
+    return int(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    if not _is_number(value) or not 0 < value < 1e300:
+        raise InputError(f"{name} must be a finite number above 0, not {brief(value)}")
+    return float(value)
+
+
+def check_format_version(found: Any, supported: int) -> None:
+    if found is None:
+        raise InputError(f"format_version is missing; this release writes {supported}")
+    if type(found) is not int or not 1 <= found <= supported:
+        raise InputError(
+            f"format_version is {brief(found)}, but this release reads up to {supported}; "
+            "a newer wsl-gym may read it"
+        )
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise MissingExtraError(
+                f"this needs {module}, which comes with the '{extra}' extra. "
+                f'In a clone of wsl-gym, run: pip install ".[{extra}]" '
+                f'(or, where wsl-gym is installed: pip install "wsl-gym[{extra}]")'
+            )
+
+
+def brief(value: Any) -> str:
+    """A repr short enough for a message, with control characters escaped."""
+    shortener = reprlib.Repr()
+    shortener.maxstring = shortener.maxother = 80
+    return shortener.repr(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

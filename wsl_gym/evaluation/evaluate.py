@@ -1,0 +1,109 @@
+"""The one way to measure an agent."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from wsl_gym import limits
+from wsl_gym.agents.builtin import BuiltinAgent
+from wsl_gym.engine.jit import Array
+from wsl_gym.errors import InputError, whole_number
+from wsl_gym.evaluation.agent_spec import make_agent
+from wsl_gym.evaluation.result import Protocol, Result, summarise
+from wsl_gym.evaluation.runs import BatchedRun, CompiledRun
+from wsl_gym.evaluation.tally import Tally
+from wsl_gym.scenario.named import ScenarioLike, make_scenario
+from wsl_gym.scenario.scenario import Scenario
+
+Seeds = int | Iterable[int]
+Progress = Callable[[int], None]
+
+
+def make_protocol(
+    slots: int = 200_000, warmup: int = 10_000, seeds: Seeds = 8, flow_limit: int = 2_000
+) -> Protocol:
+    if not isinstance(seeds, Iterable) or isinstance(seeds, str):
+        seeds = range(whole_number("seeds", seeds, 1, limits.MAX_SEEDS))
+    listed = tuple(
+        whole_number("a seed", seed, 0, limits.MAX_SEED)
+        for seed in islice(seeds, limits.MAX_SEEDS + 1)
+    )
+    whole_number("the number of seeds", len(listed), 1, limits.MAX_SEEDS)
+    if len(set(listed)) < len(listed):
+        raise InputError("seeds repeat, which would make the intervals too narrow")
+    return Protocol(
+        slots=whole_number("slots", slots, 1, limits.MAX_SLOTS),
+        warmup=whole_number("warmup", warmup, 0, limits.MAX_SLOTS),
+        seeds=listed,
+        flow_limit=whole_number("flow_limit", flow_limit, 1, limits.MAX_FLOWS),
+    )
+
+
+def worker_count(workers: int | None) -> int:
+    if workers is not None:
+        return whole_number("workers", workers, 1, 1024)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def evaluate(
+    agent: Any,
+    scenario: ScenarioLike = None,
+    slots: int = 200_000,
+    warmup: int = 10_000,
+    seeds: Seeds = 8,
+    *,
+    flow_limit: int = 2_000,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run anything that `make_agent` takes, for `warmup` uncounted slots and then `slots`.
+
+    `seeds` is a list, or a count that stands for 0, 1, …. A seed gives every agent the same
+    traffic. With no cap, a seed stops when more than `flow_limit` flows are present, and the
+    result is marked unstable. Built-in agents use `workers` threads, by default one for each
+    core; the figures do not depend on it. `progress` is called with each number of slots done.
+    """
+    protocol, workers = make_protocol(slots, warmup, seeds, flow_limit), worker_count(workers)
+    agent, scenario = make_agent(agent), make_scenario(scenario)
+    agent.prepare(scenario)
+    report = progress or (lambda slots: None)
+    if isinstance(agent, BuiltinAgent):
+        tally, quarters = _run_in_threads(agent, scenario, protocol, workers, report)
+    else:
+        run = BatchedRun(agent, scenario, protocol.seeds, protocol.flow_limit)
+        run.play(protocol.warmup, protocol.slots, report)
+        tally, quarters = run.tally, run.quarters
+    return summarise(agent, scenario, protocol, tally, quarters)
+
+
+def _run_in_threads(
+    agent: BuiltinAgent, scenario: Scenario, protocol: Protocol, workers: int, progress: Progress
+) -> tuple[Tally, list[Array]]:
+    abandoned = threading.Event()
+
+    def report(slots: int) -> None:
+        if abandoned.is_set():
+            raise CancelledError
+        progress(slots)
+
+    def play(seed: int) -> tuple[Tally, list[Array]]:
+        run = CompiledRun(agent, scenario, seed, protocol.flow_limit)
+        run.play(protocol.warmup, protocol.slots, report)
+        return run.tally, run.quarters
+
+    # Compile in this thread, where Ctrl-C can reach it.
+    CompiledRun(agent, scenario, 0, protocol.flow_limit).play(1, 0, lambda slots: None)
+    with ThreadPoolExecutor(min(workers, len(protocol.seeds))) as pool:
+        try:
+            tallies, quarters = zip(*pool.map(play, protocol.seeds), strict=True)
+        finally:
+            abandoned.set()
+    return (
+        Tally(*map(np.concatenate, zip(*tallies, strict=True))),
+        list(map(np.concatenate, zip(*quarters, strict=True))),
+    )

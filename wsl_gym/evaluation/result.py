@@ -1,0 +1,142 @@
+"""What a run measured."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wsl_gym.agents.protocol import Agent
+from wsl_gym.engine.jit import Array
+from wsl_gym.errors import InputError, check_names
+from wsl_gym.evaluation.statistics import Estimate, divide, still_growing
+from wsl_gym.evaluation.tally import Tally, delay_quantile
+from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.version import __version__
+
+METRICS = (
+    "cost", "flows", "delay", "delay_std", "delay_median", "delay_p95", "delay_p99",
+    "blocking", "long_queue", "throughput", "unfinished",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """How a run is made. Results pair up only if their protocols are equal."""
+
+    slots: int
+    warmup: int
+    seeds: tuple[int, ...]
+    flow_limit: int
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """One agent on one scenario. Each metric is an Estimate across seeds.
+
+    Delays count finished flows only, so read them beside `flows`, `blocking` and `unfinished`.
+    """
+
+    agent: str
+    oracle: bool
+    scenario: Scenario
+    load: float
+    protocol: Protocol
+    cost: Estimate
+    flows: Estimate
+    delay: Estimate
+    delay_std: Estimate
+    delay_median: Estimate
+    delay_p95: Estimate
+    delay_p99: Estimate
+    blocking: Estimate  # the share of arrivals refused
+    long_queue: Estimate  # bits buffered, summed over streams
+    throughput: Estimate  # bits sent per slot
+    unfinished: Estimate  # short flows present at the end
+    delay_by_class: dict[str, Estimate]
+    # A seed reached `flow_limit` and stopped. Its figures cover only the slots until then.
+    unstable: bool
+    # The backlog was still rising, so the figures depend on the length of the run.
+    growing: bool
+    package_version: str = field(default=__version__, compare=False)
+
+    @property
+    def seeds(self) -> tuple[int, ...]:
+        return self.protocol.seeds
+
+    @property
+    def status(self) -> str:
+        return "unstable" if self.unstable else "growing" if self.growing else "stable"
+
+    def difference(self, other: "Result", metric: str = "cost") -> Estimate:
+        """This agent's metric minus the other's, seed by seed on the same traffic."""
+        mine, theirs = self._paired(other, metric)
+        return Estimate.of(mine - theirs)
+
+    def ratio(self, other: "Result", metric: str = "cost") -> Estimate:
+        """This agent's metric over the other's, seed by seed on the same traffic."""
+        return Estimate.of(divide(*self._paired(other, metric)))
+
+    def _paired(self, other: "Result", metric: str) -> tuple[Array, Array]:
+        check_names([metric], METRICS, "metric")
+        if (self.scenario, self.protocol) != (other.scenario, other.protocol):
+            raise InputError(
+                "results pair up only with the same scenario, seeds, slots and warm-up"
+            )
+        # A run that stopped early covers other slots, and has nothing to pair.
+        scale = math.nan if self.unstable or other.unstable else 1.0
+        return scale * np.array(getattr(self, metric).values), np.array(
+            getattr(other, metric).values
+        )
+
+    def __repr__(self) -> str:
+        shown = ("cost", "flows", "delay", "blocking", "unfinished")
+        figures = ", ".join(f"{metric} {getattr(self, metric)}" for metric in shown)
+        name = f"{self.agent} (oracle)" if self.oracle else self.agent
+        return f"<{name} at load {self.load:.3g}, {self.status}: {figures}>"
+
+
+def summarise(
+    agent: Agent, scenario: Scenario, protocol: Protocol, tally: Tally, quarters: Sequence[Array]
+) -> Result:
+    totals = tally.totals
+    per_slot = {
+        key: totals[key] / totals["slots"] for key in ("cost", "flows", "long_queue", "sent")
+    }
+    delay = divide(totals["delay"], totals["finished"])
+    variance = divide(totals["delay_squared"], totals["finished"]) - delay**2
+    by_class = divide(tally.by_class[..., 1], tally.by_class[..., 0]).T
+    unstable = bool(totals["stopped"].any())
+
+    def quantile(share: float) -> Estimate:
+        return Estimate.of(delay_quantile(histogram, share) for histogram in tally.delays)
+
+    def grows(key: str, least_rise: float) -> bool:
+        sums, slots = (
+            np.diff([q[k] for q in quarters], axis=0, prepend=0).T for k in (key, "slots")
+        )
+        return still_growing(divide(sums, slots), least_rise)
+
+    # Rises of less than a flow, or of a slot's service, are noise.
+    one_slot = max((stream.link.max_rate for stream in scenario.streams), default=1)
+    return Result(
+        agent=agent.name,
+        oracle=agent.oracle,
+        scenario=scenario,
+        load=scenario.load,
+        protocol=protocol,
+        cost=Estimate.of(per_slot["cost"]),
+        flows=Estimate.of(per_slot["flows"]),
+        delay=Estimate.of(delay),
+        delay_std=Estimate.of(np.sqrt(variance.clip(0))),
+        delay_median=quantile(0.5),
+        delay_p95=quantile(0.95),
+        delay_p99=quantile(0.99),
+        blocking=Estimate.of(totals["blocked"] / totals["arrived"].clip(1)),
+        long_queue=Estimate.of(per_slot["long_queue"]),
+        throughput=Estimate.of(per_slot["sent"]),
+        unfinished=Estimate.of(totals["unfinished"]),
+        delay_by_class=dict(zip(scenario.class_names, map(Estimate.of, by_class), strict=True)),
+        unstable=unstable,
+        growing=unstable or grows("flows", 1) or grows("long_queue", one_slot),
+    )

@@ -1,0 +1,74 @@
+"""What is counted in each slot of a run. Its memory does not grow with the run."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wsl_gym.engine.jit import Array, inline
+from wsl_gym.engine.model import Model, record_type
+from wsl_gym.engine.slot import begin_slot, serve
+from wsl_gym.engine.state import Lane
+
+TOTALS = record_type(
+    whole="slots flows arrived blocked finished unfinished stopped",
+    real="cost long_queue sent delay delay_squared",
+)
+# Delays below this have a bin each. Above it, a bin spans less than 1% of its delay.
+_EXACT_DELAYS, _BINS_PER_DOUBLING = 1024, 128
+_BINS = _EXACT_DELAYS + 23 * _BINS_PER_DOUBLING
+
+
+class Tally(NamedTuple):
+    totals: Array  # [lane]
+    delays: Array  # [lane, bin]
+    by_class: Array  # [lane, class, (flows finished, their total delay)]
+
+
+def new_tally(lanes: int, classes: int) -> Tally:
+    return Tally(
+        np.zeros(lanes, TOTALS), np.zeros((lanes, _BINS), np.int64), np.zeros((lanes, classes, 2))
+    )
+
+
+def delay_quantile(histogram: Array, share: float) -> float:
+    """The least delay that `share` of the finished flows did not exceed."""
+    running = np.cumsum(histogram)
+    if running[-1] == 0:
+        return math.nan
+    found = int(np.searchsorted(running, share * running[-1]))
+    if found < _EXACT_DELAYS:
+        return float(found)
+    return _EXACT_DELAYS * 2 ** ((found - _EXACT_DELAYS + 0.5) / _BINS_PER_DOUBLING)
+
+
+@inline
+def play_slot(model: Model, lane: Lane, row: int, tally: Tally, index: int) -> None:
+    """Count the slot that the scheduler saw, serve `row`, and begin the next slot."""
+    cell, totals = lane.cell, tally.totals[index]
+    totals.slots += 1
+    totals.cost += cell.cost
+    totals.flows += cell.short_flows
+    totals.long_queue += cell.long_queue
+    totals.arrived += cell.arrived
+    totals.blocked += cell.blocked
+    sent, _, delay, flow_class = serve(model, lane, row)
+    totals.sent += sent
+    totals.unfinished = cell.short_flows
+    if delay:
+        totals.finished += 1
+        totals.delay += delay
+        totals.delay_squared += np.float64(delay) * delay
+        tally.delays[index, _delay_bin(delay)] += 1
+        tally.by_class[index, flow_class, 0] += 1
+        tally.by_class[index, flow_class, 1] += delay
+    begin_slot(model, lane)
+    if cell.blocked and not model.settings[0].capped:
+        totals.stopped = 1
+
+
+@inline
+def _delay_bin(delay: int) -> int:
+    if delay < _EXACT_DELAYS:
+        return delay
+    return _EXACT_DELAYS + int(math.log2(delay / _EXACT_DELAYS) * _BINS_PER_DOUBLING)

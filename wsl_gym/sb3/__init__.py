@@ -1,0 +1,27 @@
+"""All that imports Stable-Baselines3 or torch. It needs the `train` extra."""
+
+from wsl_gym.errors import require_extra
+
+require_extra("train", "torch", "stable_baselines3", "sb3_contrib")
+
+from wsl_gym.sb3.cloning import clone  # noqa: E402
+from wsl_gym.sb3.export import export_policy  # noqa: E402
+from wsl_gym.sb3.flow_dqn import FlowDQN, FlowQPolicy  # noqa: E402
+from wsl_gym.sb3.policy import FlowPolicy  # noqa: E402
+from wsl_gym.sb3.recipe import Recipe  # noqa: E402
+from wsl_gym.sb3.training import train  # noqa: E402
+from wsl_gym.sb3.vec_env import DownlinkVecEnv  # noqa: E402
+from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward  # noqa: E402
+
+__all__ = [
+    "DownlinkVecEnv",
+    "FlowDQN",
+    "FlowPolicy",
+    "FlowQPolicy",
+    "Recipe",
+    "VecCandidateFlows",
+    "VecRelativeReward",
+    "clone",
+    "export_policy",
+    "train",
+]

@@ -1,0 +1,57 @@
+"""Starting a flow policy from a baseline's choices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from wsl_gym.errors import InputError, whole_number
+from wsl_gym.evaluation.agent_spec import make_agent
+from wsl_gym.sb3.networks import EXCLUDED
+from wsl_gym.sb3.vec_env import DownlinkVecEnv
+
+_SLOTS_BEFORE_CALIBRATION = 200
+_LEARNING_RATE = 3e-3
+
+
+def clone(model: BaseAlgorithm, teacher: Any, updates: int = 1000) -> float:
+    """Teach a FlowPolicy or FlowQPolicy to choose as `teacher` does, on the model's own env.
+
+    `teacher` is anything that `make_agent` takes, or a list with one for each scenario. Each
+    update sees one slot of every lane. Returns the share of the last slot's choices that agreed.
+    """
+    env: Any = getattr(model.env, "unwrapped", None)
+    network: Any = getattr(model.policy, "q_net", model.policy)
+    if not isinstance(env, DownlinkVecEnv) or not hasattr(network, "scorer"):
+        raise InputError("cloning needs a FlowPolicy or FlowQPolicy on a DownlinkVecEnv")
+    teachers = teacher if isinstance(teacher, list) else [teacher] * len(env.scenarios)
+    teachers = [make_agent(each) for each in teachers]
+    env.reset()
+    observations = follow(env, teachers, _SLOTS_BEFORE_CALIBRATION)
+    network.featuriser.calibrate(observations)
+
+    optimizer = torch.optim.Adam(network.scorer.parameters(), _LEARNING_RATE)
+    for _ in range(whole_number("updates", updates, 1, 10**9)):
+        actions = env.actions_of(teachers, observations)
+        targets = torch.as_tensor(actions, device=model.device)
+        scores = network.scorer(network.featuriser(torch.as_tensor(observations).to(model.device)))
+        losses = torch.nn.functional.cross_entropy(scores, targets, reduction="none")
+        # A teacher may pick a flow that can send nothing, which the policy never does.
+        learnable = scores.gather(1, targets[:, None])[:, 0] > EXCLUDED
+        optimizer.zero_grad()
+        (losses * learnable).mean().backward()
+        optimizer.step()
+        observations = np.asarray(env.step(actions)[0])
+    if hasattr(model.policy, "q_net_target"):
+        model.policy.q_net_target.load_state_dict(network.state_dict())  # type: ignore[union-attr]
+    return float((scores.argmax(dim=1) == targets).float().mean())
+
+
+def follow(env: DownlinkVecEnv, agents: Sequence[Any], slots: int) -> np.ndarray:
+    """Let each scenario's agent schedule for a while, and return the observations reached."""
+    observations = env.observe()
+    for _ in range(slots):
+        observations = np.asarray(env.step(env.actions_of(agents, observations))[0])
+    return observations

@@ -1,0 +1,152 @@
+"""A recipe's model and envs, and one round of learning."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import set_random_seed
+from stable_baselines3.common.vec_env import VecEnv
+
+from wsl_gym.errors import InputError, check_names
+from wsl_gym.evaluation.agent_spec import make_agent
+from wsl_gym.evaluation.tuning import tuned
+from wsl_gym.sb3.cloning import clone, follow
+from wsl_gym.sb3.flow_dqn import FlowDQN, FlowQPolicy
+from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer
+from wsl_gym.sb3.policy import FlowPolicy
+from wsl_gym.sb3.recipe import Recipe
+from wsl_gym.sb3.validation import Yardstick
+from wsl_gym.sb3.vec_env import DownlinkVecEnv
+from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward
+
+# Training traffic starts here, far above the seeds of tuning, validation and evaluation.
+FIRST_TRAINING_SEED = 2**40
+_SET_BY_THE_RECIPE = {
+    "policy", "env", "learning_rate", "seed", "device", "tensorboard_log", "verbose",
+    "rollout_buffer_class", "rollout_buffer_kwargs", "_init_setup_model",
+}  # fmt: skip
+
+
+def algorithm_of(recipe: Recipe) -> Any:
+    dqn = FlowDQN if recipe.view == "flows" else DQN
+    algorithm = {"maskable_ppo": MaskablePPO, "ppo": PPO, "dqn": dqn}[recipe.algorithm]
+    valid = [
+        key for key in inspect.signature(algorithm).parameters if key not in _SET_BY_THE_RECIPE
+    ]
+    check_names(recipe.options, valid, f"option of {recipe.algorithm}")
+    return algorithm
+
+
+class _WarmStarted(DownlinkVecEnv):
+    """Episodes begin where some slots under the baselines lead, not in an empty cell."""
+
+    baselines: list[Any]
+    warm_start = 0
+
+    def reset(self) -> Any:
+        super().reset()
+        return follow(self, self.baselines, self.warm_start)
+
+
+class _Reporter(BaseCallback):
+    def __init__(self, report: Callable[[int], None]) -> None:
+        super().__init__()
+        self._report = report
+
+    def _on_step(self) -> bool:
+        self._report(self.num_timesteps)
+        return True
+
+
+class Learner:
+    """Each round starts from fresh envs and seeds that follow from the recipe and its number.
+
+    So a checkpoint needs only the weights and the optimiser, and a resumed run ends exactly as
+    an uninterrupted one does.
+    """
+
+    def __init__(self, recipe: Recipe, yardsticks: list[Yardstick]) -> None:
+        self.recipe, self._yardsticks = recipe, yardsticks
+        settings = dict(recipe.options)
+        policy: Any = "MlpPolicy"
+        if recipe.view == "flows":
+            policy = FlowQPolicy if recipe.algorithm == "dqn" else FlowPolicy
+            settings["policy_kwargs"] = {
+                "hidden": recipe.hidden,
+                **settings.get("policy_kwargs", {}),
+            }
+        if recipe.replicas > 1:
+            maskable = recipe.algorithm == "maskable_ppo"
+            buffer = MaskablePairedRolloutBuffer if maskable else PairedRolloutBuffer
+            pairing = {"replicas": recipe.replicas, "scenarios": len(recipe.scenarios)}
+            settings.update(rollout_buffer_class=buffer, rollout_buffer_kwargs=pairing)
+        algorithm, env = algorithm_of(recipe), self._fresh_env(0)
+        try:
+            self.model = algorithm(policy, env, recipe.learning_rate, device="cpu", **settings)
+        except (AssertionError, TypeError, ValueError) as error:
+            raise InputError(f"{recipe.algorithm} refused the recipe's options: {error}") from None
+
+    def imitate(self) -> None:
+        if self.recipe.clone_from:
+            teachers = [
+                yardstick.agent
+                if self.recipe.clone_from == self.recipe.baseline
+                else tuned(self.recipe.clone_from, scenario, workers=1)
+                for scenario, yardstick in zip(self.recipe.scenarios, self._yardsticks, strict=True)
+            ]
+            clone(self.model, teachers, self.recipe.clone_updates)
+
+    def learn(self, number: int, logger: Logger, report: Callable[[int], None]) -> None:
+        """Round `number`, counted from 1."""
+        recipe, model = self.recipe, self.model
+        done = (number - 1) / max(recipe.rounds - 1, 1)
+        rate = recipe.learning_rate + done * (recipe.final_learning_rate - recipe.learning_rate)
+        model.learning_rate = rate
+        model._setup_lr_schedule()
+        model.set_env(self._fresh_env(number))
+        model.set_logger(logger)
+        if recipe.algorithm == "dqn":
+            self._restart_replay(done)
+        steps = recipe.steps * number // recipe.rounds - model.num_timesteps
+        if steps > 0:
+            model.learn(steps, _Reporter(report), reset_num_timesteps=False)
+
+    def _restart_replay(self, done: float) -> None:
+        model = self.model
+        model.replay_buffer.reset()
+        model.learning_starts = model.num_timesteps + self.recipe.options.get(
+            "learning_starts", 100
+        )
+        model._n_calls = 0
+        decayed = min(1.0, done / model.exploration_fraction)
+        first, last = model.exploration_initial_eps, model.exploration_final_eps
+        model.exploration_rate = chance = first + decayed * (last - first)
+        model.exploration_schedule = lambda progress_remaining: chance
+
+    def _fresh_env(self, number: int) -> VecEnv:
+        recipe = self.recipe
+        learning_seed, traffic_seed = np.random.SeedSequence([recipe.seed, number]).generate_state(
+            2
+        )
+        set_random_seed(int(learning_seed))
+        base = _WarmStarted(
+            recipe.envs_per_scenario * len(recipe.scenarios),
+            [s.replace(max_flows=s.max_flows or recipe.training_cap) for s in recipe.scenarios],
+            seed=FIRST_TRAINING_SEED + (int(traffic_seed) << 20),
+            max_episode_steps=None,
+            replicas=recipe.replicas,
+            full_info=False,
+        )
+        base.baselines = [make_agent(yardstick.agent) for yardstick in self._yardsticks]
+        base.warm_start = recipe.warm_start
+        costs = [yardstick.cost for yardstick in self._yardsticks]
+        env: VecEnv = VecRelativeReward(base, np.repeat(costs, recipe.envs_per_scenario))
+        env = VecCandidateFlows(env) if recipe.view == "candidates" else env
+        # DQN explores with the model's action space, which has a generator of its own.
+        getattr(self, "model", env).action_space.seed(int(learning_seed))
+        return env

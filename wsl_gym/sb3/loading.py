@@ -1,0 +1,37 @@
+"""Opening Stable-Baselines3 zips. They hold pickles, so this runs code from the file."""
+
+import io
+import json
+import zipfile
+
+from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from wsl_gym.errors import InputError
+from wsl_gym.files import PathLike, blamed_on, read_bytes
+
+
+def load_model(path: PathLike) -> BaseAlgorithm:
+    with blamed_on(path):
+        content = read_bytes(path)
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                algorithm = _algorithm_of(json.loads(archive.read("data")))
+            return algorithm.load(io.BytesIO(content), device="cpu")
+        except Exception as error:  # a damaged pickle can raise anything
+            raise InputError(f"it is cut short or is not an SB3 model ({error})") from None
+
+
+def _algorithm_of(data: dict[str, dict[str, str]]) -> type[BaseAlgorithm]:
+    """A zip does not name its algorithm, but its policy and its settings tell."""
+    policy = data["policy_class"].get("__module__", "")
+    if "exploration_rate" in data:
+        return QRDQN if "qrdqn" in policy else DQN
+    if "recurrent" in policy:
+        return RecurrentPPO
+    if "maskable" in policy or "Maskable" in json.dumps(data.get("rollout_buffer_class")):
+        return MaskablePPO
+    if "cg_max_steps" in data:
+        return TRPO
+    return PPO if "clip_range" in data else A2C

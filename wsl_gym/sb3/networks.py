@@ -1,0 +1,114 @@
+"""Networks over the set of flows present. They compute nothing for empty rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from wsl_gym.agents.weights import PolicyWeights, check_hidden
+from wsl_gym.engine.observe import HEADER, PRESENT, WIDTH
+from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES, pack_features
+from wsl_gym.envs.observation import as_batch
+
+# The score of a row that is ruled out. It is finite so that entropies stay finite.
+EXCLUDED = -1e8
+# A feature that barely varies in training must not be magnified where it does vary.
+_LEAST_SPREAD = 0.25
+
+
+class FlowBatch(NamedTuple):
+    """`wsl_gym.envs.features.Packed` as standardised tensors, and the observations' presence."""
+
+    cells: Tensor
+    flows: Tensor
+    lanes: Tensor
+    rows: Tensor
+    can_send: Tensor
+    present: Tensor
+
+
+class Featuriser(nn.Module):
+    """Observations to features, shifted and scaled as `calibrate` last measured."""
+
+    shift: Tensor
+    scale: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("shift", torch.full((CELL_FEATURES + FLOW_FEATURES,), 0.75))
+        self.register_buffer("scale", torch.full((CELL_FEATURES + FLOW_FEATURES,), 2.0))
+
+    def calibrate(self, observations: np.ndarray) -> None:
+        packed = pack_features(as_batch(observations))
+        if len(packed.flows):
+            features = np.hstack([packed.cells[packed.lanes], packed.flows])
+            self.shift.copy_(torch.as_tensor(features.mean(axis=0)))
+            self.scale.copy_(torch.as_tensor(1 / features.std(axis=0).clip(_LEAST_SPREAD)))
+
+    def forward(self, observations: Tensor) -> FlowBatch:
+        packed = pack_features(as_batch(observations.detach().cpu().numpy()))
+        cells, flows, *indices = (torch.from_numpy(part).to(self.shift.device) for part in packed)
+        cells.sub_(self.shift[:CELL_FEATURES]).mul_(self.scale[:CELL_FEATURES])
+        flows.sub_(self.shift[CELL_FEATURES:]).mul_(self.scale[CELL_FEATURES:])
+        return FlowBatch._make((cells, flows, *indices, observations[:, HEADER + PRESENT :: WIDTH]))
+
+
+class FlowScorer(nn.Module):
+    """The same two hidden layers score every flow, so permuting rows permutes the scores."""
+
+    def __init__(self, hidden: int) -> None:
+        super().__init__()
+        check_hidden(hidden)
+        self.cell = nn.Linear(CELL_FEATURES, hidden)
+        self.flow = nn.Linear(FLOW_FEATURES, hidden, bias=False)
+        self.second = nn.Linear(hidden, hidden)
+        self.output = nn.Linear(hidden, 1, bias=False)
+
+    def forward(self, batch: FlowBatch) -> Tensor:
+        """A score for each row. Rows that cannot send are ruled out, unless none can."""
+        context = self.cell(batch.cells).index_select(0, batch.lanes)
+        first = context.addmm_(batch.flows, self.flow.weight.T).relu_()
+        scores = self.second(first).relu_() @ self.output.weight[0]
+        idle = torch.full_like(batch.present, EXCLUDED, dtype=scores.dtype)
+        idle[:, 0] = torch.where(batch.present.any(dim=1), EXCLUDED, 0)
+        stuck = torch.bincount(batch.lanes[batch.can_send], minlength=len(idle)) == 0
+        idle[stuck] = idle[stuck].masked_fill(batch.present[stuck] > 0, 0)
+        scores = torch.where(batch.can_send | stuck[batch.lanes], scores, EXCLUDED)
+        return idle.index_put_((batch.lanes, batch.rows), scores)
+
+    def to_weights(self, featuriser: Featuriser) -> PolicyWeights:
+        """The same function of raw features, with the standardisation folded in."""
+        first = torch.cat([self.cell.weight, self.flow.weight], dim=1) * featuriser.scale
+        parts = (
+            first.T[:CELL_FEATURES],
+            first.T[CELL_FEATURES:],
+            self.cell.bias - first @ featuriser.shift,
+            self.second.bias,
+            self.second.weight.T,
+            self.output.weight[0],
+        )
+        return PolicyWeights(*(part.detach().cpu().numpy().copy() for part in parts))
+
+
+class PooledCritic(nn.Module):
+    """The value of a cell, from the sum of its flows' embeddings."""
+
+    def __init__(self, hidden: int) -> None:
+        super().__init__()
+        self.flow = nn.Linear(FLOW_FEATURES, hidden)
+        self.head = nn.Sequential(
+            nn.Linear(hidden + CELL_FEATURES, 2 * hidden),
+            nn.SiLU(),
+            nn.Linear(2 * hidden, 2 * hidden),
+            nn.SiLU(),
+            nn.Linear(2 * hidden, 1),
+        )
+
+    def forward(self, batch: FlowBatch) -> Tensor:
+        embedded = self.flow(batch.flows).relu_()
+        pooled = embedded.new_zeros(len(batch.cells), embedded.shape[1])
+        pooled = pooled.index_add_(0, batch.lanes, embedded)
+        # Dividing by more than the count keeps a crowded cell's inputs in the same range.
+        counts = torch.bincount(batch.lanes, minlength=len(pooled))
+        return self.head(torch.cat([pooled * (3 / (counts[:, None] + 8)), batch.cells], dim=1))

@@ -1,0 +1,104 @@
+"""The permutation-equivariant actor-critic policy."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.distributions import CategoricalDistribution
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor
+
+from wsl_gym.agents.weights import PolicyWeights
+from wsl_gym.envs.observation import observation_space as downlink_space
+from wsl_gym.errors import InputError
+from wsl_gym.sb3.networks import EXCLUDED, Featuriser, FlowBatch, FlowScorer, PooledCritic
+
+Masks = np.ndarray | Tensor | None
+
+
+def check_spaces(observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> None:
+    if not isinstance(action_space, spaces.Discrete) or observation_space != downlink_space(
+        int(action_space.n)
+    ):
+        raise InputError("a flow policy needs the raw observations and actions of WSLDownlink-v0")
+
+
+class FlowPolicy(MaskableActorCriticPolicy):
+    """One small network scores each flow; a pooled critic values the cell.
+
+    It serves MaskablePPO, PPO and A2C alike, since it rules out empty rows by itself. No weight
+    depends on the number of rows. It makes its own unit-free features, so observations must not
+    be normalised.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        lr_schedule: Schedule,
+        hidden: int = 32,
+        use_sde: bool = False,
+        **optimizer_settings: Any,
+    ) -> None:
+        check_spaces(observation_space, action_space)
+        if use_sde:
+            raise InputError("use_sde is for continuous actions")
+        self.hidden = hidden
+        super().__init__(observation_space, action_space, lr_schedule, **optimizer_settings)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.featuriser = Featuriser()
+        self.scorer = FlowScorer(self.hidden)
+        self.critic = PooledCritic(self.hidden)
+        settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        inherited = super()._get_constructor_parameters()
+        kept = ("observation_space", "action_space", "lr_schedule", "optimizer_class")
+        return {key: inherited[key] for key in (*kept, "optimizer_kwargs")} | {
+            "hidden": self.hidden
+        }
+
+    def forward(
+        self, obs: Tensor, deterministic: bool = False, action_masks: Masks = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        batch = self.featuriser(obs)
+        log_probabilities = self._scores(batch, action_masks).log_softmax(dim=1)
+        actions = log_probabilities.argmax(dim=1) if deterministic else _sample(log_probabilities)
+        return actions, self.critic(batch), log_probabilities.gather(1, actions[:, None])[:, 0]
+
+    def evaluate_actions(
+        self, obs: Tensor, actions: Tensor, action_masks: Masks = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        batch = self.featuriser(obs)
+        log_probabilities = self._scores(batch, action_masks).log_softmax(dim=1)
+        # exp() of a ruled-out row's score takes a slow path through denormal numbers.
+        entropy = -(log_probabilities.softmax(dim=1) * log_probabilities).sum(dim=1)
+        return self.critic(batch), log_probabilities.gather(1, actions[:, None])[:, 0], entropy
+
+    def get_distribution(self, obs: Any, action_masks: Masks = None) -> Any:
+        scores = self._scores(self.featuriser(obs), action_masks)
+        return CategoricalDistribution(scores.shape[1]).proba_distribution(scores)
+
+    def predict_values(self, obs: Any) -> Tensor:
+        return self.critic(self.featuriser(obs))
+
+    def to_weights(self) -> PolicyWeights:
+        return self.scorer.to_weights(self.featuriser)
+
+    def _scores(self, batch: FlowBatch, masks: Masks) -> Tensor:
+        scores = self.scorer(batch)
+        if masks is None:
+            return scores
+        allowed = torch.as_tensor(masks, dtype=torch.bool, device=scores.device)
+        return torch.where(allowed.reshape(scores.shape), scores, 2 * EXCLUDED)
+
+
+def _sample(log_probabilities: Tensor) -> Tensor:
+    """One uniform number for each lane, where torch.multinomial draws one for each row."""
+    running = log_probabilities.softmax(dim=1).cumsum(dim=1)
+    chance = (1 - torch.rand(len(running), 1, device=running.device)) * running[:, -1:]
+    return torch.searchsorted(running, chance)[:, 0]

@@ -1,0 +1,88 @@
+"""A training recipe: everything that decides a run's result."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from wsl_gym.agents.weights import check_hidden
+from wsl_gym.errors import InputError, check_format_version, check_names
+from wsl_gym.files import PathLike, blamed_on
+from wsl_gym.limits import MAX_ENVS, MAX_FLOWS, MAX_SLOTS
+from wsl_gym.scenario.base import Description, Positive, Whole
+from wsl_gym.scenario.named import make_scenario, scenario_names
+from wsl_gym.scenario.readers.text import read_toml
+from wsl_gym.scenario.scenario import Scenario
+
+FORMAT_VERSION = 1
+_BUILT_IN = Path(__file__).parent / "recipes"
+
+
+def recipe_names() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+class Recipe(Description):
+    """See docs/training.md for each setting. `options` go to the SB3 algorithm."""
+
+    algorithm: Literal["maskable_ppo", "ppo", "dqn"] = "maskable_ppo"
+    view: Literal["flows", "candidates"] = "flows"
+    hidden: Whole = 32
+    seed: Whole = Field(default=0, ge=0, lt=2**32)
+    steps: Whole = Field(default=5_000_000, ge=1, le=10**12)
+    rounds: Whole = Field(default=20, ge=1, le=100_000)
+    envs_per_scenario: Whole = Field(default=256, ge=1, le=MAX_ENVS)
+    replicas: Whole = Field(default=1, ge=1, le=MAX_ENVS)
+    learning_rate: Positive = 1e-3
+    final_learning_rate: Positive = 5e-5
+    baseline: str = "wslo"
+    clone_from: str | None = None
+    clone_updates: Whole = Field(default=1000, ge=1, le=10**9)
+    warm_start: Whole = Field(default=0, ge=0, le=MAX_SLOTS)
+    training_cap: Whole = Field(default=64, ge=1, le=MAX_FLOWS)
+    validation_slots: Whole = Field(default=50_000, ge=1, le=MAX_SLOTS)
+    validation_seeds: Whole = Field(default=4, ge=1, le=1000)
+    options: dict[str, Any] = Field(default_factory=dict)
+    scenarios: tuple[Scenario, ...] = Field(
+        default_factory=lambda: (Scenario.paper(),), min_length=1
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_hidden(self.hidden)
+        if self.envs_per_scenario % self.replicas:
+            raise InputError("envs_per_scenario must be a multiple of replicas")
+        if self.view == "candidates" and self.clone_from:
+            raise InputError('clone_from needs view = "flows"')
+        if self.algorithm == "dqn" and self.replicas > 1:
+            raise InputError("replicas are for the PPO algorithms")
+        return self
+
+    @classmethod
+    def load(cls, recipe: PathLike = "default") -> Self:
+        """A built-in recipe by name, or a TOML file. Scenario paths are relative to the file."""
+        path = Path(recipe)
+        if isinstance(recipe, str) and (recipe in recipe_names() or not path.suffix):
+            check_names([recipe], recipe_names(), "recipe")
+            path = _BUILT_IN / f"{recipe}.toml"
+        with blamed_on(path):
+            settings = read_toml(path)
+            check_format_version(settings.pop("format_version", None), FORMAT_VERSION)
+            if isinstance(settings.get("scenarios"), list):
+                settings["scenarios"] = [
+                    _scenario(index, entry, path.parent)
+                    for index, entry in enumerate(settings["scenarios"])
+                ]
+            return cls(**settings)
+
+    def replace(self, **settings: Any) -> Self:
+        return type(self)(**{**dict(self), **settings})
+
+
+def _scenario(index: int, entry: Any, folder: Path) -> Scenario:
+    with blamed_on(f"scenarios[{index}]"):
+        settings = dict(entry) if isinstance(entry, dict) else {"scenario": entry}
+        base = settings.pop("scenario", "default")
+        if isinstance(base, str) and base not in scenario_names() and Path(base).suffix:
+            base = folder / base
+        return make_scenario(base, **settings)

@@ -1,0 +1,50 @@
+"""Scoring a policy against the tuned baseline while it trains."""
+
+from typing import Any, NamedTuple
+
+from wsl_gym.evaluation.agent_spec import make_agent
+from wsl_gym.evaluation.evaluate import evaluate
+from wsl_gym.evaluation.tuning import tuned
+from wsl_gym.sb3.recipe import Recipe
+from wsl_gym.scenario.scenario import Scenario
+
+# Apart from the seeds of evaluation, tuning and training.
+FIRST_VALIDATION_SEED = 2_000_000
+_FLOW_LIMIT = 500
+
+
+class Yardstick(NamedTuple):
+    """A scenario's tuned baseline, as `make_agent` takes it, and its validation cost."""
+
+    agent: str
+    cost: float
+
+
+def measure_yardstick(recipe: Recipe, scenario: Scenario) -> Yardstick:
+    slots = recipe.validation_slots
+    agent = tuned(
+        recipe.baseline,
+        scenario,
+        slots=slots,
+        warmup=slots // 10,
+        flow_limit=_FLOW_LIMIT,
+        workers=1,
+    )
+    return Yardstick(agent.name, max(_validation_cost(recipe, agent, scenario), 1e-6))
+
+
+def cost_ratios(recipe: Recipe, model: Any, yardsticks: list[Yardstick]) -> list[float]:
+    """The model's cost over the baseline's in each scenario, on the same traffic."""
+    agent = make_agent(model)
+    return [
+        _validation_cost(recipe, agent, scenario) / yardstick.cost
+        for scenario, yardstick in zip(recipe.scenarios, yardsticks, strict=True)
+    ]
+
+
+def _validation_cost(recipe: Recipe, agent: Any, scenario: Scenario) -> float:
+    seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + recipe.validation_seeds)
+    slots = recipe.validation_slots
+    result = evaluate(agent, scenario, slots, slots // 10, seeds, flow_limit=_FLOW_LIMIT, workers=1)
+    # A run cut short by divergence must not pass for a cheap one.
+    return max(result.cost.mean, _FLOW_LIMIT * result.unstable)

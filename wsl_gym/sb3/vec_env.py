@@ -1,0 +1,174 @@
+"""A native Stable-Baselines3 VecEnv over the engine."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from wsl_gym.agents.protocol import Agent
+from wsl_gym.engine.cells import HOLD, RESTART, Outputs, Truth, checked_actions, new_outputs
+from wsl_gym.envs import arguments
+from wsl_gym.envs.observation import Observation, observation_space
+from wsl_gym.envs.rendering import render_batch
+from wsl_gym.errors import InputError, check_names, whole_number
+from wsl_gym.limits import MAX_ENVS, MAX_PLACES
+from wsl_gym.scenario.named import ScenarioLike
+
+
+class DownlinkVecEnv(VecEnv):
+    """`num_envs` cells stepped in one call. Lane i equals a single env seeded `seed + i`.
+
+    A list of scenarios shares the lanes equally, in order, and observations are padded to the
+    widest. With `replicas` above 1, that many neighbouring lanes meet the same traffic. Infos
+    hold the cost's parts; `full_info=False` leaves them out, which is faster.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": arguments.RENDER_MODES,
+        "render_fps": arguments.RENDER_FPS,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike | Sequence[ScenarioLike] = None,
+        *,
+        seed: int | None = None,
+        max_episode_steps: int | None = 1000,
+        replicas: int = 1,
+        full_info: bool = True,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        scenarios: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
+        num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
+        self.replicas = whole_number("replicas", replicas, 1, num_envs)
+        if not scenarios or num_envs % (len(scenarios) * self.replicas):
+            raise InputError(
+                f"num_envs ({num_envs}) must be a multiple of the number of scenarios "
+                f"({len(scenarios)}) times replicas ({self.replicas})"
+            )
+        each = num_envs // len(scenarios)
+        self._blocks = [
+            (slice(index * each, (index + 1) * each), arguments.make_cells(one, settings, each))
+            for index, one in enumerate(scenarios)
+        ]
+        self.scenarios = [cells.scenario for _, cells in self._blocks]
+        self._rows = max(cells.rows for _, cells in self._blocks)
+        whole_number("num_envs × rows", num_envs * self._rows, 1, MAX_PLACES)
+        self._time_limit = arguments.checked_time_limit(max_episode_steps)
+        self._full_info = full_info
+        self.render_mode = arguments.checked_render_mode(render_mode)
+        super().__init__(num_envs, observation_space(self._rows), gym.spaces.Discrete(self._rows))
+        self.seed(seed)
+        self._masks: NDArray[np.bool_] | None = None
+        self._actions = np.full(num_envs, HOLD, np.int64)
+        self._last_decisions: tuple[Observation, NDArray[np.int64]] | None = None
+        self._elapsed, self._returns = 0, np.zeros(num_envs)
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        """Takes effect at the next `reset`."""
+        first = arguments.checked_seed(seed)
+        self._seeds = [first + lane // self.replicas for lane in range(self.num_envs)]
+        return self._seeds
+
+    def reset(self) -> Observation:
+        for options in self._options:
+            check_names(options, (), "reset option")
+        if self._seeds[0] is not None:
+            for lanes, cells in self._blocks:
+                cells.seed([seed or 0 for seed in self._seeds[lanes]])
+            self._reset_seeds()
+        outputs = self._step_all(np.full(self.num_envs, RESTART, np.int64))
+        self.reset_infos = self._infos(outputs)
+        self._elapsed, self._returns, self._last_decisions = 0, np.zeros(self.num_envs), None
+        return outputs.observation
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions = checked_actions(actions, (self.num_envs,), self._rows)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        if self.render_mode or self._masks is None:
+            self._last_decisions = (self.observe(), self._actions)
+        outputs = self._step_all(self._actions)
+        observations, infos = outputs.observation, self._infos(outputs)
+        self._elapsed += 1
+        self._returns -= outputs.cost
+        truncated = self._elapsed >= self._time_limit
+        if truncated:
+            for info, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
+                info["terminal_observation"] = last
+                info["TimeLimit.truncated"] = True
+                info["episode"] = {"r": total, "l": self._elapsed}
+            observations = self.reset()
+        rewards = (-outputs.cost).astype(np.float32)
+        return observations, rewards, np.full(self.num_envs, truncated), infos
+
+    def observe(self) -> Observation:
+        """The current observations, again."""
+        if self._masks is None:
+            raise gym.error.ResetNeeded("call reset() first")
+        return self._step_all(np.full(self.num_envs, HOLD, np.int64)).observation
+
+    def actions_of(self, agents: Sequence[Agent], observations: Observation) -> NDArray[np.int64]:
+        """What each scenario's own agent, oracle or not, does in the current slot."""
+        actions = []
+        for agent, (lanes, cells) in zip(agents, self._blocks, strict=True):
+            truth = None
+            if agent.oracle:
+                padding = ((0, 0), (0, self._rows - cells.rows))
+                truth = Truth(cells.scenario, np.pad(cells.truth().sources, padding))
+            actions.append(agent.predict(observations[lanes], truth=truth)[0])
+        return np.concatenate(actions)
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        if self._masks is None:
+            raise gym.error.ResetNeeded("call reset() first")
+        return self._masks.copy()
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name != "action_masks":
+            raise AttributeError(f"the lanes have no method {method_name!r}, only action_masks")
+        masks = self.action_masks()
+        return list(masks if indices is None else masks[list(self._get_indices(indices))])
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name == "scenario":
+            each = self.num_envs // len(self.scenarios)
+            return [self.scenarios[lane // each] for lane in self._get_indices(indices)]
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"cannot set {attr_name!r}: scenarios are fixed, so make a new env")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[Any]:
+        return render_batch(self.render_mode, *(self._last_decisions or (self.observe(), None)))
+
+    def render(self, mode: str | None = None) -> Any:
+        return "\n".join(self.get_images()) if self.render_mode == "ansi" else super().render(mode)
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def _step_all(self, orders: NDArray[np.int64]) -> Outputs:
+        outputs = new_outputs(self.num_envs, self._rows)
+        for lanes, cells in self._blocks:
+            cells.step(orders[lanes], Outputs(*(part[lanes] for part in outputs)))
+        self._masks = outputs.action_mask.copy()
+        return outputs
+
+    def _infos(self, outputs: Outputs) -> list[dict[str, Any]]:
+        if not self._full_info:
+            return [{} for _ in range(self.num_envs)]
+        columns = (outputs.action_mask, *(part.tolist() for part in outputs[2:]))
+        keys = (*Outputs._fields[1:], "TimeLimit.truncated")
+        lanes = zip(*columns, strict=True)
+        return [dict(zip(keys, (*lane, False), strict=True)) for lane in lanes]

@@ -1,0 +1,60 @@
+"""VecEnv wrappers."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from wsl_gym.envs.candidates import CANDIDATES, candidate_space, chosen_rows, find_candidates
+from wsl_gym.envs.observation import Observation
+
+
+class VecRelativeReward(VecEnvWrapper):
+    """reward = scale × (1 − cost / reference): centred, and alike in size across scenarios.
+
+    `reference` is a typical cost, such as a baseline's: one number, or one for each lane.
+    """
+
+    def __init__(self, venv: VecEnv, reference: ArrayLike, scale: float = 0.05) -> None:
+        super().__init__(venv)
+        self._reference, self._scale = np.asarray(reference, np.float32), scale
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, self._scale * (1 + rewards / self._reference), dones, infos
+
+
+class VecCandidateFlows(VecEnvWrapper):
+    """The view and actions of `wsl_gym.CandidateFlows`, for a whole batch. Rewards pass as is."""
+
+    def __init__(self, venv: VecEnv) -> None:
+        super().__init__(venv, candidate_space(), gym.spaces.Discrete(CANDIDATES))
+        self._rows = np.zeros((venv.num_envs, CANDIDATES), np.int64)
+
+    def reset(self) -> Observation:
+        return self._show(self.venv.reset())
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self.venv.step_async(chosen_rows(self._rows, actions))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        for lane in np.flatnonzero(dones):
+            last = infos[lane]["terminal_observation"]
+            infos[lane]["terminal_observation"] = find_candidates(last)[0][0]
+        return self._show(observations), rewards, dones, infos
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        if method_name == "action_masks":
+            return [np.ones(CANDIDATES, np.bool_) for _ in self._get_indices(indices)]
+        return super().env_method(method_name, *args, indices=indices, **kwargs)
+
+    def _show(self, observations: Any) -> Observation:
+        features, self._rows = find_candidates(observations)
+        return features

@@ -1,0 +1,30 @@
+"""What is simulated: frozen, validated descriptions, and their file readers."""
+
+from wsl_gym.scenario.links import DiscreteLink, MarkovLink, RayleighLink, TraceLink
+from wsl_gym.scenario.named import make_scenario, scenario_names
+from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.sizes import (
+    EmpiricalSize,
+    ExponentialSize,
+    FixedSize,
+    LogNormalSize,
+    ParetoSize,
+)
+from wsl_gym.scenario.traffic import FlowClass, Stream
+
+__all__ = [
+    "DiscreteLink",
+    "EmpiricalSize",
+    "ExponentialSize",
+    "FixedSize",
+    "FlowClass",
+    "LogNormalSize",
+    "MarkovLink",
+    "ParetoSize",
+    "RayleighLink",
+    "Scenario",
+    "Stream",
+    "TraceLink",
+    "make_scenario",
+    "scenario_names",
+]

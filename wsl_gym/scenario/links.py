@@ -1,0 +1,229 @@
+"""Links: how many bits a flow could be sent in a slot."""
+
+import base64
+import zlib
+from functools import lru_cache
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import BeforeValidator, Field, PlainSerializer, SerializeAsAny, model_validator
+
+from wsl_gym import limits
+from wsl_gym.errors import InputError, check_names
+from wsl_gym.scenario.base import (
+    Description,
+    Positive,
+    Probability,
+    Real,
+    Whole,
+    check_sums_to_one,
+    of_kind,
+)
+from wsl_gym.scenario.cqi import CQI_EFFICIENCY, cqi_rates
+
+Rate = Annotated[Whole, Field(ge=0, le=limits.MAX_RATE)]
+_LONGEST_LISTED_TRACE = 256
+
+
+class RateDistribution(NamedTuple):
+    """Distinct rates in rising order, each with a probability above 0."""
+
+    rates: NDArray[np.int64]
+    probabilities: NDArray[np.float64]
+
+
+class Link(Description):
+    def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
+        raise NotImplementedError
+
+    def _check(self) -> None:
+        """Refuse settings that are valid alone and wrong together."""
+
+    @property
+    def distribution(self) -> RateDistribution:
+        """The stationary distribution of the rate."""
+        return _distribution(self)
+
+    @property
+    def max_rate(self) -> int:
+        return int(self.distribution.rates[-1])
+
+    @model_validator(mode="after")
+    def _can_send(self) -> Self:
+        self._check()
+        if self.max_rate == 0:
+            raise InputError("the link's rate is always 0, so nothing could be sent")
+        return self
+
+
+@lru_cache(maxsize=256)
+def _distribution(link: Link) -> RateDistribution:
+    rates, weights = link._weighted_rates()
+    levels, level_of = np.unique(np.asarray(rates, np.int64), return_inverse=True)
+    mass = np.bincount(level_of, weights)
+    distribution = RateDistribution(levels[mass > 0], mass[mass > 0] / mass.sum())
+    distribution.rates.flags.writeable = distribution.probabilities.flags.writeable = False
+    return distribution
+
+
+class DiscreteLink(Link):
+    """A fresh draw from `rates` in every slot; uniform unless `probabilities` are given."""
+
+    kind: Literal["discrete"] = "discrete"
+    rates: tuple[Rate, ...] = Field(min_length=1, max_length=limits.MAX_RATE_LEVELS)
+    probabilities: tuple[Probability, ...] | None = None
+
+    def _check(self) -> None:
+        if self.probabilities is not None:
+            if len(self.probabilities) != len(self.rates):
+                raise InputError(
+                    f"there are {len(self.rates)} rates but {len(self.probabilities)} probabilities"
+                )
+            check_sums_to_one("probabilities", self.probabilities)
+
+    def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
+        return self.rates, self.probabilities
+
+
+class MarkovLink(Link):
+    """Fading correlated in time: `transitions[i][j]` leads from rate i to rate j in one slot.
+
+    Every flow has its own chain, which starts in the stationary distribution.
+    """
+
+    kind: Literal["markov"] = "markov"
+    rates: tuple[Rate, ...] = Field(min_length=1, max_length=limits.MAX_MARKOV_STATES)
+    transitions: tuple[tuple[Probability, ...], ...]
+
+    def _check(self) -> None:
+        states = len(self.rates)
+        if len(self.transitions) != states or any(len(row) != states for row in self.transitions):
+            raise InputError(f"transitions must be {states} rows of {states}, one for each rate")
+        for state, row in enumerate(self.transitions):
+            check_sums_to_one(f"the probabilities in transitions[{state}]", row)
+
+    def stationary(self) -> NDArray[np.float64]:
+        """The long-run probability of each state."""
+        matrix = np.array(self.transitions)
+        matrix /= matrix.sum(axis=1, keepdims=True)
+        states = len(matrix)
+        reaches = np.maximum(matrix > 0, np.eye(states))
+        for _ in range(states.bit_length()):
+            reaches = np.minimum(reaches @ reaches, 1)
+        recurrent = reaches.all(axis=0)
+        if not recurrent.any():
+            raise InputError(
+                "transitions split into chains that never meet, "
+                "so there is no single stationary distribution"
+            )
+        balance = matrix.T - np.eye(states)
+        balance[-1] = 1
+        return np.linalg.solve(balance, np.eye(states)[-1]).clip(0) * recurrent
+
+    def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
+        return self.rates, self.stationary()
+
+
+class RayleighLink(Link):
+    """Rayleigh fading, fresh in every slot, through the 3GPP CQI table.
+
+    A slot gets the highest CQI whose efficiency is at most log2(1 + SNR / gap).
+    """
+
+    kind: Literal["rayleigh"] = "rayleigh"
+    mean_snr_db: Real = Field(ge=-30, le=100)
+    bandwidth_hz: Positive
+    slot_seconds: Positive
+    snr_gap_db: Real = Field(default=0.0, ge=0, le=30)
+
+    def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
+        mean_snr = 10 ** ((self.mean_snr_db - self.snr_gap_db) / 10)
+        at_least = np.exp(-(2 ** np.array(CQI_EFFICIENCY) - 1) / mean_snr)
+        exactly = at_least - np.append(at_least[1:], 0)
+        # A level that no run could ever draw must not pass for the link's best rate.
+        exactly[exactly < 1e-12] = 0
+        return cqi_rates(self.bandwidth_hz, self.slot_seconds), exactly
+
+
+def _pack_samples(value: Any) -> bytes:
+    if isinstance(value, str):
+        value = _inflate(value)
+    if isinstance(value, bytes) and len(value) % 8 == 0:
+        value = np.frombuffer(value, "<i8")
+    rates = np.asarray(value)
+    if rates.ndim != 1 or rates.dtype.kind not in "iuf":
+        raise InputError("must be a list of rates")
+    if not 1 <= len(rates) <= limits.MAX_TRACE_SAMPLES:
+        raise InputError(f"has {len(rates):,} rates; it needs 1 to {limits.MAX_TRACE_SAMPLES:,}")
+    valid = (rates >= 0) & (rates <= limits.MAX_RATE) & (rates == np.floor(rates))
+    if not valid.all():
+        index = int(valid.argmin())
+        raise InputError(
+            f"sample {index} is {rates[index]}; "
+            f"a rate is a whole number of bits from 0 to {limits.MAX_RATE:,}"
+        )
+    return rates.astype("<i8").tobytes()
+
+
+def _inflate(text: str) -> bytes:
+    inflater = zlib.decompressobj()
+    try:
+        packed = inflater.decompress(base64.b64decode(text), 8 * limits.MAX_TRACE_SAMPLES + 8)
+    except (zlib.error, ValueError):
+        raise InputError("the packed trace is damaged") from None
+    if not inflater.eof:
+        raise InputError("the packed trace is cut short or too long")
+    return packed
+
+
+def _write_samples(packed: bytes) -> list[int] | str:
+    if len(packed) <= 8 * _LONGEST_LISTED_TRACE:
+        return np.frombuffer(packed, "<i8").tolist()
+    return base64.b64encode(zlib.compress(packed)).decode()
+
+
+class TraceLink(Link):
+    """Measured rates, in bits per slot. Give `samples` as any sequence; read them as `rates`.
+
+    In `replay` mode each flow starts at its own random offset, holds each sample for
+    `hold_slots`, and wraps around. In `distribution` mode each slot draws any sample.
+    """
+
+    kind: Literal["trace"] = "trace"
+    samples: Annotated[
+        Any, BeforeValidator(_pack_samples), PlainSerializer(_write_samples, when_used="json")
+    ] = Field(repr=False)
+    mode: Literal["replay", "distribution"] = "replay"
+    hold_slots: Whole = Field(default=1, ge=1, le=limits.MAX_SLOTS)
+
+    @property
+    def rates(self) -> NDArray[np.int64]:
+        return np.frombuffer(self.samples, "<i8")
+
+    def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
+        return self.rates, None
+
+
+LINK_KINDS: dict[str, type[Description]] = {
+    "discrete": DiscreteLink,
+    "markov": MarkovLink,
+    "rayleigh": RayleighLink,
+    "trace": TraceLink,
+}
+
+PAPER_LINKS = {
+    "G": DiscreteLink(rates=(10, 20, 30, 40, 50)),
+    "P": DiscreteLink(rates=(5, 10, 15, 20, 25)),
+    "R": DiscreteLink(rates=(10, 20, 30, 40, 100), probabilities=(0.5, 0.2, 0.2, 0.09, 0.01)),
+}
+
+
+def _as_link(value: Any) -> Description:
+    if isinstance(value, str):
+        check_names([value], PAPER_LINKS, "link")
+        return PAPER_LINKS[value]
+    return of_kind(value, LINK_KINDS)
+
+
+AnyLink = Annotated[SerializeAsAny[Link], BeforeValidator(_as_link)]

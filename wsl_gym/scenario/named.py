@@ -1,0 +1,65 @@
+"""Scenarios that have a name, and the one way from whatever a user gives to a Scenario."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from wsl_gym.errors import InputError, brief, check_names
+from wsl_gym.files import PathLike
+from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.traffic import Stream
+
+ScenarioLike = Scenario | PathLike | None
+_EXAMPLES = Path(__file__).parent / "examples"
+
+
+def _simulation_one(treat_as: Any, name: str) -> Scenario:
+    stream = Scenario.paper(long_links="G").streams[0]
+    m_flow = Stream(**{**dict(stream), "duration": 10_000, "treat_as": treat_as})
+    return Scenario.paper(0.4, "G", max_flows=None, streams=[m_flow] * 3, name=name)
+
+
+_PAPER_SETTINGS: dict[str, Callable[..., Scenario]] = {
+    "sim1-scheme1": partial(_simulation_one, "short"),
+    "sim1-scheme1-whole": partial(_simulation_one, "short_whole"),
+    "sim1-scheme2": partial(_simulation_one, "long"),
+    "sim2-d16": partial(Scenario.paper, 0.5, "R", "RRR", None, 16),
+    "sim2-dinf": partial(Scenario.paper, 0.5, "R", "RRR", None, None),
+    "sim3-short": partial(Scenario.paper, 0.6, "GP", "", None),
+    "sim3-mixed": partial(Scenario.paper, 0.55, "GP", "GGP", None),
+    "sim4-short": partial(Scenario.paper, 0.6, "GP", ""),
+    "sim4-mixed": partial(Scenario.paper, 0.55, "GP", "GGP"),
+    "sim5-short": partial(Scenario.paper, 0.65, "GP", "", None),
+    "sim5-mixed": partial(Scenario.paper, 0.59, "GP", "GGP", None),
+    "sim5-short-capped": partial(Scenario.paper, 0.65, "GP", ""),
+    "sim5-mixed-capped": partial(Scenario.paper, 0.59, "GP", "GGP"),
+    "small": partial(Scenario.paper, 0.4, "GP", "", 4),
+}
+
+
+def scenario_names() -> list[str]:
+    return ["default", *_PAPER_SETTINGS, *sorted(path.stem for path in _EXAMPLES.glob("*.toml"))]
+
+
+def make_scenario(scenario: ScenarioLike = None, **settings: Any) -> Scenario:
+    """Resolve a Scenario, a name or a TOML file's path, then apply `settings` to it."""
+    return _resolve(scenario).replace(**settings)
+
+
+def _resolve(scenario: ScenarioLike) -> Scenario:
+    if isinstance(scenario, Scenario):
+        return scenario
+    if scenario is None or scenario == "default":
+        return Scenario.paper()
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(f"scenario must be a Scenario, a name or a path, not {brief(scenario)}")
+    if isinstance(scenario, str):
+        if scenario in _PAPER_SETTINGS:
+            return _PAPER_SETTINGS[scenario](name=scenario)
+        if scenario in scenario_names():
+            return Scenario.from_file(_EXAMPLES / f"{scenario}.toml")
+        if not (Path(scenario).suffix or os.sep in scenario or os.path.isfile(scenario)):
+            check_names([scenario], scenario_names(), "scenario")
+    return Scenario.from_file(scenario)

@@ -1,0 +1,1 @@
+"""Readers of the files that the field publishes: channel traces and size distributions."""

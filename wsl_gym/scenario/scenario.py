@@ -1,0 +1,199 @@
+"""The description of a whole cell."""
+
+import math
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from wsl_gym import limits
+from wsl_gym.errors import InputError, brief, check_names
+from wsl_gym.files import PathLike, blamed_on
+from wsl_gym.scenario.base import Description, Real, Unlimited, Whole
+from wsl_gym.scenario.links import PAPER_LINKS
+from wsl_gym.scenario.spare_time import spare_time
+from wsl_gym.scenario.traffic import FlowClass, Stream
+
+SCENARIO_FORMAT_VERSION = 1
+_PAPER_ARRIVAL_RATE = 0.55
+_PAPER_MAX_PACKETS = 10
+
+
+class _Intensity(Description):
+    arrival_rate: Annotated[Real, Field(ge=0, le=limits.MAX_ARRIVALS_PER_SLOT)] | None = None
+    load: Annotated[Real, Field(ge=0)] | None = None
+
+
+class Scenario(Description):
+    """A cell: its traffic, its cap on short flows, its learning period D and its cost.
+
+    cost per slot = short flows + long_queue_weight × bits buffered for streams
+                    + blocking_weight × flows blocked
+
+    `max_flows=None` is no cap, and `learning_period=None` an infinite D. Passing `arrival_rate`
+    or `load` rescales the classes' rates and keeps their proportions.
+    """
+
+    extra_settings: ClassVar[tuple[str, ...]] = ("arrival_rate", "load")
+
+    name: str = ""
+    classes: tuple[FlowClass, ...] = Field(default=(), max_length=limits.MAX_CLASSES)
+    streams: tuple[Stream, ...] = Field(default=(), max_length=limits.MAX_STREAMS)
+    max_flows: Annotated[Annotated[Whole, Field(ge=1, le=limits.MAX_FLOWS)] | None, Unlimited] = 20
+    learning_period: Annotated[
+        Annotated[Whole, Field(ge=0, le=limits.MAX_SLOTS)] | None, Unlimited
+    ] = 16
+    long_queue_weight: Real = Field(default=1 / 30, ge=0, le=1e9)
+    blocking_weight: Real = Field(default=20.0, ge=0, le=1e9)
+
+    def __init__(self, /, **settings: Any) -> None:
+        intensity = _Intensity(**{key: settings.pop(key, None) for key in self.extra_settings})
+        super().__init__(**settings)
+        if intensity != _Intensity():
+            super().__init__(**{**settings, "classes": self._rescaled_classes(intensity)})
+        if self.arrival_rate > limits.MAX_ARRIVALS_PER_SLOT * (1 + 1e-9):
+            raise InputError(
+                f"the arrival rates sum to {self.arrival_rate:g}; "
+                f"at most {limits.MAX_ARRIVALS_PER_SLOT} flows arrive in a slot"
+            )
+
+    @model_validator(mode="after")
+    def _has_traffic(self) -> Self:
+        if not self.classes and not self.streams:
+            raise InputError("a scenario needs at least one class of short flows or one stream")
+        return self
+
+    @classmethod
+    def paper(
+        cls,
+        arrival_rate: float | None = None,
+        short_links: str = "GP",
+        long_links: str = "GGP",
+        max_flows: int | None = 20,
+        learning_period: int | None = 16,
+        **settings: Any,
+    ) -> Self:
+        """A cell of the paper's ingredients. With no arguments, the default scenario.
+
+        Each letter (G, P or R) is a class of S-flows, or an L-flow, on that link. The arrival
+        rate is 0.55 unless it or `load` is given.
+        """
+        check_names(settings, SETTINGS, "setting")
+        return cls(
+            **{
+                "name": "paper",
+                "classes": _paper_classes(short_links, _PAPER_ARRIVAL_RATE),
+                "streams": _paper_streams(long_links),
+                "arrival_rate": arrival_rate,
+                "max_flows": max_flows,
+                "learning_period": learning_period,
+                **settings,
+            }
+        )
+
+    @classmethod
+    def from_file(cls, path: PathLike) -> Self:
+        """Read a TOML scenario file. Paths inside it are relative to the file."""
+        from wsl_gym.scenario.scenario_file import read_settings
+
+        with blamed_on(path):
+            return cls(**read_settings(path, SCENARIO_FORMAT_VERSION))
+
+    def to_file(self, path: PathLike) -> None:
+        """Write a self-contained TOML file that reads back equal."""
+        from wsl_gym.scenario.scenario_file import write_settings
+
+        write_settings(path, SCENARIO_FORMAT_VERSION, self.to_dict())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, from which `Scenario(**data)` makes an equal scenario."""
+        return self.model_dump(mode="json")
+
+    def replace(self, **settings: Any) -> Self:
+        """A copy with changes. It takes every setting that `Scenario.paper` takes."""
+        check_names(settings, SETTINGS, "setting")
+        if "short_links" in settings:
+            settings["classes"] = _paper_classes(settings.pop("short_links"), self.arrival_rate)
+        if "long_links" in settings:
+            settings["streams"] = _paper_streams(settings.pop("long_links"))
+        return type(self)(**{**dict(self), **settings}) if settings else self
+
+    @property
+    def arrival_rate(self) -> float:
+        """Short flows per slot, over all classes."""
+        return math.fsum(flow_class.arrival_rate for flow_class in self.classes)
+
+    @property
+    def class_shares(self) -> NDArray[np.float64]:
+        """The probability that an arrival is of each class; equal if nothing arrives."""
+        rates = np.array([c.arrival_rate if self.arrival_rate else 1.0 for c in self.classes])
+        return rates / math.fsum(rates)
+
+    @property
+    def class_names(self) -> tuple[str, ...]:
+        """A distinct label for each class."""
+        names = [flow_class.name for flow_class in self.classes]
+        return tuple(
+            name if name and names.count(name) == 1 else f"{name or 'class'} {number}"
+            for number, name in enumerate(names, start=1)
+        )
+
+    @property
+    def capacity(self) -> float:
+        """The largest arrival rate that any scheduler could keep stable (Theorem 1)."""
+        spare = spare_time(self.streams)
+        if spare == 0:
+            raise InputError(
+                "the long flows are unsupportable by themselves: they need every slot or more, "
+                "so no arrival rate of short flows is stable"
+            )
+        if not self.classes:
+            raise InputError("the scenario has no class of short flows, so it has no capacity")
+        slots_each = [c.size.mean_slots(c.link.max_rate) for c in self.classes]
+        return spare / float(self.class_shares @ slots_each)
+
+    @property
+    def load(self) -> float:
+        """Arrival rate over capacity; infinite if the long flows alone are too much."""
+        if spare_time(self.streams) == 0:
+            return math.inf
+        return self.arrival_rate / self.capacity if self.classes else 0.0
+
+    def _rescaled_classes(self, intensity: _Intensity) -> list[FlowClass]:
+        rate = intensity.arrival_rate
+        if rate is not None and intensity.load is not None:
+            raise InputError("give arrival_rate or load, not both")
+        if not self.classes and (rate or intensity.load):
+            raise InputError("arrival_rate and load need at least one class of short flows")
+        if rate is None:
+            rate = intensity.load * self.capacity if intensity.load else 0.0
+        return [
+            FlowClass(**{**dict(flow_class), "arrival_rate": rate * share})
+            for flow_class, share in zip(self.classes, self.class_shares, strict=True)
+        ]
+
+
+SETTINGS = (*Scenario.extra_settings, "short_links", "long_links", *Scenario.model_fields)
+
+
+def _letters(setting: str, letters: Any) -> str:
+    with blamed_on(setting):
+        if not isinstance(letters, str):
+            raise InputError(f"must be letters such as 'GGP', not {brief(letters)}")
+        check_names(letters.upper(), PAPER_LINKS, "link")
+    return letters.upper()
+
+
+def _paper_classes(letters: str, arrival_rate: float) -> list[FlowClass]:
+    return [
+        FlowClass(name=letter, arrival_rate=arrival_rate / len(letters), link=PAPER_LINKS[letter])
+        for letter in _letters("short_links", letters)
+    ]
+
+
+def _paper_streams(letters: str) -> list[Stream]:
+    return [
+        Stream(link=PAPER_LINKS[letter], max_packets=_PAPER_MAX_PACKETS)
+        for letter in _letters("long_links", letters)
+    ]

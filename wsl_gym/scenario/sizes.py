@@ -1,0 +1,172 @@
+"""Flow sizes. Each is a continuous draw, clipped, rounded, at least 1, times `unit` bits."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+
+from wsl_gym.errors import InputError
+from wsl_gym.limits import MAX_CDF_POINTS, MAX_SIZE
+from wsl_gym.scenario.base import Description, Probability, Real, Whole, of_kind
+
+Floats = NDArray[np.float64]
+Amount = Annotated[Real, Field(gt=0, le=MAX_SIZE)]
+_TERMS_SUMMED_EXACTLY = 2**16
+
+
+class Size(Description):
+    unit: Whole = Field(default=1, ge=1, le=MAX_SIZE)
+
+    def _upper_end(self) -> float | None:
+        raise NotImplementedError
+
+    def _survival(self, draw: Floats) -> Floats:
+        """P(the continuous draw ≥ `draw`), below the upper end."""
+        raise NotImplementedError
+
+    @model_validator(mode="after")
+    def _within_limit(self) -> Self:
+        if (self._upper_end() or 0) * self.unit > MAX_SIZE:
+            raise InputError(f"the largest size exceeds the limit of {MAX_SIZE:,} bits")
+        return self
+
+    @property
+    def max_units(self) -> int:
+        end = self._upper_end()
+        return MAX_SIZE // self.unit if end is None else max(1, math.floor(end + 0.5))
+
+    def probability_above(self, bits: Floats) -> Floats:
+        """P(size > bits)."""
+        units = np.floor(bits / self.unit)
+        inside = self._survival(units + 0.5)
+        return np.where(units < 1, 1.0, np.where(units < self.max_units, inside, 0.0))
+
+    def mean_slots(self, rate: int) -> float:
+        """E⌈size / rate⌉. Far terms of the sum are integrated, so no array grows with size."""
+        terms = -(-self.max_units * self.unit // rate)
+        near = np.arange(min(terms, _TERMS_SUMMED_EXACTLY), dtype=np.float64)
+        total = self.probability_above(near * rate).sum()
+        if terms > len(near):
+            edges = np.unique(np.rint(np.geomspace(len(near), terms, _TERMS_SUMMED_EXACTLY)))
+            widths = np.diff(edges)
+            total += widths @ self.probability_above((edges[:-1] + (widths - 1) / 2) * rate)
+        return float(total)
+
+    @property
+    def mean_bits(self) -> float:
+        """The mean of the sizes as simulated, after clipping and rounding."""
+        return self.mean_slots(self.unit) * self.unit
+
+
+class FixedSize(Size):
+    kind: Literal["fixed"] = "fixed"
+    size: Whole = Field(ge=1, le=MAX_SIZE)
+
+    def _upper_end(self) -> float:
+        return self.size
+
+    def _survival(self, draw: Floats) -> Floats:
+        return np.ones_like(draw)
+
+
+class ExponentialSize(Size):
+    """`mean` is the mean before clipping at `max`."""
+
+    kind: Literal["exponential"] = "exponential"
+    mean: Amount
+    max: Amount | None = None
+
+    def _upper_end(self) -> float | None:
+        return self.max
+
+    def _survival(self, draw: Floats) -> Floats:
+        return np.exp(-draw / self.mean)
+
+
+class ParetoSize(Size):
+    """Bounded Pareto: density proportional to x^-(shape + 1) from `min` to `max`."""
+
+    kind: Literal["pareto"] = "pareto"
+    shape: Real = Field(ge=0.01, le=100)
+    min: Amount
+    max: Amount
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min >= self.max:
+            raise InputError(f"min ({self.min:g}) must be below max ({self.max:g})")
+        return self
+
+    def _upper_end(self) -> float:
+        return self.max
+
+    def _survival(self, draw: Floats) -> Floats:
+        cut = (self.min / self.max) ** self.shape
+        return ((self.min / draw.clip(self.min, self.max)) ** self.shape - cut) / (1 - cut)
+
+
+class LogNormalSize(Size):
+    """The size's logarithm is normal, with mean log(`median`) and deviation `sigma`."""
+
+    kind: Literal["lognormal"] = "lognormal"
+    median: Amount
+    sigma: Real = Field(gt=0, le=10)
+    max: Amount | None = None
+
+    def _upper_end(self) -> float | None:
+        return self.max
+
+    def _survival(self, draw: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        return ndtr(np.log(self.median / draw) / self.sigma)
+
+
+class EmpiricalSize(Size):
+    """A CDF, linear between its points. A first probability above 0 is mass at the first size."""
+
+    kind: Literal["empirical"] = "empirical"
+    sizes: tuple[Annotated[Real, Field(ge=0)], ...] = Field(min_length=1, max_length=MAX_CDF_POINTS)
+    cumulative: tuple[Probability, ...]
+
+    @model_validator(mode="after")
+    def _is_a_cdf(self) -> Self:
+        if len(self.sizes) != len(self.cumulative):
+            raise InputError(
+                f"there are {len(self.sizes)} sizes but {len(self.cumulative)} cumulative values"
+            )
+        for name, values in (("sizes", self.sizes), ("cumulative", self.cumulative)):
+            falls = np.flatnonzero(np.diff(values) < 0)
+            if len(falls):
+                raise InputError(f"{name}[{falls[0] + 1}] falls below the value before it")
+        if self.cumulative[-1] != 1:
+            raise InputError(f"cumulative ends at {self.cumulative[-1]:g}, not 1")
+        return self
+
+    @property
+    def mean(self) -> float:
+        """The mean of the interpolated curve, in the units of `sizes`."""
+        sizes = np.array(self.sizes)
+        between = np.diff(self.cumulative) @ (sizes[1:] + sizes[:-1]) / 2
+        return float(sizes[0] * self.cumulative[0] + between)
+
+    def _upper_end(self) -> float:
+        return self.sizes[self.cumulative.index(1) if 1 in self.cumulative else -1]
+
+    def _survival(self, draw: Floats) -> Floats:
+        return 1 - np.interp(np.nextafter(draw, 0), self.sizes, self.cumulative, left=0)
+
+
+SIZE_KINDS: dict[str, type[Description]] = {
+    "fixed": FixedSize,
+    "exponential": ExponentialSize,
+    "pareto": ParetoSize,
+    "lognormal": LogNormalSize,
+    "empirical": EmpiricalSize,
+}
+
+PAPER_SIZE = ExponentialSize(mean=30, max=150)
+
+AnySize = Annotated[SerializeAsAny[Size], BeforeValidator(lambda size: of_kind(size, SIZE_KINDS))]
