@@ -73,5 +73,10 @@ def brief(value: Any) -> str:
     return shortener.repr(value)
 
 
+def printable(text: str) -> str:
+    """Escape control characters, with which a name could drive a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)

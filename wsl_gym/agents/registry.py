@@ -15,7 +15,7 @@ from wsl_gym.scenario.base import none_if_unlimited
 from wsl_gym.scenario.scenario import Scenario
 
 PAPER_ALPHA = 50.0
-_PRETRAINED = Path(__file__).with_name("pretrained.json")
+PRETRAINED = Path(__file__).with_name("pretrained.json")
 
 
 class _Baseline(NamedTuple):
@@ -48,14 +48,16 @@ def agent_names() -> list[str]:
     return [*_BASELINES, "pretrained"]
 
 
-def default_options(name: str) -> Mapping[str, float | None]:
+def default_options(agent: str) -> Mapping[str, float | None]:
+    """The options of a built-in such as "wslo" or "wslo:age_cap=9"; none for any other text."""
+    name = agent.split(":")[0].lower()
     return _BASELINES[name].options if name in _BASELINES else {}
 
 
 def builtin_agent(name: str, options: Mapping[str, Any]) -> BuiltinAgent:
     check_names([name], agent_names(), "agent")
     if name == "pretrained":
-        return network_agent(name, PolicyWeights.load(_PRETRAINED), options)
+        return network_agent(name, PolicyWeights.load(PRETRAINED), options)
     baseline = _BASELINES[name]
     check_names(options, [*baseline.options, "seed"], f"option of {name}")
     numbers: dict[str, Any] = {}

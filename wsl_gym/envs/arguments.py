@@ -8,6 +8,7 @@ from wsl_gym.engine.cells import Cells
 from wsl_gym.errors import InputError, check_names, whole_number
 from wsl_gym.limits import MAX_ENVS, MAX_SEED
 from wsl_gym.scenario.named import ScenarioLike, make_scenario, scenario_names
+from wsl_gym.scenario.scenario import Scenario
 
 RENDER_MODES = ["ansi", "rgb_array"]
 RENDER_FPS = 10
@@ -15,10 +16,15 @@ RENDER_FPS = 10
 NAMED_SCENARIO_CAP = 100
 
 
-def make_cells(scenario: ScenarioLike, settings: dict[str, Any], num_envs: int) -> Cells:
+def capped_scenario(scenario: ScenarioLike, settings: dict[str, Any]) -> Scenario:
     resolved = make_scenario(scenario, **settings)
     if resolved.max_flows is None and "max_flows" not in settings and scenario in scenario_names():
-        resolved = resolved.replace(max_flows=NAMED_SCENARIO_CAP)
+        return resolved.replace(max_flows=NAMED_SCENARIO_CAP)
+    return resolved
+
+
+def make_cells(scenario: ScenarioLike, settings: dict[str, Any], num_envs: int) -> Cells:
+    resolved = capped_scenario(scenario, settings)
     if resolved.max_flows is None:
         raise InputError(
             "max_flows must be a number here, because an env has a fixed action space; "

@@ -95,7 +95,7 @@ def write_flow_features(observation: Array, row: int, scales: Scales, out: Array
     out[13] = 1 / slots
     out[14] = sent / peak
     out[15] = slots_after - (queue - sent) / peak
-    out[16] = sent / queue
+    out[16] = _log1p(queue / rate if rate > 0 else 16 * queue / peak)
     out[17] = (1 - long_lived) / age
     out[18] = (1 - long_lived) * age / (age + 16)
     # WSL's comparison of a long flow's weight with the short flows' workload, free of units.

@@ -2,7 +2,9 @@
 
 import importlib
 import os
+import re
 import sys
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
     """Make an agent from any of these:
 
     - a built-in's name, with options as keywords or as in "wslo:alpha=125:age_cap=100";
+    - "optimal", the oracle that attains `optimal_cost` in a small cell;
     - the path of exported weights (.json), of a training run's directory, or of an SB3 zip,
       which runs code from the file;
     - "module:name", for a function, a class or an object with `predict`, or any of those itself.
@@ -25,14 +28,38 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
         name, *written = agent.replace(",", ":").split(":")
         if name.lower() in agent_names():
             return builtin_agent(name.lower(), {**_parse_options(written), **options})
+        if name.lower() == "optimal":
+            from wsl_gym.theory.optimum import optimal_agent
+
+            return optimal_agent({**_parse_options(written), **options})
         if not _looks_like_a_path(agent):
             if len(written) != 1 or "=" in written[0]:
-                check_names([name], agent_names(), "agent")
+                check_names([name], [*agent_names(), "optimal"], "agent")
             return _adapt(agent, _import(name, written[0]), options)
     if isinstance(agent, str | os.PathLike):
         return _adapt(os.fspath(agent), _load(Path(agent)), options)
     default_name = getattr(agent, "__name__", type(agent).__name__)
     return _adapt(str(getattr(agent, "name", default_name)), agent, options)
+
+
+def agent_list(agents: Any) -> list[Any]:
+    """Split "wslo:alpha=125,age_cap=9,maxweight" at the commas that start another agent."""
+    if isinstance(agents, str):
+        agents = re.split(r",(?!\s*\w+=)", agents)
+        agents = [agent.strip() for agent in agents if agent.strip()]
+    agents = list(agents) if isinstance(agents, Iterable) else [agents]
+    if not agents:
+        raise InputError("there are no agents to run")
+    return agents
+
+
+def distinct_names(agents: Sequence[Agent]) -> list[str]:
+    """Two lambdas, or two models of one class, share a name: number the later ones."""
+    names = [agent.name for agent in agents]
+    return [
+        f"{name} #{names[:index].count(name) + 1}" if name in names[:index] else name
+        for index, name in enumerate(names)
+    ]
 
 
 def parse_value(text: str) -> Any:

@@ -31,9 +31,7 @@ class Tuning:
 
 def tunable(agent: Any) -> bool:
     """Whether this is a built-in that takes an α, and has not been given one."""
-    if not isinstance(agent, str) or "alpha" in agent:
-        return False
-    return "alpha" in default_options(agent.split(":")[0].lower())
+    return isinstance(agent, str) and "alpha" not in agent and "alpha" in default_options(agent)
 
 
 def tuned(agent: Any, scenario: Scenario, **settings: Any) -> Agent:

@@ -11,6 +11,8 @@ from wsl_gym.sb3.loading import load_model
 def export_policy(model: Any, path: PathLike) -> None:
     """Write a model, or the SB3 zip at that path, as JSON weights that `make_agent` loads."""
     check_writable(path)
+    if Path(path).suffix != ".json":
+        raise InputError(f"weights are written to a .json file, not to {path}")
     if isinstance(model, str | Path):
         model = load_model(model)
     policy = getattr(model, "policy", model)

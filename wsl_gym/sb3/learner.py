@@ -14,13 +14,12 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.evaluation.agent_spec import make_agent
-from wsl_gym.evaluation.tuning import tuned
 from wsl_gym.sb3.cloning import clone, follow
 from wsl_gym.sb3.flow_dqn import FlowDQN, FlowQPolicy
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer
 from wsl_gym.sb3.policy import FlowPolicy
 from wsl_gym.sb3.recipe import Recipe
-from wsl_gym.sb3.validation import Yardstick
+from wsl_gym.sb3.validation import Yardstick, measure_yardstick
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward
 
@@ -59,7 +58,7 @@ class _Reporter(BaseCallback):
         self._report = report
 
     def _on_step(self) -> bool:
-        self._report(self.num_timesteps)
+        self._report(self.training_env.num_envs)
         return True
 
 
@@ -92,14 +91,12 @@ class Learner:
             raise InputError(f"{recipe.algorithm} refused the recipe's options: {error}") from None
 
     def imitate(self) -> None:
-        if self.recipe.clone_from:
-            teachers = [
-                yardstick.agent
-                if self.recipe.clone_from == self.recipe.baseline
-                else tuned(self.recipe.clone_from, scenario, workers=1)
-                for scenario, yardstick in zip(self.recipe.scenarios, self._yardsticks, strict=True)
-            ]
-            clone(self.model, teachers, self.recipe.clone_updates)
+        recipe, teachers = self.recipe, self._yardsticks
+        if recipe.clone_from is None:
+            return
+        if recipe.clone_from != recipe.baseline:
+            teachers = [measure_yardstick(recipe, s, recipe.clone_from) for s in recipe.scenarios]
+        clone(self.model, [teacher.agent for teacher in teachers], recipe.clone_updates)
 
     def learn(self, number: int, logger: Logger, report: Callable[[int], None]) -> None:
         """Round `number`, counted from 1."""

@@ -12,7 +12,7 @@ import torch
 from stable_baselines3.common.logger import configure
 
 from wsl_gym.errors import InputError, require_extra
-from wsl_gym.evaluation.agent_spec import make_agent
+from wsl_gym.evaluation.agent_spec import agent_list, make_agent
 from wsl_gym.evaluation.csv_output import write_csv
 from wsl_gym.files import PathLike, check_writable, write_atomically
 from wsl_gym.sb3.checkpoint import Checkpoint, Round
@@ -29,7 +29,7 @@ def train(
     out: PathLike = "runs/default",
     *,
     resume: bool = False,
-    on_steps: Callable[[int], None] = lambda steps: None,
+    progress: Callable[[int], None] = lambda steps: None,
     on_round: Callable[[Round], None] = lambda finished: None,
 ) -> list[Round]:
     """Train in the directory `out`, which must be new or empty unless `resume` is set.
@@ -45,7 +45,7 @@ def train(
     with _locked(out), _one_thread():
         started = time.perf_counter()
         state = _reopen(recipe, out) if resume else _begin(recipe or Recipe.load(), out)
-        _run_rounds(state, out, started, on_steps, on_round)
+        _run_rounds(state, out, started, progress, on_round)
     return state.rounds
 
 
@@ -55,9 +55,13 @@ def _begin(recipe: Recipe, out: Path) -> Checkpoint:
             f"{out} is not empty: resume its run (--resume), or choose another (--out)"
         )
     algorithm_of(recipe)
-    for agent in filter(None, (recipe.baseline, recipe.clone_from)):
+    for agent in agent_list(f"{recipe.baseline},{recipe.clone_from or ''}"):
         make_agent(agent)
     return Checkpoint(recipe, [])
+
+
+def saved_recipe(out: PathLike) -> Recipe:
+    return _reopen(None, Path(out)).recipe
 
 
 def _reopen(recipe: Recipe | None, out: Path) -> Checkpoint:
@@ -74,16 +78,19 @@ def _run_rounds(
     state: Checkpoint,
     out: Path,
     started: float,
-    on_steps: Callable[[int], None],
+    progress: Callable[[int], None],
     on_round: Callable[[Round], None],
 ) -> None:
     recipe = state.recipe
-    state.yardsticks = state.yardsticks or [measure_yardstick(recipe, s) for s in recipe.scenarios]
+    state.yardsticks = state.yardsticks or [
+        measure_yardstick(recipe, s, recipe.baseline) for s in recipe.scenarios
+    ]
     learner = Learner(recipe, state.yardsticks)
     model = learner.model
     if state.rounds:
         started -= state.rounds[-1].seconds
         model.num_timesteps = state.rounds[-1].steps
+        progress(model.num_timesteps)
         # A kill may have come between the checkpoint and the files that follow from it.
         model.set_parameters(state.best)
         _publish(learner, state, out, is_best=True)
@@ -96,7 +103,7 @@ def _run_rounds(
             if number == 0:
                 learner.imitate()
             else:
-                learner.learn(number, logger, on_steps)
+                learner.learn(number, logger, progress)
             ratios = cost_ratios(recipe, model, state.yardsticks)
             finished = Round(model.num_timesteps, time.perf_counter() - started, ratios)
             is_best = all(finished.ratio < earlier.ratio for earlier in state.rounds)

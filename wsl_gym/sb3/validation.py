@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from wsl_gym.evaluation.agent_spec import make_agent
+from wsl_gym.evaluation.agent_spec import agent_list, make_agent
 from wsl_gym.evaluation.evaluate import evaluate
-from wsl_gym.evaluation.tuning import tuned
+from wsl_gym.evaluation.tuning import tunable, tuned
 from wsl_gym.sb3.recipe import Recipe
 from wsl_gym.scenario.scenario import Scenario
 
@@ -20,17 +20,16 @@ class Yardstick(NamedTuple):
     cost: float
 
 
-def measure_yardstick(recipe: Recipe, scenario: Scenario) -> Yardstick:
+def measure_yardstick(recipe: Recipe, scenario: Scenario, agents: str) -> Yardstick:
+    """The best of the listed agents, each at its best α."""
     slots = recipe.validation_slots
-    agent = tuned(
-        recipe.baseline,
-        scenario,
-        slots=slots,
-        warmup=slots // 10,
-        flow_limit=_FLOW_LIMIT,
-        workers=1,
-    )
-    return Yardstick(agent.name, max(_validation_cost(recipe, agent, scenario), 1e-6))
+    settings = {"slots": slots, "warmup": slots // 10, "flow_limit": _FLOW_LIMIT, "workers": 1}
+    yardsticks = []
+    for spec in agent_list(agents):
+        agent = tuned(spec, scenario, **settings)
+        cost = max(_validation_cost(recipe, agent, scenario), 1e-6)
+        yardsticks.append(Yardstick(agent.name if tunable(spec) else spec, cost))
+    return min(yardsticks, key=lambda yardstick: yardstick.cost)
 
 
 def cost_ratios(recipe: Recipe, model: Any, yardsticks: list[Yardstick]) -> list[float]:

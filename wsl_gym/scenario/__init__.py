@@ -2,6 +2,15 @@
 
 from wsl_gym.scenario.links import DiscreteLink, MarkovLink, RayleighLink, TraceLink
 from wsl_gym.scenario.named import make_scenario, scenario_names
+from wsl_gym.scenario.readers.size_cdf import read_size_cdf
+from wsl_gym.scenario.readers.traces import (
+    Trace,
+    read_cqi,
+    read_cqi_trace,
+    read_mahimahi,
+    read_rate_trace,
+    read_throughput,
+)
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.sizes import (
     EmpiricalSize,
@@ -24,7 +33,14 @@ __all__ = [
     "RayleighLink",
     "Scenario",
     "Stream",
+    "Trace",
     "TraceLink",
     "make_scenario",
+    "read_cqi",
+    "read_cqi_trace",
+    "read_mahimahi",
+    "read_rate_trace",
+    "read_size_cdf",
+    "read_throughput",
     "scenario_names",
 ]

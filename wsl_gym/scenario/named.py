@@ -21,7 +21,7 @@ def _simulation_one(treat_as: Any, name: str) -> Scenario:
     return Scenario.paper(0.4, "G", max_flows=None, streams=[m_flow] * 3, name=name)
 
 
-_PAPER_SETTINGS: dict[str, Callable[..., Scenario]] = {
+_BUILT_FROM_THE_PAPER: dict[str, Callable[..., Scenario]] = {
     "sim1-scheme1": partial(_simulation_one, "short"),
     "sim1-scheme1-whole": partial(_simulation_one, "short_whole"),
     "sim1-scheme2": partial(_simulation_one, "long"),
@@ -36,11 +36,18 @@ _PAPER_SETTINGS: dict[str, Callable[..., Scenario]] = {
     "sim5-short-capped": partial(Scenario.paper, 0.65, "GP", ""),
     "sim5-mixed-capped": partial(Scenario.paper, 0.59, "GP", "GGP"),
     "small": partial(Scenario.paper, 0.4, "GP", "", 4),
+    "light": partial(Scenario.paper, load=0.5),
+    "heavy": partial(Scenario.paper, load=0.95),
+    "tight-cap": partial(Scenario.paper, max_flows=5),
 }
 
 
 def scenario_names() -> list[str]:
-    return ["default", *_PAPER_SETTINGS, *sorted(path.stem for path in _EXAMPLES.glob("*.toml"))]
+    return [
+        "default",
+        *_BUILT_FROM_THE_PAPER,
+        *sorted(path.stem for path in _EXAMPLES.glob("*.toml")),
+    ]
 
 
 def make_scenario(scenario: ScenarioLike = None, **settings: Any) -> Scenario:
@@ -56,8 +63,8 @@ def _resolve(scenario: ScenarioLike) -> Scenario:
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(f"scenario must be a Scenario, a name or a path, not {brief(scenario)}")
     if isinstance(scenario, str):
-        if scenario in _PAPER_SETTINGS:
-            return _PAPER_SETTINGS[scenario](name=scenario)
+        if scenario in _BUILT_FROM_THE_PAPER:
+            return _BUILT_FROM_THE_PAPER[scenario](name=scenario)
         if scenario in scenario_names():
             return Scenario.from_file(_EXAMPLES / f"{scenario}.toml")
         if not (Path(scenario).suffix or os.sep in scenario or os.path.isfile(scenario)):

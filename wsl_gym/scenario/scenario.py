@@ -12,6 +12,7 @@ from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.scenario.base import Description, Real, Unlimited, Whole
 from wsl_gym.scenario.links import PAPER_LINKS
+from wsl_gym.scenario.scenario_file import read_settings, write_settings
 from wsl_gym.scenario.spare_time import spare_time
 from wsl_gym.scenario.traffic import FlowClass, Stream
 
@@ -95,15 +96,12 @@ class Scenario(Description):
     @classmethod
     def from_file(cls, path: PathLike) -> Self:
         """Read a TOML scenario file. Paths inside it are relative to the file."""
-        from wsl_gym.scenario.scenario_file import read_settings
-
         with blamed_on(path):
-            return cls(**read_settings(path, SCENARIO_FORMAT_VERSION))
+            keys = (*cls.model_fields, *cls.extra_settings)
+            return cls(**read_settings(path, SCENARIO_FORMAT_VERSION, keys))
 
     def to_file(self, path: PathLike) -> None:
         """Write a self-contained TOML file that reads back equal."""
-        from wsl_gym.scenario.scenario_file import write_settings
-
         write_settings(path, SCENARIO_FORMAT_VERSION, self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
@@ -178,6 +176,8 @@ SETTINGS = (*Scenario.extra_settings, "short_links", "long_links", *Scenario.mod
 
 
 def _letters(setting: str, letters: Any) -> str:
+    if letters is None or letters == "none":
+        return ""
     with blamed_on(setting):
         if not isinstance(letters, str):
             raise InputError(f"must be letters such as 'GGP', not {brief(letters)}")

@@ -1,0 +1,74 @@
+import os
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+
+import wsl_gym
+from wsl_gym.cli import main
+from wsl_gym.engine.observe import observation_size
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def play():
+    """Step an agent through gym.make, and yield (observation, info, action, next info)."""
+
+    def slots(count, agent="wslo", seed=0, **settings):
+        env = gym.make("WSLDownlink-v0", max_episode_steps=-1, **settings)
+        agent = wsl_gym.make_agent(agent)
+        observation, info = env.reset(seed=seed)
+        for _ in range(count):
+            action, _ = agent.predict(observation, truth=env.unwrapped.truth())
+            following, _, _, _, after = env.step(action)
+            yield observation, info, int(action), after
+            observation, info = following, after
+
+    return slots
+
+
+@pytest.fixture(scope="session")
+def cell():
+    """An observation written by hand from (queue, rate, best_rate[, other columns]) tuples."""
+
+    def build(short=(), long=()):
+        observation = np.zeros(observation_size(len(short) + len(long) + 2), np.float32)
+        v = wsl_gym.view(observation)
+        for row, (queue, rate, best, *extra) in enumerate([*long, *short]):
+            v.present[row], v.long_lived[row], v.age[row] = 1, row < len(long), 1
+            v.queue[row], v.rate[row], v.best_rate[row], v.peak_rate[row] = queue, rate, best, best
+            v.workload[row] = -(-queue // max(best, 1))
+            v.can_finish[row], v.at_best[row] = 0 < queue <= rate, 0 < rate == best
+            for name, value in (extra[0] if extra else {}).items():
+                getattr(v, name)[row] = value
+        v.streams[...], v.short_flows[...] = len(long), len(short)
+        v.total_workload[...] = v.workload[len(long) :].sum()
+        return observation
+
+    return build
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run wsl-gym in an empty directory. A traceback fails the test."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, fails=False):
+        outcome = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        assert (outcome.exit_code != 0) == fails, outcome.output
+        return outcome.output
+
+    return run

@@ -1,0 +1,4 @@
+from wsl_gym.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="wsl-gym")

@@ -1,0 +1,40 @@
+"""The `wsl-gym` command. Each subcommand imports what it needs when it runs, so help is quick."""
+
+from typing import Any
+
+import click
+
+from wsl_gym.cli.capacity import capacity
+from wsl_gym.cli.compare import compare
+from wsl_gym.cli.render import render
+from wsl_gym.cli.sweep import sweep
+from wsl_gym.cli.train import export, train
+from wsl_gym.errors import InputError, MissingExtraError, printable
+from wsl_gym.version import __version__
+
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (InputError, MissingExtraError, OSError) as error:
+            raise click.ClickException(printable(str(error))) from None
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(_INTERRUPTED)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
+@click.version_option(__version__, prog_name="wsl-gym")
+def main() -> None:
+    """Compare and train schedulers of a wireless downlink in which flows arrive and leave."""
+
+
+for _command in (compare, train, sweep, capacity, render, export):
+    main.add_command(_command)

@@ -1,0 +1,43 @@
+"""`wsl-gym capacity`"""
+
+from typing import Any
+
+import click
+
+from wsl_gym.cli import options
+
+
+@click.command()
+@options.scenario_options
+@click.option("--optimum", is_flag=True, help="Also find the least possible cost (small cells).")
+@options.agents_option(None)
+@click.option("--slots", default=300_000, help="Slots in each run of an agent's bisection.")
+@click.option("--seeds", default=4, help="Independent bisections for each agent.")
+def capacity(optimum: bool, agents: str | None, slots: int, seeds: int, **flags: Any) -> None:
+    """Print a scenario's capacity and, with --agents, their largest stable loads."""
+    import wsl_gym
+    from wsl_gym.cli.terminal import print_table, progress_bar, say
+    from wsl_gym.errors import printable
+    from wsl_gym.evaluation.agent_spec import agent_list
+    from wsl_gym.evaluation.labels import describe_scenario
+    from wsl_gym.theory.stability import HALVINGS
+
+    scenario = options.chosen_scenario(flags)
+    made = [wsl_gym.make_agent(agent) for agent in agent_list(agents)] if agents else []
+    say(describe_scenario(scenario))
+    say(f"capacity: {wsl_gym.capacity(scenario):.4g} short flows per slot")
+    if optimum:
+        say(f"least possible cost: {wsl_gym.optimal_cost(scenario):.4f}")
+    if not made:
+        return
+    rows = []
+    with progress_bar("bisecting", len(made) * seeds * HALVINGS) as advance:
+        for agent in made:
+            found = wsl_gym.max_stable_load(agent, scenario, slots, seeds, progress=advance)
+            name = printable(agent.name) + " (oracle)" * agent.oracle
+            rows.append((name, f"{found.load:.3f}", f"{found.arrival_rate:.3f}"))
+    print_table(("agent", "largest stable load", "as an arrival rate"), rows)
+    say(
+        f"\nBisection to ±{found.resolution:.3f} in load with no cap, on {seeds} seeds of "
+        f"{slots:,} slots; ± is a 95% interval across seeds. Finite runs miss very slow growth."
+    )

@@ -1,0 +1,57 @@
+"""`wsl-gym compare`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from wsl_gym.cli import options
+from wsl_gym.errors import InputError
+
+
+@click.command()
+@options.agents_option("maxweight,delay,wslu,wslo,ws,pretrained")
+@options.scenario_options
+@options.run_options
+@click.option("--optimum", is_flag=True, help="Show the gap to the exact optimum (small cells).")
+@click.option("--full", is_flag=True, help="Also show the delay's spread, and delay by class.")
+@click.option("--json", "json_path", metavar="FILE", help="Save everything, seed by seed.")
+@click.option("--csv", "csv_path", metavar="FILE", help="Save a row for each agent.")
+@click.option("--plot", "plot_path", metavar="FILE", help="Save a .png, .svg or .pdf figure.")
+def compare(
+    agents: str, json_path: str | None, csv_path: str | None, plot_path: str | None, **flags: Any
+) -> None:
+    """Run agents on the same traffic and print a table."""
+    import wsl_gym
+    from wsl_gym.cli.tables import print_comparison
+    from wsl_gym.cli.terminal import progress_bar, say
+    from wsl_gym.evaluation.agent_spec import agent_list
+    from wsl_gym.evaluation.tuning import tunable
+    from wsl_gym.files import check_writable
+
+    scenario, protocol = options.chosen_scenario(flags), options.chosen_protocol(flags)
+    paths = [path for path in (json_path, csv_path, plot_path) if path is not None]
+    if len({Path(path).resolve() for path in paths}) < len(paths):
+        raise InputError("--json, --csv and --plot need different files")
+    for path in paths:
+        check_writable(path)
+    if plot_path:
+        from wsl_gym.evaluation import plots
+
+        plots.check_plot_path(plot_path)
+
+    specs = agent_list(agents)
+    total = len(specs) * len(protocol["seeds"]) * (protocol["slots"] + protocol["warmup"])
+    with progress_bar("comparing", total) as advance:
+        notes = {"optimal_cost": wsl_gym.optimal_cost(scenario)} if flags["optimum"] else {}
+        running = {"tune": flags["tune"], "workers": flags["workers"], "progress": advance}
+        results = wsl_gym.compare(specs, scenario, **protocol, **running)
+    if json_path:
+        wsl_gym.save_results(json_path, results, **notes)
+    if csv_path:
+        wsl_gym.write_results_csv(csv_path, results, **notes)
+    print_comparison(results, notes.get("optimal_cost"), flags["full"])
+    if scenario.streams and not flags["tune"] and any(map(tunable, specs)):
+        say("Baselines are not tuned (WSL has the paper's alpha of 50): add --tune.")
+    if plot_path:
+        plots.plot_comparison(plot_path, results)

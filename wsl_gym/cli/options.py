@@ -1,0 +1,78 @@
+"""Flags that several commands share."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from wsl_gym.scenario.scenario import Scenario
+
+Command = Callable[..., Any]
+_SCENARIO_FLAGS: dict[str, tuple[Any, str, str]] = {
+    "scenario": (str, "NAME|FILE", "A named scenario or a TOML file; the flags below change it."),
+    "arrival_rate": (float, "RATE", "Short flows per slot."),
+    "load": (float, "LOAD", "The arrival rate as a share of capacity."),
+    "short_links": (str, "LETTERS", "A class of short flows for each letter: G, P or R."),
+    "long_links": (str, "LETTERS", "An L-flow for each letter; '' or none for no L-flows."),
+    "max_flows": (str, "N|none", "The cap on short flows."),
+    "learning_period": (str, "D|none", "The slots of history in a flow's best rate."),
+    "long_queue_weight": (float, "COST", "The cost of a bit buffered for a stream."),
+    "blocking_weight": (float, "COST", "The cost of a blocked flow."),
+}
+
+
+def agents_option(default: str | None) -> Callable[[Command], Command]:
+    return click.option(
+        "--agents",
+        default=default,
+        metavar="A,B,...",
+        help="Built-ins such as wslo:alpha=125, exported weights, run directories, module:name, "
+        "or SB3 zips (which run code from the file).",
+    )
+
+
+def scenario_options(command: Command) -> Command:
+    for name, (kind, metavar, text) in reversed(_SCENARIO_FLAGS.items()):
+        flag = "--" + name.replace("_", "-")
+        command = click.option(flag, type=kind, metavar=metavar, help=text)(command)
+    return command
+
+
+def run_options(command: Command) -> Command:
+    for option in (
+        click.option("--workers", type=int, help="Cores to use.  [default: all]"),
+        click.option("--tune", is_flag=True, help="First find each baseline's best alpha."),
+        click.option("--flow-limit", default=2000, help="Where a run with no cap is unstable."),
+        click.option("--first-seed", default=0, help="The seeds count up from this."),
+        click.option("--seeds", default=8, help="Independent runs."),
+        click.option("--warmup", default=10_000, help="Slots before the counted ones."),
+        click.option("--slots", default=100_000, help="Counted slots per seed."),
+    ):
+        command = option(command)
+    return command
+
+
+def scenario_settings(flags: dict[str, Any]) -> dict[str, Any]:
+    """The scenario's flags that were given, as `make_scenario` takes them."""
+    from wsl_gym.evaluation.agent_spec import parse_value
+
+    given = {name: flags[name] for name in _SCENARIO_FLAGS if flags[name] is not None}
+    for name in {"max_flows", "learning_period"} & given.keys():
+        given[name] = parse_value(given[name])
+    return given
+
+
+def chosen_scenario(flags: dict[str, Any]) -> "Scenario":
+    from wsl_gym.scenario.named import make_scenario
+
+    return make_scenario(**scenario_settings(flags))
+
+
+def chosen_protocol(flags: dict[str, Any]) -> dict[str, Any]:
+    from dataclasses import asdict
+
+    from wsl_gym.evaluation.evaluate import make_protocol
+
+    seeds = range(flags["first_seed"], flags["first_seed"] + flags["seeds"])
+    return asdict(make_protocol(flags["slots"], flags["warmup"], seeds, flags["flow_limit"]))

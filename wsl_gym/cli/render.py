@@ -1,0 +1,26 @@
+"""`wsl-gym render`"""
+
+from typing import Any
+
+import click
+
+from wsl_gym.cli import options
+
+
+@click.command()
+@options.agents_option("maxweight,wslo,pretrained")
+@click.option("--out", default="cell.gif", metavar="FILE", help="The GIF to write.")
+@click.option("--frames", default=150, help="Frames in the GIF.")
+@click.option("--every", default=2, help="Slots from one frame to the next.")
+@click.option("--seed", default=0, help="The traffic's seed.")
+@options.scenario_options
+def render(agents: str, out: str, frames: int, every: int, seed: int, **flags: Any) -> None:
+    """Draw agents side by side on the same traffic, as a GIF."""
+    from wsl_gym.envs.arguments import capped_scenario
+    from wsl_gym.errors import printable
+    from wsl_gym.evaluation.animation import render_gif
+
+    settings = options.scenario_settings(flags)
+    scenario = capped_scenario(settings.pop("scenario", None), settings)
+    render_gif(out, agents, scenario, frames=frames, every=every, seed=seed)
+    click.echo(f"Saved {printable(out)}")

@@ -1,0 +1,76 @@
+"""`wsl-gym train` and `wsl-gym export`"""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from wsl_gym.cli import options
+from wsl_gym.errors import printable
+
+
+@click.command()
+@click.option(
+    "--recipe",
+    metavar="NAME|FILE",
+    help="default, scratch, dqn, stock-ppo, stock-dqn, or a TOML file.  [default: default]",
+)
+@click.option("--out", default="runs/default", metavar="DIR", help="A new or empty directory.")
+@click.option("--resume", is_flag=True, help="Continue the run in --out.")
+@click.option("--seed", type=int, help="In place of the recipe's.")
+@click.option("--steps", type=int, help="In place of the recipe's.")
+@click.option("--clone-from", metavar="AGENT|none", help="In place of the recipe's.")
+@options.scenario_options
+def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
+    """Train a policy with Stable-Baselines3, and keep the best."""
+    from wsl_gym import sb3
+    from wsl_gym.cli.terminal import progress_bar, say
+    from wsl_gym.sb3.checkpoint import Round
+    from wsl_gym.sb3.training import saved_recipe
+
+    base = saved_recipe(out) if resume and not recipe else sb3.Recipe.load(recipe or "default")
+    chosen = _with_flags(base, flags)
+
+    def show(finished: Round) -> None:
+        say(
+            f"{finished.steps:>12,} steps {finished.seconds:>5.0f} s   "
+            f"cost is {finished.ratio:.3f} of tuned {printable(chosen.baseline)}'s"
+        )
+
+    where = printable(shlex.quote(out))
+    try:
+        with progress_bar("training", chosen.steps) as advance:
+            curve = sb3.train(chosen, out, resume=resume, progress=advance, on_round=show)
+    except KeyboardInterrupt:
+        say(f"To continue: wsl-gym train --resume --out {where}")
+        raise
+    model = printable(shlex.quote(str(Path(out) / "model.zip")))
+    say(f"Kept the best model, {min(r.ratio for r in curve):.3f} on validation seeds. Next:")
+    click.echo(f"wsl-gym compare --tune --agents wslo,{model}")
+
+
+def _with_flags(recipe: Any, flags: dict[str, Any]) -> Any:
+    from wsl_gym.scenario.named import make_scenario
+
+    changes = {key: flags[key] for key in ("seed", "steps", "clone_from") if flags[key] is not None}
+    if changes.get("clone_from") == "none":
+        changes["clone_from"] = None
+    if settings := options.scenario_settings(flags):
+        bases = [settings.pop("scenario")] if "scenario" in settings else recipe.scenarios
+        changes["scenarios"] = [make_scenario(base, **settings) for base in bases]
+    return recipe.replace(**changes)
+
+
+@click.command()
+@click.argument("model")
+@click.argument("weights")
+def export(model: str, weights: str) -> None:
+    """Write a flow policy's SB3 zip as JSON weights that run without torch.
+
+    Opening MODEL runs code from it.
+    """
+    from wsl_gym.sb3 import export_policy
+
+    export_policy(model, weights)
+    click.echo(f"Saved {printable(weights)}")

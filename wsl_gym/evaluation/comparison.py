@@ -1,0 +1,40 @@
+"""Several agents on the same traffic."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from wsl_gym.evaluation.agent_spec import agent_list, distinct_names, make_agent
+from wsl_gym.evaluation.evaluate import evaluate
+from wsl_gym.evaluation.result import Result
+from wsl_gym.evaluation.tuning import tuned
+from wsl_gym.scenario.named import ScenarioLike, make_scenario
+
+
+def compare(
+    agents: Any, scenario: ScenarioLike = None, *, tune: bool = False, **settings: Any
+) -> list[Result]:
+    """`evaluate` each agent with the same `settings`, so that the results pair up.
+
+    With `tune`, each baseline named without an α first gets its best one, on other seeds.
+    """
+    scenario, given = make_scenario(scenario), agent_list(agents)
+    made = [make_agent(agent) for agent in given]
+    for agent in made:
+        agent.prepare(scenario)
+    if tune:
+        made = [
+            tuned(spec, scenario, workers=settings.get("workers"))
+            if isinstance(spec, str)
+            else agent
+            for spec, agent in zip(given, made, strict=True)
+        ]
+    return [
+        replace(evaluate(agent, scenario, **settings), agent=name)
+        for agent, name in zip(made, distinct_names(made), strict=True)
+    ]
+
+
+def reference_of(results: Sequence[Result]) -> Result:
+    """What the others are paired with: WSLO if it ran, else the first agent."""
+    return next((result for result in results if result.agent.split(":")[0] == "wslo"), results[0])

@@ -1,0 +1,59 @@
+"""Running a sweep's cells on local cores or on a Dask cluster."""
+
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
+from threading import Event
+from typing import Any
+
+from wsl_gym.errors import InputError, require_extra
+
+_CONNECT_SECONDS = 10
+Task = Callable[..., Any]
+
+
+def run_locally(
+    tasks: Sequence[Task], workers: int, in_threads: bool
+) -> Generator[Any, None, None]:
+    """Yield each task's answer as it finishes. Threads suit tasks that release the GIL."""
+    import joblib
+
+    abandoned = Event()
+
+    def check(slots: int) -> None:
+        if abandoned.is_set():
+            raise CancelledError
+
+    # A process can be killed, but a thread has to be told to stop.
+    extras = {"progress": check} if in_threads else {}
+    pool = joblib.Parallel(
+        n_jobs=workers,
+        backend="threading" if in_threads else "loky",
+        return_as="generator_unordered",
+        batch_size=1,
+        max_nbytes=None,
+    )
+    answers = pool(joblib.delayed(task)(**extras) for task in tasks)
+    try:
+        for answer in answers:  # noqa: UP028
+            yield answer
+    finally:
+        abandoned.set()
+        with warnings.catch_warnings(action="ignore"):  # of the tasks that were dropped
+            answers.close()
+
+
+def run_on_dask(tasks: Sequence[Task], address: str) -> Generator[Any, None, None]:
+    """The same on the cluster at `address`. Dask reruns the tasks of a worker that dies."""
+    require_extra("dask", "distributed")
+    from distributed import Client, as_completed
+
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        futures = [client.submit(task, pure=False) for task in tasks]
+        for future in as_completed(futures, loop=client.loop):
+            yield future.result()
+            future.release()

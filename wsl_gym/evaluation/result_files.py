@@ -1,0 +1,136 @@
+"""Results as JSON, which reads back whole, and as CSV."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from wsl_gym.errors import InputError
+from wsl_gym.evaluation.comparison import reference_of
+from wsl_gym.evaluation.csv_output import write_csv
+from wsl_gym.evaluation.evaluate import make_protocol
+from wsl_gym.evaluation.result import METRICS, Result
+from wsl_gym.evaluation.statistics import Estimate
+from wsl_gym.files import (
+    PathLike,
+    blamed_on,
+    dump_document,
+    parse_document,
+    read_bytes,
+    write_atomically,
+)
+from wsl_gym.scenario.scenario import Scenario
+
+FORMAT, FORMAT_VERSION = "wsl-gym results", 1
+
+
+def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
+    """Write results that share a scenario and seeds. `notes` are stored beside them."""
+    if not results:
+        raise InputError("there are no results to save")
+    reference = reference_of(results)
+    body = {
+        "package_version": reference.package_version,
+        "scenario": reference.scenario.to_dict(),
+        "load": _finite(reference.load),
+        **asdict(reference.protocol),
+        **notes,
+        "reference": reference.agent,
+        "results": [
+            {
+                "agent": result.agent,
+                "oracle": result.oracle,
+                "unstable": result.unstable,
+                "growing": result.growing,
+                **{metric: _written(getattr(result, metric)) for metric in METRICS},
+                "delay_by_class": {k: _written(v) for k, v in result.delay_by_class.items()},
+                "cost_difference": _written(result.difference(reference)),
+            }
+            for result in results
+        ],
+    }
+    write_atomically(path, dump_document(FORMAT, FORMAT_VERSION, body))
+
+
+def load_results(path: PathLike) -> list[Result]:
+    with blamed_on(path):
+        body = parse_document(read_bytes(path), FORMAT, FORMAT_VERSION)
+        try:
+            shared = {
+                "package_version": body["package_version"],
+                "scenario": Scenario(**body["scenario"]),
+                "load": math.inf if body["load"] is None else body["load"],
+                "protocol": make_protocol(
+                    *(body[k] for k in ("slots", "warmup", "seeds", "flow_limit"))
+                ),
+            }
+            return [
+                Result(
+                    **shared,
+                    **{key: entry[key] for key in ("agent", "oracle", "unstable", "growing")},
+                    **{metric: _read(entry[metric]) for metric in METRICS},
+                    delay_by_class={k: _read(v) for k, v in entry["delay_by_class"].items()},
+                )
+                for entry in body["results"]
+            ]
+        except (KeyError, TypeError, AttributeError, ValueError) as error:
+            raise InputError(f"it is damaged: {type(error).__name__}: {error}") from None
+
+
+def write_results_csv(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
+    """One row for each agent, with its paired difference from the reference agent."""
+    reference = reference_of(results)
+    write_csv(
+        path,
+        [
+            {
+                **result_row(result),
+                "reference": reference.agent,
+                **estimate_columns({"cost_difference": result.difference(reference)}),
+                **notes,
+            }
+            for result in results
+        ],
+    )
+
+
+def result_row(result: Result) -> dict[str, Any]:
+    estimates = {metric: getattr(result, metric) for metric in METRICS}
+    estimates.update({f"delay[{name}]": delay for name, delay in result.delay_by_class.items()})
+    scenario = result.scenario
+    return {
+        "agent": result.agent,
+        "oracle": result.oracle,
+        "scenario": scenario.name,
+        "load": result.load,
+        "arrival_rate": scenario.arrival_rate,
+        "max_flows": scenario.max_flows or "none",
+        "learning_period": "none" if scenario.learning_period is None else scenario.learning_period,
+        "status": result.status,
+        **estimate_columns(estimates),
+        "slots": result.protocol.slots,
+        "warmup": result.protocol.warmup,
+        "seeds": " ".join(map(str, result.seeds)),
+        "format_version": FORMAT_VERSION,
+        "package_version": result.package_version,
+    }
+
+
+def estimate_columns(estimates: Mapping[str, Estimate]) -> dict[str, float]:
+    columns = {}
+    for name, estimate in estimates.items():
+        columns[name], columns[f"{name}_ci95"] = estimate.mean, estimate.ci95
+    return columns
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _written(estimate: Estimate) -> dict[str, Any]:
+    values = [_finite(value) for value in estimate.values]
+    return {"mean": _finite(estimate.mean), "ci95": _finite(estimate.ci95), "values": values}
+
+
+def _read(written: dict[str, Any]) -> Estimate:
+    return Estimate.of(math.nan if value is None else value for value in written["values"])

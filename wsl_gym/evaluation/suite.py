@@ -1,0 +1,20 @@
+"""The leaderboard's fixed scenarios and seeds."""
+
+from typing import Any
+
+from wsl_gym.evaluation.comparison import compare
+from wsl_gym.evaluation.result import Result
+
+SUITE = (
+    "default", "light", "heavy", "tight-cap", "sim3-mixed", "sim3-short", "sim2-d16", "small",
+    "markov", "heavy-tails", "rayleigh", "drive-test",
+)  # fmt: skip
+SUITE_PROTOCOL: dict[str, Any] = {"slots": 200_000, "warmup": 10_000, "seeds": 8}
+
+
+def run_suite(agent: Any, *, tune: bool = True) -> dict[str, Result]:
+    """One agent on each scenario of the suite. Pair it with `run_suite("wslo")` by `ratio`.
+
+    With `tune`, a baseline named without an α gets its best one for each scenario.
+    """
+    return {name: compare([agent], name, tune=tune, **SUITE_PROTOCOL)[0] for name in SUITE}

@@ -1,0 +1,61 @@
+"""A sweep's directory: its settings, and a results file for each finished cell."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from wsl_gym.errors import InputError
+from wsl_gym.evaluation.result import Result
+from wsl_gym.evaluation.result_files import load_results, save_results
+from wsl_gym.files import (
+    blamed_on,
+    check_writable,
+    dump_document,
+    parse_document,
+    read_bytes,
+    write_atomically,
+)
+
+FORMAT, FORMAT_VERSION = "wsl-gym sweep", 1
+
+
+class SweepStore:
+    """More agents and values may be added later. Any other change of settings is refused."""
+
+    def __init__(self, folder: Path, settings: dict[str, Any], agents: dict[str, str]) -> None:
+        self._cells, manifest = folder / "cells", folder / "sweep.json"
+        check_writable(manifest)
+        settings = json.loads(json.dumps(settings))
+        if manifest.exists():
+            with blamed_on(manifest):
+                saved = parse_document(read_bytes(manifest), FORMAT, FORMAT_VERSION)
+            known = saved.get("agents", {})
+            changed = [key for key, value in settings.items() if saved.get(key) != value]
+            changed += [f"agent {n}" for n, mark in agents.items() if known.get(n, mark) != mark]
+            if changed:
+                raise InputError(
+                    f"{folder} holds a sweep with other settings ({', '.join(changed)}); "
+                    "choose another directory"
+                )
+            agents = {**known, **agents}
+        elif any(not entry.name.startswith(".") for entry in folder.iterdir()):
+            raise InputError(f"{folder} is not empty and holds no sweep; choose another directory")
+        body = {**settings, "agents": agents}
+        write_atomically(manifest, dump_document(FORMAT, FORMAT_VERSION, body))
+        check_writable(self._path("", None))
+
+    def load(self, agent: str, value: Any) -> Result | None:
+        path = self._path(agent, value)
+        try:
+            return load_results(path)[0] if path.exists() else None
+        except InputError as error:
+            raise InputError(f"{error}. Delete it to run its cell again") from None
+
+    def save(self, agent: str, value: Any, result: Result) -> None:
+        save_results(self._path(agent, value), [result])
+
+    def _path(self, agent: str, value: Any) -> Path:
+        value = float(value) if isinstance(value, int) else value
+        name = hashlib.sha256(json.dumps([agent, value]).encode()).hexdigest()[:16]
+        return self._cells / f"{name}.json"

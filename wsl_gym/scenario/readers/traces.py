@@ -1,0 +1,169 @@
+"""Channel traces: CQI logs, rate logs, Mahimahi deliveries, and throughput over time."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wsl_gym.errors import InputError, check_names, positive_number, whole_number
+from wsl_gym.files import PathLike, blamed_on
+from wsl_gym.limits import MAX_TRACE_SAMPLES
+from wsl_gym.scenario.cqi import CQI_EFFICIENCY, cqi_rates
+from wsl_gym.scenario.links import TraceLink
+from wsl_gym.scenario.readers.table import Columns, bare_columns, named_column
+from wsl_gym.scenario.readers.text import read_text
+
+RATE_UNITS = {
+    "bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9,
+    "byte/s": 8.0, "kbyte/s": 8e3, "Mbyte/s": 8e6,
+}  # fmt: skip
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_log = logging.getLogger("wsl_gym")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Measured rates in bit/s, each of which lasts `sample_seconds`.
+
+    The file's `missing` samples are left out, so the ones on either side are neighbours.
+    """
+
+    bits_per_second: NDArray[np.float64]
+    sample_seconds: float
+    missing: int
+
+    def to_link(self, slot_seconds: float, mode: Any = "replay") -> TraceLink:
+        """Rates are rounded to whole bits a slot, and each sample is held for whole slots."""
+        slot_seconds = positive_number("slot_seconds", slot_seconds)
+        hold = self.sample_seconds / slot_seconds if mode == "replay" else 1
+        if not 0.5 < hold < 1e18 or abs(hold - round(hold)) > 1e-6 * hold:
+            raise InputError(
+                f"a sample of {self.sample_seconds:g} s must last a whole number of slots "
+                f"of {slot_seconds:g} s"
+            )
+        rates = np.rint(self.bits_per_second * slot_seconds)
+        return TraceLink(samples=rates, mode=mode, hold_slots=round(hold))
+
+
+def read_cqi(
+    path: PathLike, column: str = "CQI", *, decimal: str | None = None
+) -> NDArray[np.int64]:
+    """The valid CQI values, 0 to 15, of a CSV column. Missing ones are counted and logged."""
+    return _cqi_and_missing(path, column, decimal)[0]
+
+
+def read_cqi_trace(
+    path: PathLike,
+    column: str = "CQI",
+    *,
+    bandwidth_hz: float,
+    sample_seconds: float,
+    decimal: str | None = None,
+) -> Trace:
+    """A CQI column as rates: the 3GPP table's bits per symbol times the bandwidth."""
+    rates = cqi_rates(positive_number("bandwidth_hz", bandwidth_hz), 1.0)
+    sample_seconds = positive_number("sample_seconds", sample_seconds)
+    cqi, missing = _cqi_and_missing(path, column, decimal)
+    return Trace(rates[cqi].astype(np.float64), sample_seconds, missing)
+
+
+def read_rate_trace(
+    path: PathLike, column: str, *, unit: str, sample_seconds: float, decimal: str | None = None
+) -> Trace:
+    """A CSV column of rates in `unit`, such as "kbit/s"."""
+    check_names([unit], RATE_UNITS, "unit")
+    sample_seconds = positive_number("sample_seconds", sample_seconds)
+    with blamed_on(path):
+        table, missing = _complete_rows(named_column(read_text(path), column, decimal), path)
+        table.refuse_first(table.values[:, 0] < 0, 0, "the rate {} is negative")
+    return Trace(table.values[:, 0] * RATE_UNITS[unit], sample_seconds, missing)
+
+
+def read_mahimahi(
+    path: PathLike, *, sample_seconds: float, packet_bytes: int = 1500, decimal: str | None = None
+) -> Trace:
+    """Lines that each give the millisecond of one delivery, counted in bins of `sample_seconds`.
+
+    The last line's time is the trace's period, so its deliveries wrap round to the first bin.
+    """
+    sample_seconds = positive_number("sample_seconds", sample_seconds)
+    packet_bits = 8 * whole_number("packet_bytes", packet_bytes, 1, 10**9)
+    with blamed_on(path):
+        table, missing = _complete_rows(bare_columns(read_text(path), 1, decimal), path)
+        times = table.values[:, 0]
+        table.refuse_first((times < 0) | (times % 1 != 0), 0, "{} is not a whole millisecond")
+        _check_order(table)
+        if times[-1] == 0:
+            raise InputError("every delivery is at 0 ms, so the trace has no length")
+        edges = _bin_edges(times[-1] / 1000, sample_seconds) * 1000
+        counts, _ = np.histogram(times % times[-1] + 1e-6, edges)
+    return Trace(counts * packet_bits / np.diff(edges) * 1000, sample_seconds, missing)
+
+
+def read_throughput(
+    path: PathLike, *, unit: str, time_unit: str, sample_seconds: float, decimal: str | None = None
+) -> Trace:
+    """Two columns, time and throughput, averaged over bins of `sample_seconds`.
+
+    A rate holds until the next row's time, and the last for the median gap. Rows with the same
+    time share their span. The span of a missing rate is cut out.
+    """
+    check_names([unit], RATE_UNITS, "unit")
+    check_names([time_unit], TIME_UNITS, "time_unit")
+    sample_seconds = positive_number("sample_seconds", sample_seconds)
+    with blamed_on(path):
+        table = bare_columns(read_text(path), 2, decimal)
+        _, missing = _complete_rows(table, path)
+        table = Columns(*(part[~np.isnan(table.values[:, 0])] for part in table))
+        _check_order(table)
+        times, rates = table.values.T
+        table.refuse_first(rates < 0, 1, "the throughput {} is negative")
+        moments, moment_of, sharing = np.unique(times, return_inverse=True, return_counts=True)
+        gaps = np.diff(moments) * TIME_UNITS[time_unit]
+        gaps = np.append(gaps, np.median(gaps) if len(gaps) else sample_seconds)
+        spans, rates = ((gaps / sharing)[moment_of])[~np.isnan(rates)], rates[~np.isnan(rates)]
+        clock, delivered = (np.append(0, np.cumsum(part)) for part in (spans, spans * rates))
+        edges = _bin_edges(clock[-1], sample_seconds)
+        means = np.diff(np.interp(edges, clock, delivered)).clip(0) / np.diff(edges)
+    return Trace(means * RATE_UNITS[unit], sample_seconds, missing)
+
+
+def _cqi_and_missing(
+    path: PathLike, column: str, decimal: str | None
+) -> tuple[NDArray[np.int64], int]:
+    with blamed_on(path):
+        table, missing = _complete_rows(named_column(read_text(path), column, decimal), path)
+        cqi = table.values[:, 0]
+        wrong = (cqi < 0) | (cqi >= len(CQI_EFFICIENCY)) | (cqi % 1 != 0)
+        table.refuse_first(wrong, 0, "CQI {} is not a whole number from 0 to 15")
+    return cqi.astype(np.int64), missing
+
+
+def _complete_rows(table: Columns, path: PathLike) -> tuple[Columns, int]:
+    complete = ~np.isnan(table.values).any(axis=1)
+    missing = int((~complete).sum())
+    if not complete.any():
+        raise InputError(f"it has no valid sample ({missing:,} are missing)")
+    if missing:
+        _log.warning(
+            "%r: %d of %d samples are missing and left out", str(path), missing, len(complete)
+        )
+    return Columns(table.values[complete], table.lines[complete]), missing
+
+
+def _check_order(table: Columns) -> None:
+    times = table.values[:, 0]
+    table.refuse_first(np.diff(times, prepend=times[0]) < 0, 0, "the time steps back to {}")
+
+
+def _bin_edges(seconds: float, sample_seconds: float) -> NDArray[np.float64]:
+    """The last bin takes the remainder, and is between half a bin and one and a half long."""
+    bins = seconds / sample_seconds
+    if not bins <= MAX_TRACE_SAMPLES:
+        raise InputError(
+            f"{seconds:g} s in samples of {sample_seconds:g} s exceed the limit of "
+            f"{MAX_TRACE_SAMPLES:,} samples"
+        )
+    return np.append(np.arange(max(1, round(bins))) * sample_seconds, seconds)

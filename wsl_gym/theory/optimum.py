@@ -1,0 +1,99 @@
+"""The least average cost of a small cell, by relative value iteration."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wsl_gym.agents.builtin import BuiltinAgent
+from wsl_gym.agents.rule import AFTER_STATE, Rule
+from wsl_gym.engine.jit import Array, kernel
+from wsl_gym.errors import InputError, check_names
+from wsl_gym.scenario.named import ScenarioLike, make_scenario
+from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.theory.small_cell import MAX_PLACES, SmallCell, describe
+
+_TOLERANCE = 1e-6
+_MOST_ITERATIONS = 200_000
+# Keeping a little of the old values lets a cell whose cycle is nearly periodic converge.
+_DAMPING = 0.05
+
+
+class _Solution(NamedTuple):
+    cost: float
+    by_class: Array
+    after_values: Array
+
+
+def optimal_cost(scenario: ScenarioLike = None) -> float:
+    """The exact least cost per slot of a capped cell of short flows, with their links known.
+
+    It bounds every agent, oracles included. `make_agent("optimal")` is its policy.
+    """
+    return _solve(make_scenario(scenario)).cost
+
+
+def optimal_agent(options: dict[str, Any]) -> BuiltinAgent:
+    check_names(options, ["seed"], "option of optimal")
+    return BuiltinAgent("optimal", Rule(AFTER_STATE), options.get("seed", 0), _with_values)
+
+
+def _with_values(rule: Rule, scenario: Scenario) -> Rule:
+    solution = _solve(scenario)
+    return rule._replace(by_source=solution.by_class, lookup=solution.after_values)
+
+
+@lru_cache(maxsize=4)
+def _solve(scenario: Scenario) -> _Solution:
+    cell = describe(scenario)
+    values, best = np.zeros(len(cell.flows)), np.empty(len(cell.flows))
+    for _ in range(_MOST_ITERATIONS):
+        after_values = _before_arrivals(cell, values)
+        _expected_best(cell.outcomes, after_values, np.empty(MAX_PLACES), best)
+        change = cell.flows + best - values
+        # The optimal cost lies between the least and the greatest change.
+        low, high = change.min(), change.max()
+        if high - low < _TOLERANCE * max(1, high):
+            return _Solution(float(low + high) / 2, cell.by_class, after_values)
+        values += (1 - _DAMPING) * (change - change[0])
+    raise InputError(f"value iteration did not converge: the optimum is from {low:g} to {high:g}")
+
+
+def _before_arrivals(cell: SmallCell, values: Array) -> Array:
+    expected = cell.blocking_cost + cell.arrival_counts[0] * values
+    for chance in cell.arrival_counts[1:]:
+        values = cell.one_arrival @ values
+        expected += chance * values
+    return expected
+
+
+@kernel
+def _expected_best(outcomes: Array, values: Array, unseen: Array, best: Array) -> None:
+    """E over the flows' rates of the least value that serving one of them leads to.
+
+    Outcomes are taken in rising order of value. One is the minimum if it occurs and no flow has
+    met an earlier one, so the joint rates are never enumerated.
+    """
+    best[0] = values[0]
+    for state in range(1, len(outcomes)):
+        row = outcomes[state]
+        # The order is kept between iterations, so this sort soon has nothing to do.
+        for end in range(1, len(row)):
+            after, place, chance = row[end].after, row[end].place, row[end].chance
+            k = end
+            while k > 0 and values[row[k - 1].after] > values[after]:
+                row[k] = row[k - 1]
+                k -= 1
+            row[k].after, row[k].place, row[k].chance = after, place, chance
+        for place in range(len(unseen)):
+            unseen[place] = 1.0
+        undecided, total = 1.0, 0.0
+        for k in range(len(row)):
+            decided = undecided * min(row[k].chance / unseen[row[k].place], 1.0)
+            total += decided * values[row[k].after]
+            undecided -= decided
+            unseen[row[k].place] -= row[k].chance
+            if unseen[row[k].place] < 1e-14:
+                total += undecided * values[row[k].after]
+                break
+        best[state] = total

@@ -1,0 +1,141 @@
+"""A small capped cell as a finite Markov decision process.
+
+A state is the multiset of the flows' classes and sizes left, before the rates are drawn. Sizes
+are counted in units of the greatest common divisor of their link's rates, which loses nothing.
+"""
+
+import math
+from itertools import combinations_with_replacement
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wsl_gym.agents.after_state import state_number
+from wsl_gym.engine.jit import Array, kernel
+from wsl_gym.errors import InputError
+from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
+from wsl_gym.scenario.links import MarkovLink, TraceLink
+from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.traffic import clipped_poisson
+
+MAX_STATES = 1_000_000
+MAX_OUTCOMES = 50_000_000  # states × places × rate levels
+MAX_PLACES = 32
+# Serving the flow in `place` leads to `after`, if its rate is the one that has this `chance`.
+OUTCOME = np.dtype([("after", "i4"), ("place", "i4"), ("chance", "f8")], align=True)
+
+
+class SmallCell(NamedTuple):
+    by_class: Array  # the columns of wsl_gym.agents.after_state
+    flows: Array  # [state]
+    outcomes: Array  # [state, place × level]
+    one_arrival: Any  # sparse [state, state]; a full cell stays as it is
+    arrival_counts: Array  # P(0, 1, …, at least max_flows arrivals)
+    blocking_cost: Array  # [state], expected in the next slot
+
+
+def describe(scenario: Scenario) -> SmallCell:
+    places = _checked_places(scenario)
+    units = [math.gcd(*c.link.distribution.rates.tolist()) for c in scenario.classes]
+    counts = [
+        -(-c.size.max_units * c.size.unit // unit)
+        for c, unit in zip(scenario.classes, units, strict=True)
+    ]
+    levels = max(len(c.link.distribution.rates) for c in scenario.classes)
+    _check_size(sum(counts), places, levels)
+    firsts = np.cumsum([0, *counts[:-1]])
+    by_class = np.column_stack([units, firsts, counts, np.full(len(units), places)])
+
+    # For each code: its chance of arriving, and for each rate level the code left and its chance.
+    arriving = np.zeros(1 + sum(counts))
+    left = np.zeros((len(arriving), levels), np.int64)
+    chances = np.zeros(left.shape)
+    for c, share, (unit, first, count, _) in zip(
+        scenario.classes, scenario.class_shares, by_class, strict=True
+    ):
+        sizes, (rates, probabilities) = np.arange(1, count + 1), c.link.distribution
+        above = c.size.probability_above(np.arange(count + 1.0) * unit)
+        arriving[first + sizes] = -share * np.diff(above)
+        remainder = sizes[:, None] - rates // unit
+        left[first + sizes, : len(rates)] = np.where(remainder > 0, first + remainder, 0)
+        chances[first + sizes, : len(rates)] = probabilities
+
+    states = _all_states(len(arriving), places)
+    flows = np.count_nonzero(states, axis=1)
+    outcomes = np.zeros((len(states), places, levels), OUTCOME)
+    for place, level in np.ndindex(places, levels):
+        codes, outcome = states[:, place], outcomes[:, place, level]
+        outcome["after"] = _numbers_with(states, place, left[codes, level])
+        outcome["place"], outcome["chance"] = place, chances[codes, level]
+
+    arrivals = clipped_poisson(scenario.arrival_rate, MAX_ARRIVALS_PER_SLOT)
+    number = np.arange(len(arrivals))
+    blocked = np.array([arrivals @ (number - free).clip(0) for free in range(places + 1)])
+    return SmallCell(
+        by_class=by_class.astype(np.float64),
+        flows=flows,
+        outcomes=outcomes.reshape(len(states), -1),
+        one_arrival=_one_arrival(states, arriving),
+        arrival_counts=np.bincount(number.clip(0, places), arrivals),
+        blocking_cost=scenario.blocking_weight * blocked[places - flows],
+    )
+
+
+def _checked_places(scenario: Scenario) -> int:
+    if scenario.max_flows is None:
+        raise InputError(
+            "the exact optimum needs a cap: with none, there are infinitely many states"
+        )
+    if scenario.streams:
+        raise InputError(
+            "the exact optimum is for short flows alone, since a stream's backlog has "
+            "infinitely many states; set long_links to ''"
+        )
+    for link in (flow_class.link for flow_class in scenario.classes):
+        if isinstance(link, MarkovLink) or (isinstance(link, TraceLink) and link.mode == "replay"):
+            raise InputError("the exact optimum needs rates that are independent from slot to slot")
+    return scenario.max_flows
+
+
+def _check_size(codes: int, places: int, levels: int) -> None:
+    digits = sum(math.log10((codes + k) / k) for k in range(1, places + 1))
+    states = math.comb(codes + places, places) if digits < 30 else math.inf
+    if states > MAX_STATES or places > MAX_PLACES or states * places * levels > MAX_OUTCOMES:
+        count = f"{states:,}" if digits < 30 else f"about 10^{digits:.0f}"
+        raise InputError(
+            f"this cell has {count} states, with {places} places and {levels} rate levels. The "
+            f"exact optimum takes up to {MAX_STATES:,} states, {MAX_PLACES} places, and "
+            f"{MAX_OUTCOMES:,} states × places × levels: lower max_flows"
+        )
+
+
+def _all_states(codes: int, places: int) -> Array:
+    """Sorted codes, in the order of their numbers."""
+    listed = np.fromiter(combinations_with_replacement(range(codes), places), (np.int64, (places,)))
+    return listed[np.lexsort(listed.T)]
+
+
+def _one_arrival(states: Array, arriving: Array) -> Any:
+    from scipy.sparse import csr_array
+
+    # Empty places sort first.
+    with_room, full = np.flatnonzero(states[:, 0] == 0), np.flatnonzero(states[:, 0])
+    codes = np.flatnonzero(arriving)
+    sources = np.repeat(with_room, len(codes))
+    targets = _numbers_with(states[sources], 0, np.tile(codes, len(with_room)))
+    chances = np.append(np.tile(arriving[codes], len(with_room)), np.ones(len(full)))
+    indices = (np.append(sources, full), np.append(targets, full))
+    return csr_array((chances, indices), shape=(len(states), len(states)))
+
+
+def _numbers_with(states: Array, place: int, codes: Array) -> Array:
+    changed, numbers = states.copy(), np.empty(len(states), np.int64)
+    changed[:, place] = codes
+    _number_all(changed, numbers)
+    return numbers
+
+
+@kernel
+def _number_all(states: Array, numbers: Array) -> None:
+    for index in range(len(states)):
+        numbers[index] = state_number(states[index])
