@@ -36,7 +36,13 @@ def test_the_v0_trajectory_is_pinned():
             if truncated:
                 observation, info = env.reset()
         digests[name] = digest.hexdigest()[:16]
-    assert digests == PINNED
+    assert digests == {
+        "default": "b1b8a85919465333",
+        "sim1-scheme2": "7c006bbe920dd5fd",
+        "markov": "8950acf1a8f51e2a",
+        "heavy-tails": "031426411ed4a6d9",
+        "drive-test": "81b798a01ff975d2",
+    }
 
 
 def test_steps_return_plain_types_and_the_costs_parts():
@@ -163,6 +169,3 @@ def test_pictures_keep_their_size_and_mark_who_was_served():
     assert picture(0).dtype == np.uint8 and picture(0).shape == picture(0, arrival_rate=30).shape
     assert (picture(0) != picture(1)).any()
     assert picture(0, max_flows=5000, arrival_rate=90).shape[0] < 700
-
-
-PINNED = {}

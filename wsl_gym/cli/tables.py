@@ -53,9 +53,10 @@ def print_comparison(results: Sequence[Result], optimum: float | None, full: boo
             last = figure(r.throughput)
         return [figure(r.cost, digits=4), paired, figure(r.long_queue), last]
 
+    against = printable(reference.agent) if len(reference.agent) < 16 else "the blank row"
     last = "over optimum %" if optimum else "throughput"
     print_table(
-        ("agent", "cost", f"vs {printable(reference.agent)}", "long backlog", last),
+        ("agent", "cost", f"vs {against}", "long backlog", last),
         [result_row(r, costs(r)) for r in results],
     )
 

@@ -12,9 +12,11 @@ SUITE = (
 SUITE_PROTOCOL: dict[str, Any] = {"slots": 200_000, "warmup": 10_000, "seeds": 8}
 
 
-def run_suite(agent: Any, *, tune: bool = True) -> dict[str, Result]:
+def run_suite(agent: Any, *, tune: bool = True, **settings: Any) -> dict[str, Result]:
     """One agent on each scenario of the suite. Pair it with `run_suite("wslo")` by `ratio`.
 
     With `tune`, a baseline named without an α gets its best one for each scenario.
+    `settings` go to `evaluate`; scores are comparable only with the suite's own slots and seeds.
     """
-    return {name: compare([agent], name, tune=tune, **SUITE_PROTOCOL)[0] for name in SUITE}
+    settings = {**SUITE_PROTOCOL, **settings}
+    return {name: compare([agent], name, tune=tune, **settings)[0] for name in SUITE}

@@ -7,6 +7,7 @@ require_extra("train", "torch", "stable_baselines3", "sb3_contrib")
 from wsl_gym.sb3.cloning import clone  # noqa: E402
 from wsl_gym.sb3.export import export_policy  # noqa: E402
 from wsl_gym.sb3.flow_dqn import FlowDQN, FlowQPolicy  # noqa: E402
+from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer  # noqa: E402
 from wsl_gym.sb3.policy import FlowPolicy  # noqa: E402
 from wsl_gym.sb3.recipe import Recipe  # noqa: E402
 from wsl_gym.sb3.training import train  # noqa: E402
@@ -18,6 +19,8 @@ __all__ = [
     "FlowDQN",
     "FlowPolicy",
     "FlowQPolicy",
+    "MaskablePairedRolloutBuffer",
+    "PairedRolloutBuffer",
     "Recipe",
     "VecCandidateFlows",
     "VecRelativeReward",

@@ -17,7 +17,7 @@ class PairedRolloutBuffer(RolloutBuffer):
     a light load, where little is at stake, counts as much as a heavy one.
     """
 
-    def __init__(self, *args: Any, replicas: int, scenarios: int, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, replicas: int, scenarios: int = 1, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.replicas, self.scenarios = replicas, scenarios
 

@@ -45,6 +45,9 @@ class VecCandidateFlows(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
+        for info in infos:
+            if "action_mask" in info:
+                info["action_mask"] = np.ones(CANDIDATES, np.bool_)
         for lane in np.flatnonzero(dones):
             last = infos[lane]["terminal_observation"]
             infos[lane]["terminal_observation"] = find_candidates(last)[0][0]

@@ -166,6 +166,11 @@ class Scenario(Description):
             raise InputError("arrival_rate and load need at least one class of short flows")
         if rate is None:
             rate = intensity.load * self.capacity if intensity.load else 0.0
+            if rate > limits.MAX_ARRIVALS_PER_SLOT:
+                raise InputError(
+                    f"load {intensity.load:g} is {rate:g} flows a slot; "
+                    f"at most {limits.MAX_ARRIVALS_PER_SLOT} arrive in a slot"
+                )
         return [
             FlowClass(**{**dict(flow_class), "arrival_rate": rate * share})
             for flow_class, share in zip(self.classes, self.class_shares, strict=True)

@@ -1,0 +1,49 @@
+"""Measured CQI logs with published flow sizes: what wins? The files are yours to download."""
+
+import argparse
+from pathlib import Path
+
+from report import INDEX_RULES, Report, best_of, cell, label
+
+import wsl_gym
+
+LOADS = (0.4, 0.7)
+
+
+def scenario_of(log: Path, sizes: Path, mode: str, load: float) -> wsl_gym.Scenario:
+    link = wsl_gym.read_cqi_trace(log, bandwidth_hz=20e6, sample_seconds=1).to_link(0.01, mode)
+    web = wsl_gym.FlowClass(arrival_rate=1, link=link, size=wsl_gym.read_size_cdf(sizes))
+    return wsl_gym.Scenario(classes=[web], load=load, max_flows=30)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sizes", type=Path, help="a flow size CDF in bytes")
+    parser.add_argument("logs", type=Path, nargs="+", help="CSV files with a CQI column")
+    parser.add_argument("--trained", required=True, help="a policy trained as the guide shows")
+    report, arguments = Report.from_arguments(parser)
+    agents = ["pretrained", arguments.trained, "wslo", "maxweight", "delay", "ws", *INDEX_RULES]
+    rows = []
+    for log in arguments.logs:
+        for mode in ("replay", "distribution"):
+            for load in LOADS:
+                scenario = scenario_of(log, arguments.sizes, mode, load)
+                shipped, own, *baselines = wsl_gym.compare(agents, scenario, **report.protocol())
+                best = best_of(baselines)
+                ratios = (cell(r, r.ratio(best)) for r in (baselines[0], shipped, own))
+                rows.append((log.stem, mode, str(load), label(best), f"{best.cost:.2f}", *ratios))
+    header = (
+        "Log",
+        "Mode",
+        "Load",
+        "Best baseline",
+        "Its cost",
+        "`wslo`",
+        "`pretrained`",
+        "Trained",
+    )
+    report.table("docs/public-traces.md", "traces", header, rows)
+
+
+if __name__ == "__main__":
+    main()

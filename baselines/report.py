@@ -1,0 +1,68 @@
+"""Where the study's outputs go, and how its tables get into the docs."""
+
+import argparse
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import wsl_gym
+
+ROOT = Path(__file__).resolve().parents[1]
+INDEX_RULES = ("wsls", "srpt", "pi", "rb", "maxrate", "pf", "roundrobin")
+
+
+@dataclass(frozen=True)
+class Report:
+    """With `out`, everything goes to that directory and the published pages stay as they are."""
+
+    out: Path | None
+    quick: bool
+
+    @classmethod
+    def from_arguments(cls, parser: argparse.ArgumentParser) -> tuple["Report", argparse.Namespace]:
+        parser.add_argument("--quick", action="store_true", help="tiny runs, to check the script")
+        parser.add_argument("--out", type=Path, help="write here, not over the published results")
+        arguments = parser.parse_args()
+        out = arguments.out or (Path("runs/quick") if arguments.quick else None)
+        return cls(out, arguments.quick), arguments
+
+    def protocol(self, slots: int = 200_000, seeds: int = 8) -> dict[str, Any]:
+        if self.quick:
+            return {"slots": 600, "warmup": 100, "seeds": 2}
+        return {"slots": slots, "warmup": 10_000, "seeds": seeds}
+
+    def result_path(self, name: str) -> Path:
+        return (self.out or ROOT / "baselines/results") / name
+
+    def figure_path(self, name: str) -> Path:
+        return (self.out or ROOT / "baselines/figures") / f"{name}.png"
+
+    def table(
+        self, page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[str]]
+    ) -> None:
+        """Print a table, and put it between the page's <!-- name --> and <!-- end --> marks."""
+        lines = [header, ["---"] * len(header), *rows]
+        table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+        print(table, flush=True)
+        if self.out is None:
+            path = ROOT / page
+            marks = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+            text, found = marks.subn(lambda m: m[1] + table + m[2], path.read_text("utf-8"))
+            if not found:
+                raise SystemExit(f"{page} has no <!-- {name} --> mark")
+            path.write_text(text, "utf-8")
+
+
+def label(result: wsl_gym.Result, name: str | None = None) -> str:
+    return f"`{name or result.agent}`" + " (oracle)" * result.oracle
+
+
+def cell(result: wsl_gym.Result, estimate: wsl_gym.Estimate, spec: str = ".3f") -> str:
+    """A figure that depends on the run's length is not shown."""
+    return format(estimate, spec) if result.status == "stable" else result.status
+
+
+def best_of(results: Iterable[wsl_gym.Result]) -> wsl_gym.Result:
+    return min(results, key=lambda result: (result.unstable, result.cost.mean))

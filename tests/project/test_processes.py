@@ -1,0 +1,117 @@
+"""What only a fresh process can show: imports, caches, signals."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import wsl_gym
+
+STEP = """
+import gymnasium as gym
+env = gym.make("wsl_gym:WSLDownlink-v0")
+env.reset(seed=0)
+print(sum(env.step(3)[1] for _ in range(50)))
+"""
+
+
+def start(code, cwd=None, **variables):
+    env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} if variables else None
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    return subprocess.Popen(
+        [sys.executable, "-c", code], cwd=cwd, env=env and env | variables, **pipes
+    )
+
+
+def output_of(process):
+    output, _ = process.communicate(timeout=300)
+    assert process.returncode == 0, output
+    return output
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return output_of(start(STEP))
+
+
+@pytest.fixture
+def install(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(Path(wsl_gym.__file__).parent, tmp_path / "wsl_gym", ignore=ignored)
+
+
+def test_imports_stay_light():
+    code = """
+import sys, wsl_gym, wsl_gym.cli
+assert not {"numba", "scipy", "pydantic"} & set(sys.modules)
+wsl_gym.evaluate("pretrained", slots=10)
+print(sorted({"torch", "matplotlib", "stable_baselines3"} & set(sys.modules)))
+"""
+    assert output_of(start(code)) == "[]\n"
+
+
+def test_a_missing_extra_gives_its_install_command():
+    code = "import sys; sys.modules['sb3_contrib'] = None; from wsl_gym.cli import main; main(['train'])"
+    process = start(code)
+    output, _ = process.communicate()
+    assert (
+        process.returncode == 1 and 'pip install ".[train]"' in output and "Traceback" not in output
+    )
+
+
+def test_it_runs_where_no_cache_can_be_written(install, expected):
+    # Files in the directories' places stop even root from writing there.
+    for folder in [install, *(path for path in install.iterdir() if path.is_dir())]:
+        (folder / "__pycache__").touch()
+    home = str(install / "__pycache__")
+    assert output_of(start(STEP, install.parent, HOME=home, XDG_CACHE_HOME=home)) == expected
+
+
+def test_a_cold_cache_filled_at_once_then_damaged_then_outdated(install, expected):
+    def run():
+        return start(STEP, install.parent, NUMBA_CACHE_DIR=str(install.parent / "cache"))
+
+    assert [output_of(process) for process in [run() for _ in range(3)]] == [expected] * 3
+    (cached,) = install.parent.glob("cache/**/*.nbc")
+    written = cached.stat().st_mtime_ns
+    assert output_of(run()) == expected and cached.stat().st_mtime_ns == written
+
+    cached.write_bytes(cached.read_bytes()[:100])
+    assert output_of(run()) == expected
+
+    callee = install / "engine/flow_sizes.py"
+    callee.write_text(callee.read_text().replace("max(1, int(", "max(99, int("))
+    assert output_of(run()) != expected
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "evaluate('pretrained', scenario, 10**9, progress=report)",
+        "sweep('wslo', 'load', [0.01, 5, 6], scenario, slots=10**9, progress=report, out=sys.path[-1])",
+    ],
+)
+def test_ctrl_c_stops_a_compiled_run(call, tmp_path):
+    """The runs would take hours. How fast they stop is measured in benchmarks/."""
+    process = start(f"""
+import signal, sys
+from wsl_gym import Scenario, evaluate, sweep
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.path.append({str(tmp_path)!r})
+scenario = Scenario.paper(5, max_flows=2000)
+evaluate("wslo", scenario, 10, 0)
+report = lambda done: print("running", flush=True)
+{call}
+""")
+    assert process.stdout.readline() == "running\n"
+    time.sleep(0.5)
+    process.send_signal(signal.SIGINT)
+    try:
+        assert "KeyboardInterrupt" in process.communicate(timeout=60)[0]
+    finally:
+        process.kill()
