@@ -56,7 +56,8 @@ print(sorted({"torch", "matplotlib", "stable_baselines3"} & set(sys.modules)))
 
 
 def test_a_missing_extra_gives_its_install_command():
-    code = "import sys; sys.modules['sb3_contrib'] = None; from wsl_gym.cli import main; main(['train'])"
+    code = "import sys; sys.modules['sb3_contrib'] = None\n"
+    code += "from wsl_gym.cli import main; main(['train'])"
     process = start(code)
     output, _ = process.communicate()
     assert (
@@ -93,16 +94,16 @@ def test_a_cold_cache_filled_at_once_then_damaged_then_outdated(install, expecte
     "call",
     [
         "evaluate('pretrained', scenario, 10**9, progress=report)",
-        "sweep('wslo', 'load', [0.01, 5, 6], scenario, slots=10**9, progress=report, out=sys.path[-1])",
+        "sweep('wslo', 'load', [0.01, 5, 6], scenario, slots=10**9, progress=report, out=out)",
     ],
 )
 def test_ctrl_c_stops_a_compiled_run(call, tmp_path):
     """The runs would take hours. How fast they stop is measured in benchmarks/."""
     process = start(f"""
-import signal, sys
+import signal
 from wsl_gym import Scenario, evaluate, sweep
 signal.signal(signal.SIGINT, signal.default_int_handler)
-sys.path.append({str(tmp_path)!r})
+out = {str(tmp_path)!r}
 scenario = Scenario.paper(5, max_flows=2000)
 evaluate("wslo", scenario, 10, 0)
 report = lambda done: print("running", flush=True)

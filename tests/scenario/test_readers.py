@@ -117,7 +117,7 @@ def test_a_sample_must_last_whole_slots(saved):
 
 def test_an_ambiguous_number_needs_the_decimal_mark(saved):
     path = saved("t;rate\n1;1,234\n")
-    with pytest.raises(InputError, match="line 2: '1,234' could be 1234 or 1.234"):
+    with pytest.raises(InputError, match=r"line 2: '1,234' could be 1234 or 1\.234"):
         read_rates(path)
     assert read_rates(path, decimal=",").bits_per_second.tolist() == [1.234]
     grouped = saved('t,rate\n1,"1,234"\n2,"1,234,567"\n')

@@ -9,7 +9,7 @@ import numpy as np
 from wsl_gym.agents.rule import Rule
 from wsl_gym.engine import observe as o
 from wsl_gym.engine.jit import Array, inline
-from wsl_gym.engine.observe import at
+from wsl_gym.engine.observe import at, value_at
 
 # Columns of Rule.by_source. A class's codes are FIRST_CODE + 1, 2, …, in steps of UNIT bits.
 UNIT, FIRST_CODE, CODES, PLACES = range(4)
@@ -43,7 +43,7 @@ def score_by_after_state(
         for row in range(len(codes)):
             codes[row] = 0
             if row < len(scores):
-                left = np.float64(observation[at(row, o.QUEUE)])
+                left = value_at(observation, row, o.QUEUE)
                 if row == served:
                     left -= observation[at(row, o.RATE)]
                 facts = rule.by_source[sources[row]]

@@ -68,4 +68,4 @@ class BuiltinAgent(Agent):
     def __setstate__(self, state: dict[str, object]) -> None:
         # Arrays may come out of a pickle read-only, and kernels are compiled for writable ones.
         self.__dict__.update(state, _informed=None)
-        self._rule = Rule(*(np.array(f) if isinstance(f, np.ndarray) else f for f in self._rule))
+        self._rule = Rule._make(np.array(f) if isinstance(f, np.ndarray) else f for f in self._rule)

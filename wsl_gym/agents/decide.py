@@ -25,7 +25,7 @@ def decide(rule: Rule, observation: Array, sources: Array, scratch: Scratch, bit
     elif rule.kind == AFTER_STATE:
         score_by_after_state(rule, observation, sources, scores, scratch.codes)
     else:
-        score_by_index(rule, observation, sources, scores)
+        scores = scores[: score_by_index(rule, observation, sources, scores)]
 
     best = ABSENT
     for row in range(len(scores)):

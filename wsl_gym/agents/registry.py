@@ -10,6 +10,7 @@ from wsl_gym.agents import rule as kinds
 from wsl_gym.agents.builtin import BuiltinAgent
 from wsl_gym.agents.rule import Rule
 from wsl_gym.agents.weights import PolicyWeights
+from wsl_gym.engine.jit import Array
 from wsl_gym.errors import check_names, positive_number
 from wsl_gym.scenario.base import none_if_unlimited
 from wsl_gym.scenario.scenario import Scenario
@@ -87,7 +88,8 @@ def _with_link_facts(rule: Rule, scenario: Scenario) -> Rule:
     # A stream never completes, so it comes after every short flow that is at its best.
     sources = [(c.link, c.size.mean_bits) for c in scenario.classes]
     sources += [(stream.link, 1e30) for stream in scenario.streams]
-    facts, tables, starts, length = [], [], {}, 0
+    tables: list[Array] = []
+    facts, starts, length = [], {}, 0
     for link, mean_size in sources:
         rates, probabilities = link.distribution
         as_observed = rates.astype(np.float32)

@@ -15,6 +15,10 @@ from wsl_gym.engine.jit import Array
 PASSED_OVER, ABSENT = -1e300, -np.inf
 
 
+# The rules that read none of the columns from peak_rate on.
+WITHOUT_HISTORY = (RANDOM, MAXWEIGHT, DELAY, WSLU, WSLO, WSLS, WS, MAX_RATE, SRPT)
+
+
 class Rule(NamedTuple):
     kind: int
     alpha: float = 0.0  # 0: long and short flows compete on one index

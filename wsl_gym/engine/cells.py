@@ -5,9 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.jit import Array, inline, kernel
+from wsl_gym.engine.jit import Array, inline, kernel, prefetch
 from wsl_gym.engine.model import Model, build_model
-from wsl_gym.engine.observe import HEADER, PRESENT, WIDTH, at, observation_size, write_observation
+from wsl_gym.engine.observe import (
+    HEADER,
+    PRESENT,
+    SHORT_FLOWS,
+    STREAMS,
+    WIDTH,
+    at,
+    observation_size,
+    rows_shown,
+    write_observation,
+)
 from wsl_gym.engine.slot import begin_slot, serve, start_episode
 from wsl_gym.engine.state import Lane, State, lane_of, new_state, rows_in_use
 from wsl_gym.errors import InputError, brief
@@ -121,11 +131,12 @@ def allowed_actions(observations: Array) -> Array:
 @inline
 def _write_mask(observation: Array, mask: Array) -> None:
     """The rows that hold a flow, or row 0 of an empty cell."""
-    anyone = False
+    used, anyone = rows_shown(observation), observation[SHORT_FLOWS] > 0
     for row in range(len(mask)):
-        present = observation[at(row, PRESENT)] > 0
-        mask[row] = present
-        anyone |= present
+        mask[row] = row < used
+    for row in range(min(used, int(observation[STREAMS]))):
+        mask[row] = observation[at(row, PRESENT)] > 0
+        anyone |= mask[row]
     mask[0] |= not anyone
 
 
@@ -147,7 +158,7 @@ def _step_lane(
     if order != HOLD:
         begin_slot(model, lane)
 
-    write_observation(model, lane, observation)
+    write_observation(model, lane, observation, True)
     for index in range(at(rows_in_use(lane), 0), np.uint64(len(observation))):
         observation[index] = 0
     _write_mask(observation, mask)
@@ -165,7 +176,12 @@ def _step_first_lane(
 @kernel
 def _step_lanes(model: Model, state: State, orders: Array, out: Outputs) -> None:
     for i in range(len(orders)):
-        (
-            out.cost[i], out.flows[i], out.long_queue[i],
-            out.blocked[i], out.sent[i], out.invalid_action[i],
-        ) = _step_lane(model, lane_of(state, i), orders[i], out.observation[i], out.action_mask[i])  # fmt: skip
+        if i + 1 < len(orders):
+            # A large batch outgrows the cache, and lanes are too short for the processor to guess.
+            ahead = lane_of(state, i + 1)
+            prefetch(ahead.flows[: rows_in_use(ahead) + 1])
+            prefetch(out.observation[i + 1])
+        lane = lane_of(state, i)
+        info = _step_lane(model, lane, orders[i], out.observation[i], out.action_mask[i])
+        out.cost[i], out.flows[i], out.long_queue[i], out.blocked[i] = info[:4]
+        out.sent[i], out.invalid_action[i] = info[4:]

@@ -26,26 +26,29 @@ def rate_in_slot(model: Model, link: Record, key: Bits, slot: int, state: int) -
 
 
 @inline
-def fade(model: Model, flow: Record, slot: int, window: int) -> None:
+def fade(model: Model, flow: Record, slot: int, window: int, independent: bool) -> None:
     """Move a flow's channel on to `slot`."""
     link = model.links[np.uint64(flow.link)]
-    rate, state = rate_in_slot(model, link, flow.key, slot, flow.state)
+    if independent:
+        rate = sample(model.tables, link.table, link.levels, draw(flow.key, slot))
+    else:
+        rate, flow.state = rate_in_slot(model, link, flow.key, slot, flow.state)
+        if rate >= flow.best_rate:
+            flow.best_state = flow.state
     flow.rate = rate
-    flow.state = state
     flow.rate_sum += rate
     flow.peak_rate = max(flow.peak_rate, rate)
-    _note_best(flow, rate, slot, state)
+    _note_best(flow, rate, slot)
     if slot - flow.best_slot > window:
         _redraw_window(model, link, flow, slot)
 
 
 @inline
-def _note_best(flow: Record, rate: int, slot: int, state: int) -> None:
+def _note_best(flow: Record, rate: int, slot: int) -> None:
     # Masks, not a branch: whether a rate is the best is a coin toss that no processor predicts.
     is_best = -np.int64(rate >= flow.best_rate)
     flow.best_rate = max(flow.best_rate, rate)
     flow.best_slot += (slot - flow.best_slot) & is_best
-    flow.best_state += (state - flow.best_state) & is_best
 
 
 @inline
@@ -59,4 +62,6 @@ def _redraw_window(model: Model, link: Record, flow: Record, slot: int) -> None:
     flow.best_rate = 0
     for past in range(flow.best_slot + 1, slot + 1):
         rate, state = rate_in_slot(model, link, flow.key, past, state)
-        _note_best(flow, rate, past, state)
+        if rate >= flow.best_rate:
+            flow.best_state = state
+        _note_best(flow, rate, past)

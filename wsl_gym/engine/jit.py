@@ -9,7 +9,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # A record of one of the engine's dtypes, or an array of them. Its fields exist only at run time.
@@ -19,6 +22,7 @@ Array = Any
 # Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_CACHE_LINE = 64
 _compiling = threading.Lock()
 
 
@@ -36,6 +40,25 @@ def arithmetic(function: Function) -> Function:
     """A helper whose sums may be reordered, so that they use vector instructions."""
     reordering = {"contract", "reassoc", "nsz"}
     return cast(Function, register_jitable(fastmath=reordering, **_HELPER_OPTIONS)(function))
+
+
+@inline
+def prefetch(array: Array) -> None:
+    """Ask the processor to fetch a contiguous array that is about to be written."""
+    for offset in range(0, array.nbytes, _CACHE_LINE):
+        _prefetch_address(array.ctypes.data + np.uint64(offset))
+
+
+@intrinsic
+def _prefetch_address(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        write, keep_close, data = (cgutils.int32_t(flag) for flag in (1, 3, 1))
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, *[write.type] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        builder.call(function, [pointer, write, keep_close, data])
+
+    return numba.void(address), generate
 
 
 def kernel(function: Function) -> Function:

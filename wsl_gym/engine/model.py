@@ -28,7 +28,8 @@ def record_type(whole: str, real: str = "", bits: str = "") -> np.dtype[Any]:
 
 # A `table` is an offset into Model.tables, `first_rate` into Model.rates, `curve` into curves.
 SETTINGS = record_type(
-    "window capped arrival_table arrival_levels class_table", "long_queue_weight blocking_weight"
+    "window capped independent arrival_table arrival_levels class_table",
+    "long_queue_weight blocking_weight",
 )
 LINK = record_type("kind table levels first_rate hold")
 CLASS = record_type("link size_kind unit max_units curve points", "scale shape upper")
@@ -78,6 +79,7 @@ def build_model(scenario: Scenario) -> Model:
     settings = (
         FOREVER if scenario.learning_period is None else scenario.learning_period,
         scenario.max_flows is not None,
+        (link_records["kind"] == INDEPENDENT).all(),
         tables.add_table(arrivals),
         len(arrivals),
         tables.add_table(scenario.class_shares) if scenario.classes else 0,

@@ -42,6 +42,12 @@ def at(row: int, column: int) -> Index:
 
 
 @inline
+def value_at(observation: Array, row: int, column: int) -> float:
+    """In double precision, where products of float32 values are exact."""
+    return np.float64(observation[at(row, column)])
+
+
+@inline
 def rows_shown(observation: Array) -> int:
     """The rows in use. The totals may come from a user, so they are held to the array's size."""
     claimed = observation[STREAMS] + observation[SHORT_FLOWS]
@@ -49,8 +55,11 @@ def rows_shown(observation: Array) -> int:
 
 
 @inline
-def write_observation(model: Model, lane: Lane, observation: Array) -> None:
-    """Write the totals and the rows in use. The rows after them are left as they are."""
+def write_observation(model: Model, lane: Lane, observation: Array, history: bool) -> None:
+    """Write the totals and the rows in use. The rows after them are left as they are.
+
+    So are the columns from `peak_rate` on, without `history`.
+    """
     cell, streams, slot = lane.cell, len(lane.buffers), lane.cell.slot
     total_workload = 0.0
     for row in range(streams):
@@ -64,9 +73,13 @@ def write_observation(model: Model, lane: Lane, observation: Array) -> None:
         observation[at(row, AGE)] = (slot - buffer.head_slot + 1) * (flow.queue > 0)
         if not buffer.long_lived:
             total_workload += workload
+        if history:
+            _write_history(observation, row, flow, slot)
     for row in range(streams, rows_in_use(lane)):
         flow = lane.flows[np.uint64(row)]
         total_workload += _write_row(observation, row, flow, flow.queue, slot)
+        if history:
+            _write_history(observation, row, flow, slot)
 
     capped = model.settings[0].capped
     observation[SHORT_FLOWS] = cell.short_flows
@@ -85,7 +98,6 @@ def _write_row(observation: Array, row: int, flow: Record, queue: int, slot: int
     """Flags are decided on the integers, so they stay exact where float32 does not."""
     rate, best_rate, lifetime = flow.rate, flow.best_rate, slot - flow.born + 1
     workload = np.ceil(queue / max(best_rate, 1))
-    per_slot = 1 / lifetime
     observation[at(row, PRESENT)] = 1
     observation[at(row, LONG_LIVED)] = 0
     observation[at(row, QUEUE)] = queue
@@ -95,8 +107,13 @@ def _write_row(observation: Array, row: int, flow: Record, queue: int, slot: int
     observation[at(row, AGE)] = lifetime
     observation[at(row, CAN_FINISH)] = np.int32((queue > 0) & (rate >= queue))
     observation[at(row, AT_BEST)] = np.int32((rate > 0) & (rate == best_rate))
+    return workload
+
+
+@inline
+def _write_history(observation: Array, row: int, flow: Record, slot: int) -> None:
+    per_slot = 1 / (slot - flow.born + 1)
     observation[at(row, PEAK_RATE)] = flow.peak_rate
     observation[at(row, MEAN_RATE)] = flow.rate_sum * per_slot
     observation[at(row, MEAN_SERVED)] = flow.served * per_slot
     observation[at(row, WAITED)] = slot - flow.last_served
-    return workload

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from wsl_gym.engine import observe as o
 from wsl_gym.engine.cells import checked_actions
 from wsl_gym.engine.jit import Array, inline, kernel
-from wsl_gym.engine.observe import at, rows_shown
+from wsl_gym.engine.observe import at, rows_shown, value_at
 from wsl_gym.envs.features import (
     CELL_FEATURES,
     FLOW_FEATURES,
@@ -24,7 +24,7 @@ _SIZE = CELL_FEATURES + CANDIDATES * FLOW_FEATURES
 _NOBODY = -1
 
 
-def candidate_space() -> gym.spaces.Box:
+def candidate_space() -> gym.spaces.Space[Any]:
     return gym.spaces.Box(0, 1, (_SIZE,), np.float32)
 
 
@@ -83,7 +83,7 @@ class CandidateFlows(
 
 @inline
 def _priority(observation: Array, row: int) -> float:
-    queue, rate = np.float64(observation[at(row, o.QUEUE)]), observation[at(row, o.RATE)]
+    queue, rate = value_at(observation, row, o.QUEUE), observation[at(row, o.RATE)]
     if observation[at(row, o.LONG_LIVED)]:
         return queue * rate
     can_finish, at_best = observation[at(row, o.CAN_FINISH)], observation[at(row, o.AT_BEST)]

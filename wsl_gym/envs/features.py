@@ -10,7 +10,7 @@ import numpy as np
 
 from wsl_gym.engine import observe as o
 from wsl_gym.engine.jit import Array, inline, kernel
-from wsl_gym.engine.observe import at, rows_shown
+from wsl_gym.engine.observe import at, rows_shown, value_at
 
 CELL_FEATURES, FLOW_FEATURES = 12, 20
 
@@ -32,14 +32,14 @@ def _log1p(value: float) -> float:
 def write_cell_features(observation: Array, out: Array) -> Scales:
     top_rate, rate_sum, workload, flows, finishers = 0.0, 0.0, 0.0, 0, 0.0
     for row in range(rows_shown(observation)):
-        peak = np.float64(observation[at(row, o.PEAK_RATE)])
+        peak = value_at(observation, row, o.PEAK_RATE)
         top_rate = max(top_rate, peak)
         rate_sum += observation[at(row, o.MEAN_RATE)]
         flows += observation[at(row, o.PRESENT)] > 0
         if not observation[at(row, o.LONG_LIVED)]:
             finishers += observation[at(row, o.CAN_FINISH)]
             workload += np.ceil(observation[at(row, o.QUEUE)] / peak) if peak > 0 else 0.0
-    rate = np.float64(observation[o.MEAN_FIRST_RATE])
+    rate: float = np.float64(observation[o.MEAN_FIRST_RATE])
     if rate == 0:
         rate = rate_sum / flows if rate_sum > 0 else 1.0
     top_rate = top_rate if top_rate > 0 else rate
@@ -65,18 +65,18 @@ def write_cell_features(observation: Array, out: Array) -> Scales:
 def write_flow_features(observation: Array, row: int, scales: Scales, out: Array) -> None:
     """For a flow with bits queued. Slots are counted at its best rate since it arrived."""
     queue, rate = (
-        np.float64(observation[at(row, o.QUEUE)]),
-        np.float64(observation[at(row, o.RATE)]),
+        value_at(observation, row, o.QUEUE),
+        value_at(observation, row, o.RATE),
     )
     best, mean = (
-        np.float64(observation[at(row, o.BEST_RATE)]),
-        np.float64(observation[at(row, o.MEAN_RATE)]),
+        value_at(observation, row, o.BEST_RATE),
+        value_at(observation, row, o.MEAN_RATE),
     )
-    peak = np.float64(observation[at(row, o.PEAK_RATE)])
+    peak = value_at(observation, row, o.PEAK_RATE)
     if peak == 0:
         peak = scales.rate
     long_lived = observation[at(row, o.LONG_LIVED)]
-    age = max(np.float64(observation[at(row, o.AGE)]), 1.0)
+    age = max(value_at(observation, row, o.AGE), 1.0)
     sent = min(queue, rate)
     slots, slots_after = np.ceil(queue / peak), np.ceil((queue - sent) / peak)
     out[0] = long_lived

@@ -15,7 +15,7 @@ _BOUND = 2.0**80
 _AT_MOST_ONE = ("present", "long_lived", "can_finish", "at_best", "rate_repeats")
 
 
-def observation_space(rows: int) -> spaces.Box:
+def observation_space(rows: int) -> spaces.Space[Any]:
     totals, row = ([1 if n in _AT_MOST_ONE else _BOUND for n in ns] for ns in (TOTALS, COLUMNS))
     high = np.concatenate([totals, np.tile(row, rows)]).astype(np.float32)
     return spaces.Box(np.zeros_like(high), high, dtype=np.float32)

@@ -64,9 +64,8 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
         chosen = self._reset_mask(options or {})
-        for lane, lane_seed in enumerate(self._lane_seeds(seed)):
-            if chosen[lane] and (lane_seed is not None or not self._started):
-                self._cells.seed([arguments.checked_seed(lane_seed)], [lane])
+        seeds = {lane: s for lane, s in self._lane_seeds(seed).items() if chosen[lane]}
+        self._cells.seed(list(seeds.values()), list(seeds))
         self._started, self._last_decisions = True, None
         outputs = self._restart(chosen)
         info = _info(outputs, chosen)
@@ -139,16 +138,21 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
             raise ResetNeeded("reset every lane once before using reset_mask")
         return mask
 
-    def _lane_seeds(self, seed: Any) -> list[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
+    def _lane_seeds(self, seed: Any) -> dict[int, int]:
+        """The lanes to seed afresh. The others go on to their seed's next episode."""
+        if seed is None and self._started:
+            return {}
         if np.ndim(seed) == 0:
             first = arguments.checked_seed(seed)
             super().reset(seed=first)
-            return [(first + lane) % 2**64 for lane in range(self.num_envs)]
+            return {lane: first + lane for lane in range(self.num_envs)}
         if len(seed) != self.num_envs:
             raise InputError(f"there are {len(seed)} seeds for {self.num_envs} envs")
-        return [None if each is None else arguments.checked_seed(each) for each in seed]
+        return {
+            lane: arguments.checked_seed(each)
+            for lane, each in enumerate(seed)
+            if each is not None or not self._started
+        }
 
 
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)

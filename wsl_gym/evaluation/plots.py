@@ -46,12 +46,13 @@ def save_figure(figure: Figure, path: PathLike) -> None:
 
 def add_legend(figure: Figure) -> None:
     """One legend below the figure, for the labelled lines of all its panels."""
-    lines = {}
+    lines: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         lines.update(zip(labels, handles, strict=True))
     columns = min(len(lines), 2 * round(figure.get_figwidth() / 3.9))
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=columns, frameon=False)
+    below: Any = "outside lower center"
+    figure.legend(lines.values(), lines, loc=below, ncols=columns, frameon=False)
 
 
 def draw_curves(

@@ -56,7 +56,7 @@ def load_results(path: PathLike) -> list[Result]:
     with blamed_on(path):
         body = parse_document(read_bytes(path), FORMAT, FORMAT_VERSION)
         try:
-            shared = {
+            shared: dict[str, Any] = {
                 "package_version": body["package_version"],
                 "scenario": Scenario(**body["scenario"]),
                 "load": math.inf if body["load"] is None else body["load"],
@@ -66,9 +66,8 @@ def load_results(path: PathLike) -> list[Result]:
             }
             return [
                 Result(
-                    **shared,
+                    **shared | {metric: _read(entry[metric]) for metric in METRICS},
                     **{key: entry[key] for key in ("agent", "oracle", "unstable", "growing")},
-                    **{metric: _read(entry[metric]) for metric in METRICS},
                     delay_by_class={k: _read(v) for k, v in entry["delay_by_class"].items()},
                 )
                 for entry in body["results"]

@@ -8,8 +8,9 @@ import numpy as np
 from wsl_gym.agents.builtin import BuiltinAgent
 from wsl_gym.agents.decide import decide, tie_bits
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.rule import Rule, Scratch, new_scratch
+from wsl_gym.agents.rule import WITHOUT_HISTORY, Rule, Scratch, new_scratch
 from wsl_gym.engine.cells import HOLD, RESTART, Cells, Truth, checked_actions, new_outputs
+from wsl_gym.engine.draws import Bits
 from wsl_gym.engine.jit import Array, kernel
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.observe import observation_size, write_observation
@@ -102,7 +103,7 @@ class BatchedRun(Run):
 def _play_rule(
     model: Model,
     state: State,
-    scheduler: tuple[Rule, Array, Scratch, int],
+    scheduler: tuple[Rule, Array, Scratch, Bits],
     tally: Tally,
     most: int,
     work: int,
@@ -110,9 +111,10 @@ def _play_rule(
     rule, observation, scratch, tie_seed = scheduler
     lane = lane_of(state, 0)
     sources = lane.flows["source"]
+    history = rule.kind not in WITHOUT_HISTORY
     played = 0
     while played < most and work > 0 and not tally.totals[0].stopped:
-        write_observation(model, lane, observation)
+        write_observation(model, lane, observation, history)
         row = decide(rule, observation, sources, scratch, tie_bits(tie_seed, lane.cell.slot))
         play_slot(model, lane, row, tally, 0)
         played += 1

@@ -107,7 +107,7 @@ def sweep(
     with closing(running):
         for key, result in running:
             if store:
-                store.save(*key, result)
+                store.save(key[0], key[1], result)
             results[key] = result
             progress(1)
 
@@ -147,5 +147,5 @@ def _run_cell(
     workers: int,
     progress: Callable[[int], None] | None = None,
 ) -> tuple[Key, Result]:
-    running = {"workers": workers, "progress": progress}
+    running: dict[str, Any] = {"workers": workers, "progress": progress}
     return key, evaluate(tuned(agent, scenario, **running), scenario, **protocol, **running)

@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from typing import Any
 
 from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
@@ -19,7 +20,11 @@ def load_model(path: PathLike) -> BaseAlgorithm:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 algorithm = _algorithm_of(json.loads(archive.read("data")))
             # The model will only predict, so it needs no replay buffer to speak of.
-            unused = {"buffer_size": 1, "replay_buffer_class": None, "replay_buffer_kwargs": {}}
+            unused: dict[str, Any] = {
+                "buffer_size": 1,
+                "replay_buffer_class": None,
+                "replay_buffer_kwargs": {},
+            }
             return algorithm.load(io.BytesIO(content), device="cpu", custom_objects=unused)
         except Exception as error:  # a damaged pickle can raise anything
             raise InputError(f"it is cut short or is not an SB3 model ({error})") from None

@@ -29,5 +29,5 @@ class PairedRolloutBuffer(RolloutBuffer):
         advantages /= advantages.std(axis=(0, 2, 3), keepdims=True) + 1e-6
 
 
-class MaskablePairedRolloutBuffer(PairedRolloutBuffer, MaskableRolloutBuffer):  # type: ignore[misc]
+class MaskablePairedRolloutBuffer(PairedRolloutBuffer, MaskableRolloutBuffer):
     """The same, for MaskablePPO."""

@@ -26,7 +26,7 @@ class DownlinkVecEnv(VecEnv):
     hold the cost's parts; `full_info=False` leaves them out, which is faster.
     """
 
-    metadata = {  # noqa: RUF012
+    metadata: dict[str, Any] = {  # noqa: RUF012
         "render_modes": arguments.RENDER_MODES,
         "render_fps": arguments.RENDER_FPS,
     }

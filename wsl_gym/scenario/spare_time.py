@@ -46,7 +46,7 @@ def spare_time(streams: tuple[Stream, ...]) -> float:
         for trial in ((prices + anchor) / 2, prices):
             service, time = _priced_policy(levels, trial)
             policies.append((service, time))
-            bound = time + trial @ (1 - service)
+            bound = time + float(trial @ (1 - service))
             if bound > lower_bound:
                 anchor, lower_bound = trial, bound
         if lower_bound >= 1:

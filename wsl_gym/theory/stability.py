@@ -23,7 +23,7 @@ def capacity(scenario: ScenarioLike = None) -> float:
 
 @dataclass(frozen=True)
 class StableLoad:
-    """Each seed's threshold is known to ± `resolution` in load, besides the interval across seeds."""
+    """Each seed's threshold is found to ± `resolution` in load. Intervals are across seeds."""
 
     load: Estimate
     arrival_rate: Estimate

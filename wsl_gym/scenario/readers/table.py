@@ -9,7 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.limits import MAX_TRACE_SAMPLES
@@ -31,10 +31,14 @@ class Columns(NamedTuple):
     values: NDArray[np.float64]  # [row, column], with NaN for a missing cell
     lines: NDArray[np.int64]  # each row's line in the file
 
-    def refuse_first(self, wrong: NDArray[np.bool_], column: int, cause: str) -> None:
+    def where(self, kept: ArrayLike) -> "Columns":
+        rows = np.flatnonzero(kept)
+        return Columns(self.values[rows], self.lines[rows])
+
+    def refuse_first(self, wrong: ArrayLike, column: int, cause: str) -> None:
         """`cause` may hold {} for the value."""
-        if wrong.any():
-            row = int(wrong.argmax())
+        if np.any(wrong):
+            row = int(np.argmax(wrong))
             value = f"{self.values[row, column]:.15g}"
             raise InputError(f"line {self.lines[row]}: {cause.format(value)}")
 

@@ -116,7 +116,7 @@ def read_throughput(
     with blamed_on(path):
         table = bare_columns(read_text(path), 2, decimal)
         _, missing = _complete_rows(table, path)
-        table = Columns(*(part[~np.isnan(table.values[:, 0])] for part in table))
+        table = table.where(~np.isnan(table.values[:, 0]))
         _check_order(table)
         times, rates = table.values.T
         table.refuse_first(rates < 0, 1, "the throughput {} is negative")
@@ -148,9 +148,9 @@ def _complete_rows(table: Columns, path: PathLike) -> tuple[Columns, int]:
         raise InputError(f"it has no valid sample ({missing:,} are missing)")
     if missing:
         _log.warning(
-            "%r: %d of %d samples are missing and left out", str(path), missing, len(complete)
+            "%r: %d of %d samples are missing and left out", str(path), missing, len(table.lines)
         )
-    return Columns(table.values[complete], table.lines[complete]), missing
+    return table.where(complete), missing
 
 
 def _check_order(table: Columns) -> None:
