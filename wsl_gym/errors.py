@@ -25,7 +25,8 @@ def check_names(given: Iterable[Any], valid: Iterable[str], what: str) -> None:
             continue
         if not names:
             raise InputError(f"unknown {what} {brief(name)}; there are none")
-        nearest = difflib.get_close_matches(str(name)[:200], names, n=1, cutoff=0)[0]
+        folded = {valid_name.casefold(): valid_name for valid_name in names}
+        nearest = folded[difflib.get_close_matches(str(name)[:200].casefold(), folded, 1, 0)[0]]
         raise InputError(
             f"unknown {what} {brief(name)}; the nearest is {nearest!r} (valid: {', '.join(names)})"
         )
@@ -49,7 +50,7 @@ def positive_number(name: str, value: Any) -> float:
 def check_format_version(found: Any, supported: int) -> None:
     if found is None:
         raise InputError(f"format_version is missing; this release writes {supported}")
-    if type(found) is not int or not 1 <= found <= supported:
+    if whole_number("format_version", found, 1, 10**6) > supported:
         raise InputError(
             f"format_version is {brief(found)}, but this release reads up to {supported}; "
             "a newer wsl-gym may read it"

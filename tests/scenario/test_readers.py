@@ -98,6 +98,13 @@ def test_spaces_of_any_width_separate_columns(saved):
     assert read_size_cdf(saved("0     0\n10 0.5\n  30   1")).mean == 12.5
 
 
+def test_a_header_says_which_column_is_which(saved):
+    assert read_size_cdf(saved("Sizes\n,,\nCDF,note,size\n0,a,0\n1,b,30\n")).mean == 15
+    trace = read_throughput(saved("Mbps;Time (s)\n1;0\n2;1\n"))
+    assert trace.bits_per_second.tolist() == [1e6, 2e6]
+    assert read_size_cdf(saved("2026 survey of flows\n,\nx,y\n0,0\n30,1\n")).mean == 15
+
+
 def test_mahimahi_counts_repeats_and_wraps_its_last_millisecond(saved):
     trace = read_deliveries(saved("0\n1\n1\n5\n6\n"))
     assert (trace.bits_per_second * 0.002 / 12_000).round(9).tolist() == [4, 0, 1]
@@ -143,6 +150,7 @@ def test_an_ambiguous_number_needs_the_decimal_mark(saved):
         (read_size_cdf, "0 0\n5 0.6\n9 0.9\n", "line 3: .*ends at 0.9"),
         (read_size_cdf, "0 0\n5 -\n9 1\n", "line 2: .*incomplete"),
         (read_size_cdf, "1 O.2\n5 0.5\n9 1\n", "line 1: 'O.2' is not a number"),
+        (read_throughput, "about 0,1\n1,2\n2,3\n", "line 1: 'about 0' is not a number"),
         (read_deliveries, "1\n5\n4\n", "line 3: the time steps back"),
         (read_deliveries, "1\n999999999999\n", "limit"),
         (read_throughput, "0 1\n2 1\n1 1\n", "line 3: the time steps back"),

@@ -46,10 +46,11 @@ def test_paths_are_relative_to_the_file_and_a_trace_is_read_once(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_any_encoding_and_line_ending(encoding, tmp_path):
+def test_any_encoding_and_line_ending(encoding, tmp_path, caplog):
     text = f'{HEAD}name = "Zürich"\n{CLASS}'.replace("\n", "\r\n")
     (tmp_path / "cell.toml").write_bytes(text.encode(encoding))
     assert Scenario.from_file(tmp_path / "cell.toml").name == "Zürich"
+    assert ("not UTF-8" in caplog.text) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(

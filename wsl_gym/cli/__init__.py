@@ -1,5 +1,7 @@
 """The `wsl-gym` command. Each subcommand imports what it needs when it runs, so help is quick."""
 
+import io
+import sys
 from typing import Any
 
 import click
@@ -17,6 +19,9 @@ _INTERRUPTED = 130
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A table must not be lost because the terminal's code page lacks one character.
+            sys.stdout.reconfigure(errors="replace")
         try:
             return super().invoke(ctx)
         except BrokenPipeError:

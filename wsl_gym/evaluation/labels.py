@@ -24,7 +24,7 @@ def agent_label(result: Result, name: str | None = None) -> str:
 
 
 def describe_scenario(scenario: Scenario) -> str:
-    period = "∞" if scenario.learning_period is None else scenario.learning_period
+    period = "infinite" if scenario.learning_period is None else scenario.learning_period
     return (
         f"{printable(scenario.name) or 'scenario'}: load {scenario.load:.3f}, "
         f"arrival rate {scenario.arrival_rate:.4g}, {len(scenario.streams)} streams, "

@@ -9,6 +9,7 @@ from wsl_gym.scenario.readers.text import read_text
 from wsl_gym.scenario.sizes import EmpiricalSize
 
 SIZE_UNITS = {"bits": 1, "bytes": 8}
+_HEADERS = (r"size|^bytes|^bits", r"cdf|cumul|prob|percent|fraction")
 
 
 def read_size_cdf(
@@ -22,7 +23,7 @@ def read_size_cdf(
         check_names([unit], SIZE_UNITS, "unit")
         unit = SIZE_UNITS[unit]
     with blamed_on(path):
-        table = bare_columns(read_text(path), 2, decimal)
+        table = bare_columns(read_text(path), _HEADERS, decimal)
         table.refuse_first(
             np.isnan(table.values).any(axis=1), 0, "a point of the CDF is incomplete"
         )

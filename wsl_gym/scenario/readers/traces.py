@@ -12,7 +12,8 @@ from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.limits import MAX_TRACE_SAMPLES
 from wsl_gym.scenario.cqi import CQI_EFFICIENCY, cqi_rates
 from wsl_gym.scenario.links import TraceLink
-from wsl_gym.scenario.readers.table import Columns, bare_columns, named_column
+from wsl_gym.scenario.readers.cells import Columns
+from wsl_gym.scenario.readers.table import bare_columns, named_column
 from wsl_gym.scenario.readers.text import read_text
 
 RATE_UNITS = {
@@ -20,6 +21,7 @@ RATE_UNITS = {
     "byte/s": 8.0, "kbyte/s": 8e3, "Mbyte/s": 8e6,
 }  # fmt: skip
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_TIME, _THROUGHPUT = r"time|^(t|sec|seconds?|ms)\b", r"throughput|rate|bandwidth|bps|bit/s"
 _log = logging.getLogger("wsl_gym")
 
 
@@ -91,7 +93,7 @@ def read_mahimahi(
     sample_seconds = positive_number("sample_seconds", sample_seconds)
     packet_bits = 8 * whole_number("packet_bytes", packet_bytes, 1, 10**9)
     with blamed_on(path):
-        table, missing = _complete_rows(bare_columns(read_text(path), 1, decimal), path)
+        table, missing = _complete_rows(bare_columns(read_text(path), [_TIME], decimal), path)
         times = table.values[:, 0]
         table.refuse_first((times < 0) | (times % 1 != 0), 0, "{} is not a whole millisecond")
         _check_order(table)
@@ -114,7 +116,7 @@ def read_throughput(
     check_names([time_unit], TIME_UNITS, "time_unit")
     sample_seconds = positive_number("sample_seconds", sample_seconds)
     with blamed_on(path):
-        table = bare_columns(read_text(path), 2, decimal)
+        table = bare_columns(read_text(path), [_TIME, _THROUGHPUT], decimal)
         _, missing = _complete_rows(table, path)
         table = table.where(~np.isnan(table.values[:, 0]))
         _check_order(table)
