@@ -33,8 +33,8 @@ CLAIMS: list[tuple[str, str, str, tuple[str, str], str, float, float, Test]] = [
      "sim1", (BUFFERED, "Scheme 2"), "long_queue", 0.12, 0.9, exceeds("long_queue", 100)),
     ("I", "The same (Q is the whole remaining size)",
      "sim1", (WHOLE, "Scheme 2"), "long_queue", 0.12, 0.9, exceeds("long_queue", 100)),
-    ("II", "At light or medium load, D = ∞ has the larger delay spread",
-     "sim2", ("D = ∞", "D = 16"), "delay_std", 0.12, 0.5, exceeds("delay_std", 1)),
+    ("II", "At light or medium load, D = ∞ has a significantly larger delay spread",
+     "sim2", ("D = ∞", "D = 16"), "delay_std", 0.12, 0.5, exceeds("delay_std", MUCH)),
     ("II", "In heavy traffic D = 16 is unstable and D = ∞ is stable",
      "sim2", ("D = 16", "D = ∞"), "flows", 0.13, 0.85, only_first_diverges),
     ("III", "Without L-flows, MaxWeight explodes where WSLU does not",
@@ -80,7 +80,7 @@ def claims(measured: Measured) -> list[tuple[str, ...]]:
             f"load {load}: {_pair(rescaled, metric)}",
         )
         rows.append((simulation, claim, *evidence, f"**{verdict}**"))
-    return list(rows)
+    return rows
 
 
 def _pair(results: list[Result], metric: str) -> str:

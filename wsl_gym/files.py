@@ -55,6 +55,11 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"cannot write {target}: {error.strerror}") from None
 
 
+def holds_files(folder: Path) -> bool:
+    """Hidden ones, such as a lock or the draft of a killed write, do not count."""
+    return any(not entry.name.startswith(".") for entry in folder.iterdir())
+
+
 def write_atomically(path: PathLike, content: bytes | str) -> None:
     """Replace `path` in one step: a kill leaves the old file or the new, never a part."""
     check_writable(path)

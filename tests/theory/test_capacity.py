@@ -55,6 +55,13 @@ def test_twenty_distinct_long_flows():
     assert capacity(Scenario.paper(streams=streams)) == pytest.approx(expected, abs=1e-5)
 
 
+def test_more_distinct_long_flows_than_the_limit_still_run():
+    scenario = Scenario.paper(streams=[Stream(link="G", packet_rate=k / 999) for k in range(1, 99)])
+    with pytest.raises(InputError, match="98 distinct L-flows"):
+        capacity(scenario)
+    assert np.isnan(wsl_gym.evaluate("wslo", scenario, 100, 0).load)
+
+
 def test_unsupportable_long_flows_are_named():
     with pytest.raises(InputError, match="unsupportable by themselves"):
         capacity(Scenario.paper(long_links="P" * 26))

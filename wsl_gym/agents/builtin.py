@@ -39,7 +39,7 @@ class BuiltinAgent(Agent):
         if self._inform is None:
             return self._rule
         informed = self._informed
-        if informed is None or informed[0] != scenario:
+        if informed is None or (informed[0] is not scenario and informed[0] != scenario):
             informed = self._informed = (scenario, self._inform(self._rule, scenario))
         return informed[1]
 
@@ -50,8 +50,12 @@ class BuiltinAgent(Agent):
         lanes, rows = len(observations), row_count(observations)
         rule, sources = self._rule, np.empty((lanes, 0), np.int64)
         if self.oracle and truth is not None:
-            rule, sources = self.rule_for(truth.scenario), truth.sources
-            if sources.shape != (lanes, rows):
+            rule, sources = (
+                self.rule_for(truth.scenario),
+                np.array(truth.sources, np.int64, order="C"),
+            )
+            known = (sources >= 0) & (sources < len(rule.by_source))
+            if sources.shape != (lanes, rows) or not known.all():
                 raise InputError("the truth and the observations come from different envs")
         seeds = np.uint64(self.seed) + np.arange(lanes, dtype=np.uint64)
         actions = np.empty(lanes, np.int64)

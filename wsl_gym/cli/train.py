@@ -27,7 +27,7 @@ def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
     from wsl_gym import sb3
     from wsl_gym.cli.terminal import progress_bar, say
     from wsl_gym.sb3.checkpoint import Round
-    from wsl_gym.sb3.training import saved_recipe
+    from wsl_gym.sb3.training import CHECKPOINT, saved_recipe
 
     base = saved_recipe(out) if resume and not recipe else sb3.Recipe.load(recipe or "default")
     chosen = _with_flags(base, flags)
@@ -43,7 +43,8 @@ def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
         with progress_bar("training", chosen.steps) as advance:
             curve = sb3.train(chosen, out, resume=resume, progress=advance, on_round=show)
     except KeyboardInterrupt:
-        say(f"To continue: wsl-gym train --resume --out {where}")
+        if (Path(out) / CHECKPOINT).exists():
+            say(f"To continue: wsl-gym train --resume --out {where}")
         raise
     model = printable(shlex.quote(str(Path(out) / "model.zip")))
     say(f"Kept the best model, {min(r.ratio for r in curve):.3f} on validation seeds. Next:")

@@ -87,13 +87,23 @@ def _compile(function: Any, arguments: tuple[Any, ...]) -> tuple[Any, Callable[.
     signature = tuple(numba.typeof(argument) for argument in arguments)
     # Numba names cache files after the function, and misses edits to callees in other files.
     function.__qualname__ = f"{function.__name__}_{_source_digest()}"
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     # A cache that is unwritable, full or damaged costs a compilation, and nothing else.
-    with suppress(Exception):
-        dispatcher.enable_caching()
-        return dispatcher, dispatcher.compile(signature)
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    return dispatcher, dispatcher.compile(signature)
+    for afresh in (False, True):
+        with suppress(Exception):
+            dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+            dispatcher.enable_caching()
+            if afresh:
+                dispatcher.recompile()  # empties the cache's index
+            return _entry_point(dispatcher, signature)
+    return _entry_point(numba.njit(nogil=True, **_OPTIONS)(function), signature)
+
+
+def _entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> tuple[Any, Callable[..., Any]]:
+    """The dispatcher, which owns the machine code, and what to call."""
+    compiled = dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    # Where bounds are checked, so are types.
+    return dispatcher, dispatcher if numba.config.BOUNDSCHECK else compiled
 
 
 @cache

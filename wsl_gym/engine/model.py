@@ -63,7 +63,7 @@ class _Shelf:
         return self.add(alias_table(indices if values is None else values, probabilities))
 
     def joined(self) -> Array:
-        return np.concatenate(self.parts).astype(self.parts[0].dtype, copy=False)
+        return np.ascontiguousarray(np.concatenate(self.parts), self.parts[0].dtype)
 
 
 @lru_cache(maxsize=64)

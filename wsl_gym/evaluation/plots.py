@@ -128,6 +128,7 @@ def plot_comparison(path: PathLike, results: Sequence[Result]) -> None:
         colours = [COLOURS[place % len(COLOURS)] for place in places]
         axes.barh(places, means, xerr=widths, color=colours, ecolor="#444444")
         axes.set_xlabel(METRIC_LABELS[metric])
+        axes.locator_params(axis="x", nbins=5)
     labels = [agent_label(r) + ("" if r.status == "stable" else f"\n{r.status}") for r in results]
     panels[0].set_yticks(places, map(_as_text, labels))
     panels[0].set_ylim(len(results) - 0.5, -0.5)

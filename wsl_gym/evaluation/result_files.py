@@ -56,10 +56,11 @@ def load_results(path: PathLike) -> list[Result]:
     with blamed_on(path):
         body = parse_document(read_bytes(path), FORMAT, FORMAT_VERSION)
         try:
+            scenario = Scenario(**body["scenario"])
             shared: dict[str, Any] = {
                 "package_version": body["package_version"],
-                "scenario": Scenario(**body["scenario"]),
-                "load": math.inf if body["load"] is None else body["load"],
+                "scenario": scenario,
+                "load": scenario.load if body["load"] is None else body["load"],
                 "protocol": make_protocol(
                     *(body[k] for k in ("slots", "warmup", "seeds", "flow_limit"))
                 ),

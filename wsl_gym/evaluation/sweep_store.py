@@ -12,6 +12,7 @@ from wsl_gym.files import (
     blamed_on,
     check_writable,
     dump_document,
+    holds_files,
     parse_document,
     read_bytes,
     write_atomically,
@@ -39,7 +40,7 @@ class SweepStore:
                     "choose another directory"
                 )
             agents = {**known, **agents}
-        elif any(not entry.name.startswith(".") for entry in folder.iterdir()):
+        elif holds_files(folder):
             raise InputError(f"{folder} is not empty and holds no sweep; choose another directory")
         body = {**settings, "agents": agents}
         write_atomically(manifest, dump_document(FORMAT, FORMAT_VERSION, body))

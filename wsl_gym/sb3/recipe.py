@@ -1,5 +1,6 @@
 """A training recipe: everything that decides a run's result."""
 
+import json
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -50,6 +51,10 @@ class Recipe(Description):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_hidden(self.hidden)
+        try:
+            json.dumps(self.options, allow_nan=False)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"options must be plain data, to be checkpointed: {error}") from None
         if self.envs_per_scenario % self.replicas:
             raise InputError("envs_per_scenario must be a multiple of replicas")
         if self.view == "candidates" and self.clone_from:

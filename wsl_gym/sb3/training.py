@@ -14,7 +14,7 @@ from stable_baselines3.common.logger import configure
 from wsl_gym.errors import InputError, require_extra
 from wsl_gym.evaluation.agent_spec import agent_list, make_agent
 from wsl_gym.evaluation.csv_output import write_csv
-from wsl_gym.files import PathLike, check_writable, write_atomically
+from wsl_gym.files import PathLike, check_writable, holds_files, write_atomically
 from wsl_gym.sb3.checkpoint import Checkpoint, Round
 from wsl_gym.sb3.learner import Learner, algorithm_of
 from wsl_gym.sb3.recipe import Recipe
@@ -50,7 +50,7 @@ def train(
 
 
 def _begin(recipe: Recipe, out: Path) -> Checkpoint:
-    if any(entry.name != _LOCK for entry in out.iterdir()):
+    if holds_files(out):
         raise InputError(
             f"{out} is not empty: resume its run (--resume), or choose another (--out)"
         )

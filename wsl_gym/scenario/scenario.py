@@ -153,9 +153,16 @@ class Scenario(Description):
 
     @property
     def load(self) -> float:
-        """Arrival rate over capacity; infinite if the long flows alone are too much."""
-        if spare_time(self.streams) == 0:
-            return math.inf
+        """Arrival rate over capacity.
+
+        It is infinite if the long flows alone are too much, and NaN if they are too many and
+        varied for the capacity to be computed.
+        """
+        try:
+            if spare_time(self.streams) == 0:
+                return math.inf
+        except InputError:
+            return math.nan
         return self.arrival_rate / self.capacity if self.classes else 0.0
 
     def _rescaled_classes(self, intensity: _Intensity) -> list[FlowClass]:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.errors import InputError
+from wsl_gym.limits import MAX_DISTINCT_L_FLOWS
 from wsl_gym.scenario.traffic import Stream
 
 Floats = NDArray[np.float64]
@@ -37,6 +38,11 @@ def spare_time(streams: tuple[Stream, ...]) -> float:
     groups = Counter(stream for stream in streams if stream.duration is None)
     if not groups:
         return 1.0
+    if len(groups) > MAX_DISTINCT_L_FLOWS:
+        raise InputError(
+            f"there are {len(groups)} distinct L-flows; "
+            f"capacity and load are computed for up to {MAX_DISTINCT_L_FLOWS}"
+        )
     levels = _levels(groups)
     anchor = np.array([1.000001 / levels.worth[levels.group == g][-1] for g in range(len(groups))])
     policies = [(np.zeros(len(groups)), 0.0)]

@@ -72,7 +72,7 @@ def describe(scenario: Scenario) -> SmallCell:
     number = np.arange(len(arrivals))
     blocked = np.array([arrivals @ (number - free).clip(0) for free in range(places + 1)])
     return SmallCell(
-        by_class=by_class.astype(np.float64),
+        by_class=np.ascontiguousarray(by_class, np.float64),
         flows=flows,
         outcomes=outcomes.reshape(len(states), -1),
         one_arrival=_one_arrival(states, arriving),
