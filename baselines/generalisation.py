@@ -44,7 +44,7 @@ def main() -> None:
         setting = [short, long or "none", str(cap or "none")]
         to_wslo.append([*setting, *map(against, ours, rivals.of("wslo"))])
         named = (
-            f"{against(r, b)} {label(b, b.agent.split(':')[0])}"
+            f"{against(r, b)} {label(b, b.agent.split(':alpha')[0])}"
             for r, b in zip(ours, best, strict=True)
         )
         to_best.append([*setting, *named])

@@ -10,7 +10,7 @@ from typing import Any
 import wsl_gym
 
 ROOT = Path(__file__).resolve().parents[1]
-INDEX_RULES = ("wsls", "srpt", "pi", "rb", "maxrate", "pf", "roundrobin")
+INDEX_RULES = ("wsls", "srpt", "srpt:power=4", "pi", "rb", "maxrate", "pf", "roundrobin")
 
 
 @dataclass(frozen=True)

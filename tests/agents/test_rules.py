@@ -56,6 +56,7 @@ def old(flow, age):
         ("rb", [(*AT_BEST, {"mean_rate": 25}), (*BELOW_BEST, {"mean_rate": 8})], [], {1}),
         ("srpt", [AT_BEST, (19, 10, 50)], [], {1}),
         ("srpt", [AT_BEST], [(1, 10, 50)], {0}),
+        ("srpt:power=2", [AT_BEST, (19, 10, 50)], [], {0}),
         ("srpt:alpha=50", [AT_BEST], [(1, 10, 50)], {1}),
     ],
 )

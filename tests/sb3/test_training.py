@@ -5,6 +5,7 @@ import pytest
 
 import wsl_gym
 from wsl_gym import InputError
+from wsl_gym.agents.registry import PRETRAINED
 from wsl_gym.sb3 import Recipe, train
 from wsl_gym.sb3.recipe import recipe_names
 
@@ -53,6 +54,13 @@ def test_the_best_model_is_kept_and_seeds_differ(tmp_path):
     assert costs[0] / costs[1] == pytest.approx(best[0] / best[1])
 
 
+def test_cloning_can_start_from_exported_weights(tmp_path):
+    start = {"clone_start": str(PRETRAINED), "clone_learning_rates": (1e-12, 1e-12)}
+    train(tiny("default", hidden=64, rounds=0, **start), tmp_path)
+    kept, given = (wsl_gym.PolicyWeights.load(p) for p in (tmp_path / "policy.json", PRETRAINED))
+    assert kept.stacked() == pytest.approx(given.stacked(), abs=1e-4)
+
+
 def test_a_run_is_never_overwritten_mixed_or_resumed_from_damage(tmp_path):
     train(tiny("default"), tmp_path)
     checkpoint = (tmp_path / "checkpoint.zip").read_bytes()
@@ -73,7 +81,8 @@ def test_a_run_is_never_overwritten_mixed_or_resumed_from_damage(tmp_path):
 
 
 def test_recipes_are_checked_before_any_work(tmp_path):
-    assert len(Recipe.load(Path(__file__).parents[2] / "train/pretrained.toml").scenarios) > 40
+    for name in ("generalist", "pretrained"):
+        assert len(Recipe.load(Path(__file__).parents[2] / f"train/{name}.toml").scenarios) > 40
     (tmp_path / "r.toml").write_text("format_version = 1\nstep = 5\n")
     with pytest.raises(InputError, match=r"r\.toml: .*nearest is 'steps'"):
         Recipe.load(tmp_path / "r.toml")

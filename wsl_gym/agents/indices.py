@@ -52,7 +52,8 @@ def _index(kind: int, rule: Rule, observation: Array, sources: Array, row: int) 
     if kind == kinds.RELATIVELY_BEST:
         return rate / max(value_at(observation, row, o.MEAN_RATE), 1 / _HUGE)
     if kind == kinds.SRPT:
-        return rate / value_at(observation, row, o.QUEUE)
+        worth = rate if rule.power == 1 else rate**rule.power
+        return worth / value_at(observation, row, o.QUEUE)
     return _potential_improvement(rule, rule.by_source[sources[row]], rate)
 
 

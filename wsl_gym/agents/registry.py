@@ -11,11 +11,12 @@ from wsl_gym.agents.builtin import BuiltinAgent
 from wsl_gym.agents.rule import Rule
 from wsl_gym.agents.weights import PolicyWeights
 from wsl_gym.engine.jit import Array
-from wsl_gym.errors import check_names, positive_number
+from wsl_gym.errors import InputError, check_names, positive_number
 from wsl_gym.scenario.base import none_if_unlimited
 from wsl_gym.scenario.scenario import Scenario
 
 PAPER_ALPHA = 50.0
+_MAX_POWER = 20  # the largest rate to this power is still a finite number
 PRETRAINED = Path(__file__).with_name("pretrained.json")
 
 
@@ -40,7 +41,7 @@ _BASELINES = {
     "maxrate": _Baseline(kinds.MAX_RATE, _INDEX_RULE),
     "pf": _Baseline(kinds.PROPORTIONAL_FAIR, _INDEX_RULE),
     "rb": _Baseline(kinds.RELATIVELY_BEST, _INDEX_RULE),
-    "srpt": _Baseline(kinds.SRPT, _INDEX_RULE),
+    "srpt": _Baseline(kinds.SRPT, {**_INDEX_RULE, "power": 1.0}),
     "pi": _Baseline(kinds.POTENTIAL_IMPROVEMENT, _INDEX_RULE, oracle=True),
 }
 
@@ -66,6 +67,8 @@ def builtin_agent(name: str, options: Mapping[str, Any]) -> BuiltinAgent:
         value = options.get(option, default)
         if default is not None or none_if_unlimited(value) is not None:
             numbers[option] = positive_number(option, value)
+    if numbers.get("power", 1) > _MAX_POWER:
+        raise InputError(f"power must be at most {_MAX_POWER}, not {numbers['power']:g}")
     shown = "".join(f":{key}={_short(options[key])}" for key in options if key != "seed")
     inform = _with_link_facts if baseline.oracle else None
     return BuiltinAgent(

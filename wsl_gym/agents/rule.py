@@ -23,6 +23,7 @@ class Rule(NamedTuple):
     kind: int
     alpha: float = 0.0  # 0: long and short flows compete on one index
     age_cap: float = np.inf
+    power: float = 1.0
     by_source: Array = np.zeros((0, 0))  # an oracle's facts about each class and stream
     lookup: Array = np.zeros(0)  # an oracle's table
     network: Array = np.zeros((0, 0), np.float32)

@@ -7,7 +7,7 @@ from typing import Any
 from wsl_gym.evaluation.agent_spec import agent_list, distinct_names, make_agent
 from wsl_gym.evaluation.evaluate import evaluate
 from wsl_gym.evaluation.result import Result
-from wsl_gym.evaluation.tuning import tuned
+from wsl_gym.evaluation.tuning import tunable, tuned
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 
 
@@ -23,10 +23,9 @@ def compare(
     for agent in made:
         agent.prepare(scenario)
     if tune:
+        shared = {key: settings[key] for key in ("workers", "flow_limit") if key in settings}
         made = [
-            tuned(spec, scenario, workers=settings.get("workers"))
-            if isinstance(spec, str)
-            else agent
+            tuned(spec, scenario, **shared) if tunable(spec) else agent
             for spec, agent in zip(given, made, strict=True)
         ]
     return [

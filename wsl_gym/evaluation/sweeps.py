@@ -26,7 +26,7 @@ from wsl_gym.scenario.base import none_if_unlimited
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
 
-_AGENT_OPTIONS = ("alpha", "age_cap")
+_AGENT_OPTIONS = ("alpha", "age_cap", "power")
 _SWEEPABLE = (*(s for s in SETTINGS if s not in ("name", "classes", "streams")), *_AGENT_OPTIONS)
 Key = tuple[str, Any]
 
@@ -72,7 +72,7 @@ def sweep(
     progress: Callable[[int], None] = lambda cells: None,
     **protocol_settings: Any,
 ) -> Sweep:
-    """Evaluate every agent at every value of a scenario's setting, or of "alpha" or "age_cap".
+    """Evaluate every agent at every value of a scenario's setting, or of a built-in's option.
 
     Cells run on all local cores, or on the Dask cluster whose address is `scheduler`; the
     numbers are the same. With `out`, each cell is saved as it finishes, and a second call
@@ -148,4 +148,5 @@ def _run_cell(
     progress: Callable[[int], None] | None = None,
 ) -> tuple[Key, Result]:
     running: dict[str, Any] = {"workers": workers, "progress": progress}
-    return key, evaluate(tuned(agent, scenario, **running), scenario, **protocol, **running)
+    chosen = tuned(agent, scenario, flow_limit=protocol["flow_limit"], **running)
+    return key, evaluate(chosen, scenario, **protocol, **running)

@@ -7,20 +7,30 @@ import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from wsl_gym.agents.weights import PolicyWeights
 from wsl_gym.errors import InputError, whole_number
 from wsl_gym.evaluation.agent_spec import make_agent
 from wsl_gym.sb3.networks import EXCLUDED
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 
+MAX_UPDATES = 10**7
 _SLOTS_BEFORE_CALIBRATION = 200
-_LEARNING_RATE = 3e-3
 
 
-def clone(model: BaseAlgorithm, teacher: Any, updates: int = 1000) -> float:
+def clone(
+    model: BaseAlgorithm,
+    teacher: Any,
+    updates: int = 1000,
+    *,
+    stride: int = 1,
+    learning_rates: tuple[float, float] = (3e-3, 3e-3),
+    start_from: PolicyWeights | None = None,
+) -> float:
     """Teach a FlowPolicy or FlowQPolicy to choose as `teacher` does, on the model's own env.
 
     `teacher` is anything that `make_agent` takes, or a list with one for each scenario. Each
-    update sees one slot of every lane. Returns the share of the last slot's choices that agreed.
+    update sees one slot in `stride` of every lane, and the learning rate moves linearly between
+    the two given. Returns the share of the last slot's choices that agreed.
     """
     env: Any = getattr(model.env, "unwrapped", None)
     network: Any = getattr(model.policy, "q_net", model.policy)
@@ -31,9 +41,12 @@ def clone(model: BaseAlgorithm, teacher: Any, updates: int = 1000) -> float:
     env.reset()
     observations = follow(env, teachers, _SLOTS_BEFORE_CALIBRATION)
     network.featuriser.calibrate(observations)
+    if start_from is not None:
+        network.scorer.load_weights(start_from, network.featuriser)
 
-    optimizer = torch.optim.Adam(network.scorer.parameters(), _LEARNING_RATE)
-    for _ in range(whole_number("updates", updates, 1, 10**9)):
+    optimizer = torch.optim.Adam(network.scorer.parameters())
+    for rate in np.linspace(*learning_rates, whole_number("updates", updates, 1, MAX_UPDATES)):
+        optimizer.param_groups[0]["lr"] = float(rate)
         actions = env.actions_of(teachers, observations)
         targets = torch.as_tensor(actions, device=model.device)
         scores = network.scorer(network.featuriser(torch.as_tensor(observations).to(model.device)))
@@ -43,7 +56,8 @@ def clone(model: BaseAlgorithm, teacher: Any, updates: int = 1000) -> float:
         optimizer.zero_grad()
         (losses * learnable).mean().backward()
         optimizer.step()
-        observations = np.asarray(env.step(actions)[0])
+        env.step(actions)
+        observations = follow(env, teachers, stride - 1)
     if hasattr(model.policy, "q_net_target"):
         model.policy.q_net_target.load_state_dict(network.state_dict())  # type: ignore[union-attr]
     return float((scores.argmax(dim=1) == targets).float().mean())

@@ -12,6 +12,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecEnv
 
+from wsl_gym.agents.weights import PolicyWeights
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.evaluation.agent_spec import make_agent
 from wsl_gym.sb3.cloning import clone, follow
@@ -96,7 +97,14 @@ class Learner:
             return
         if recipe.clone_from != recipe.baseline:
             teachers = [measure_yardstick(recipe, s, recipe.clone_from) for s in recipe.scenarios]
-        clone(self.model, [teacher.agent for teacher in teachers], recipe.clone_updates)
+        clone(
+            self.model,
+            [teacher.agent for teacher in teachers],
+            recipe.clone_updates,
+            stride=recipe.clone_stride,
+            learning_rates=recipe.clone_learning_rates,
+            start_from=PolicyWeights.load(recipe.clone_start) if recipe.clone_start else None,
+        )
 
     def learn(self, number: int, logger: Logger, report: Callable[[int], None]) -> None:
         """Round `number`, counted from 1."""

@@ -10,6 +10,7 @@ from wsl_gym.agents.weights import PolicyWeights, check_hidden
 from wsl_gym.engine.observe import HEADER, PRESENT, WIDTH
 from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES, pack_features
 from wsl_gym.envs.observation import as_batch
+from wsl_gym.errors import InputError
 
 # The score of a row that is ruled out. It is finite so that entropies stay finite.
 EXCLUDED = -1e8
@@ -76,6 +77,22 @@ class FlowScorer(nn.Module):
         idle[stuck] = idle[stuck].masked_fill(batch.present[stuck] > 0, 0)
         scores = torch.where(batch.can_send | stuck[batch.lanes], scores, EXCLUDED)
         return idle.index_put_((batch.lanes, batch.rows), scores)
+
+    def load_weights(self, weights: PolicyWeights, featuriser: Featuriser) -> None:
+        """The inverse of `to_weights`."""
+        if len(weights.output) != self.second.in_features:
+            raise InputError(f"these weights need hidden = {len(weights.output)}")
+        given = {k: torch.tensor(v).to(featuriser.scale) for k, v in weights._asdict().items()}
+        first = torch.cat([given["cell"], given["flow"]]).T
+        state = {
+            "cell.weight": (first / featuriser.scale)[:, :CELL_FEATURES],
+            "flow.weight": (first / featuriser.scale)[:, CELL_FEATURES:],
+            "cell.bias": given["first_bias"] + first @ featuriser.shift,
+            "second.weight": given["second"].T,
+            "second.bias": given["second_bias"],
+            "output.weight": given["output"][None],
+        }
+        self.load_state_dict(state)
 
     def to_weights(self, featuriser: Featuriser) -> PolicyWeights:
         """The same function of raw features, with the standardisation folded in."""

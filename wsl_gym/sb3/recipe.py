@@ -10,6 +10,7 @@ from wsl_gym.agents.weights import check_hidden
 from wsl_gym.errors import InputError, check_format_version, check_names
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.limits import MAX_ENVS, MAX_FLOWS, MAX_SLOTS
+from wsl_gym.sb3.cloning import MAX_UPDATES
 from wsl_gym.scenario.base import Description, Positive, Whole
 from wsl_gym.scenario.named import make_scenario, scenario_names
 from wsl_gym.scenario.readers.text import read_toml
@@ -31,14 +32,17 @@ class Recipe(Description):
     hidden: Whole = 32
     seed: Whole = Field(default=0, ge=0, lt=2**32)
     steps: Whole = Field(default=5_000_000, ge=1, le=10**12)
-    rounds: Whole = Field(default=20, ge=1, le=100_000)
+    rounds: Whole = Field(default=20, ge=0, le=100_000)
     envs_per_scenario: Whole = Field(default=256, ge=1, le=MAX_ENVS)
     replicas: Whole = Field(default=1, ge=1, le=MAX_ENVS)
     learning_rate: Positive = 1e-3
     final_learning_rate: Positive = 5e-5
     baseline: str = "wslo"
     clone_from: str | None = None
-    clone_updates: Whole = Field(default=1000, ge=1, le=10**9)
+    clone_updates: Whole = Field(default=1000, ge=1, le=MAX_UPDATES)
+    clone_stride: Whole = Field(default=1, ge=1, le=MAX_SLOTS)
+    clone_learning_rates: tuple[Positive, Positive] = (3e-3, 3e-3)
+    clone_start: str | None = None
     warm_start: Whole = Field(default=0, ge=0, le=MAX_SLOTS)
     training_cap: Whole = Field(default=64, ge=1, le=MAX_FLOWS)
     validation_slots: Whole = Field(default=50_000, ge=1, le=MAX_SLOTS)
@@ -59,6 +63,8 @@ class Recipe(Description):
             raise InputError("envs_per_scenario must be a multiple of replicas")
         if self.view == "candidates" and self.clone_from:
             raise InputError('clone_from needs view = "flows"')
+        if not self.clone_from and (self.clone_start or self.rounds == 0):
+            raise InputError("clone_start and rounds = 0 need clone_from")
         if self.algorithm == "dqn" and self.replicas > 1:
             raise InputError("replicas are for the PPO algorithms")
         return self
