@@ -65,7 +65,7 @@ CLAIMS: list[tuple[str, str, str, tuple[str, str], str, float, float, Test]] = [
 
 
 def claims(measured: Measured) -> list[tuple[str, ...]]:
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for simulation, claim, figure, curves, metric, rate, load, test in CLAIMS:
         literal, rescaled = ([measured[figure, curve, x] for curve in curves] for x in (rate, load))
         verdict = (

@@ -1,6 +1,7 @@
 import csv
 from pathlib import Path
 
+import matplotlib
 import pytest
 from PIL import Image
 
@@ -48,9 +49,10 @@ def test_odd_names_stay_text(cli, name):
     Path(f"{name}.json").write_bytes(PRETRAINED.read_bytes())
     flags = ("--scenario", "cell.toml", "--agents", f"wslo,{name}.json", *QUICK)
     shown = name.replace("\x1b", "\\x1b")
-    output = cli("compare", *flags, "--plot", "r.svg")
+    with matplotlib.rc_context({"svg.fonttype": "none"}):  # keeps text as it is drawn
+        output = cli("compare", *flags, "--plot", "r.svg")
     assert output.startswith(f"{shown}: load") and f"\n{shown}.json" in output
-    assert f"{shown}.json".replace("$", "\\$") in Path("r.svg").read_text()
+    assert f"{shown}.json</text>" in Path("r.svg").read_text()
     assert "\x1b" not in output + cli("sweep", *flags, "--over", "load=0.5")
     _, row = csv.DictReader(Path("runs/sweep/sweep.csv").read_text().splitlines())
     assert row["agent"] == "'" * name.startswith("=") + f"{name}.json"

@@ -55,8 +55,8 @@ def test_the_compiled_loop_equals_stepping_through_gym_make(play, name):
     assert quantiles == np.quantile(delays, [0.5, 0.95, 0.99], method="inverted_cdf").tolist()
 
 
-@pytest.mark.parametrize("scenario", ["default", "sim3-mixed", "sim1-scheme1"])
-@pytest.mark.parametrize("name", ["wslu", "ws"])
+@pytest.mark.parametrize("scenario", ["default", "sim3-mixed", "sim1-scheme1-whole", "rayleigh"])
+@pytest.mark.parametrize("name", ["wslu", "ws", "pf"])
 def test_batching_across_seeds_equals_the_compiled_loop(scenario, name):
     class Wrapped:
         oracle, inner = name == "ws", wsl_gym.make_agent(name)

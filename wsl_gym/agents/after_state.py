@@ -9,7 +9,7 @@ import numpy as np
 from wsl_gym.agents.rule import Rule
 from wsl_gym.engine import observe as o
 from wsl_gym.engine.jit import Array, inline
-from wsl_gym.engine.observe import at, value_at
+from wsl_gym.engine.reading import Seen, value_at
 
 # Columns of Rule.by_source. A class's codes are FIRST_CODE + 1, 2, …, in steps of UNIT bits.
 UNIT, FIRST_CODE, CODES, PLACES = range(4)
@@ -36,16 +36,16 @@ def state_number(codes: Array) -> int:
 
 @inline
 def score_by_after_state(
-    rule: Rule, observation: Array, sources: Array, scores: Array, scratch_codes: Array
+    rule: Rule, seen: Seen, sources: Array, scores: Array, scratch_codes: Array
 ) -> None:
     codes = scratch_codes[: int(rule.by_source[0, PLACES])]
     for served in range(len(scores)):
         for row in range(len(codes)):
             codes[row] = 0
             if row < len(scores):
-                left = value_at(observation, row, o.QUEUE)
+                left = value_at(seen, row, o.QUEUE)
                 if row == served:
-                    left -= observation[at(row, o.RATE)]
+                    left -= value_at(seen, row, o.RATE)
                 facts = rule.by_source[sources[row]]
                 if left > 0:
                     codes[row] = facts[FIRST_CODE] + min(np.ceil(left / facts[UNIT]), facts[CODES])

@@ -15,10 +15,6 @@ from wsl_gym.engine.jit import Array
 PASSED_OVER, ABSENT = -1e300, -np.inf
 
 
-# The rules that read none of the columns from peak_rate on.
-WITHOUT_HISTORY = (RANDOM, MAXWEIGHT, DELAY, WSLU, WSLO, WSLS, WS, MAX_RATE, SRPT)
-
-
 class Rule(NamedTuple):
     kind: int
     alpha: float = 0.0  # 0: long and short flows compete on one index
@@ -38,5 +34,6 @@ class Scratch(NamedTuple):
 
 
 def new_scratch(rule: Rule, rows: int) -> Scratch:
-    activations = np.zeros((4, max(32, rule.network.shape[1])), np.float32)
-    return Scratch(np.zeros(rows), activations, np.zeros(rows, np.int64))
+    units = max(32, rule.network.shape[1])
+    codes = np.zeros(max(rows, units), np.int64)
+    return Scratch(np.zeros(rows), np.zeros((4, units), np.float32), codes)

@@ -5,19 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.jit import Array, inline, kernel, prefetch
+from wsl_gym.engine.jit import Array, inline, kernel
 from wsl_gym.engine.model import Model, build_model
 from wsl_gym.engine.observe import (
     HEADER,
     PRESENT,
-    SHORT_FLOWS,
-    STREAMS,
     WIDTH,
     at,
     observation_size,
-    rows_shown,
     write_observation,
 )
+from wsl_gym.engine.reading import Seen, rows_shown, streams_shown, value_at
 from wsl_gym.engine.slot import begin_slot, serve, start_episode
 from wsl_gym.engine.state import Lane, State, lane_of, new_state, rows_in_use
 from wsl_gym.errors import InputError, brief
@@ -115,7 +113,7 @@ def checked_actions(actions: Any, shape: tuple[int, ...], rows: int) -> Array:
     if given.shape != shape:
         raise InputError(f"expected actions of shape {shape}, not {given.shape}")
     checked = given.astype(np.int64)
-    if checked.view(np.uint64).max() >= rows:
+    if np.maximum.reduce(checked.view(np.uint64), None) >= rows:
         wrong = given[(given < 0) | (given >= rows)].flat[0]
         raise InputError(f"action {wrong} is outside the rows 0 to {rows - 1}")
     return checked
@@ -129,13 +127,14 @@ def allowed_actions(observations: Array) -> Array:
 
 
 @inline
-def _write_mask(observation: Array, mask: Array) -> None:
+def _write_mask(seen: Seen, mask: Array) -> None:
     """The rows that hold a flow, or row 0 of an empty cell."""
-    used, anyone = rows_shown(observation), observation[SHORT_FLOWS] > 0
+    used, streams = rows_shown(seen), streams_shown(seen)
+    anyone = used > streams
     for row in range(len(mask)):
         mask[row] = row < used
-    for row in range(min(used, int(observation[STREAMS]))):
-        mask[row] = observation[at(row, PRESENT)] > 0
+    for row in range(streams):
+        mask[row] = value_at(seen, row, PRESENT) > 0
         anyone |= mask[row]
     mask[0] |= not anyone
 
@@ -158,10 +157,10 @@ def _step_lane(
     if order != HOLD:
         begin_slot(model, lane)
 
-    write_observation(model, lane, observation, True)
+    write_observation(model, lane, observation)
     for index in range(at(rows_in_use(lane), 0), np.uint64(len(observation))):
         observation[index] = 0
-    _write_mask(observation, mask)
+    _write_mask(lane, mask)
     cell = lane.cell
     return cell.cost, cell.short_flows, cell.long_queue, cell.blocked, sent, empty_row
 
@@ -176,11 +175,6 @@ def _step_first_lane(
 @kernel
 def _step_lanes(model: Model, state: State, orders: Array, out: Outputs) -> None:
     for i in range(len(orders)):
-        if i + 1 < len(orders):
-            # A large batch outgrows the cache, and lanes are too short for the processor to guess.
-            ahead = lane_of(state, i + 1)
-            prefetch(ahead.flows[: rows_in_use(ahead) + 1])
-            prefetch(out.observation[i + 1])
         lane = lane_of(state, i)
         info = _step_lane(model, lane, orders[i], out.observation[i], out.action_mask[i])
         out.cost[i], out.flows[i], out.long_queue[i], out.blocked[i] = info[:4]

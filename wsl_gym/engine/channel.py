@@ -3,8 +3,8 @@
 import numpy as np
 
 from wsl_gym.engine.draws import Bits, below, draw, sample
-from wsl_gym.engine.jit import Record, inline
-from wsl_gym.engine.model import INDEPENDENT, MARKOV, TRACE_REPLAY, Model
+from wsl_gym.engine.jit import Array, Record, inline
+from wsl_gym.engine.model import EVEN, MARKOV, MIXED, TRACE_REPLAY, WEIGHTED, Model
 
 NO_STATE = -1
 
@@ -13,34 +13,63 @@ NO_STATE = -1
 def rate_in_slot(model: Model, link: Record, key: Bits, slot: int, state: int) -> tuple[int, int]:
     """A flow's rate and Markov state in `slot`, given its state in the slot before."""
     bits = draw(key, slot)
-    if link.kind == INDEPENDENT:
-        return sample(model.tables, link.table, link.levels, bits), state
     if link.kind == MARKOV:
         state = sample(model.tables, link.table + (state + 1) * link.levels, link.levels, bits)
         index = state
     elif link.kind == TRACE_REPLAY:
         index = (np.int64(key >> np.uint64(2)) + slot) // link.hold % link.levels
     else:
-        index = below(bits, link.levels)
+        return _fresh_rate(model, link.kind, link, bits), state
     return model.rates[link.first_rate + index], state
 
 
 @inline
-def fade(model: Model, flow: Record, slot: int, window: int, independent: bool) -> None:
-    """Move a flow's channel on to `slot`."""
-    link = model.links[np.uint64(flow.link)]
-    if independent:
-        rate = sample(model.tables, link.table, link.levels, draw(flow.key, slot))
+def _fresh_rate(model: Model, kind: int, link: Record, bits: Bits) -> int:
+    if kind == EVEN:
+        return model.rates[np.uint64(link.first_rate + below(bits, link.levels))]
+    return sample(model.tables, link.table, link.levels, bits)
+
+
+@inline
+def fade(model: Model, flows: Array, slot: int) -> int:
+    """Move the flows' channels on to `slot`. Returns how many kept the rate that they had."""
+    settings = model.settings[0]
+    # A constant kind lets the compiler drop the other kinds from the loop.
+    if settings.link_kind == EVEN:
+        repeats = _draw_rates(model, EVEN, flows, slot)
+    elif settings.link_kind == WEIGHTED:
+        repeats = _draw_rates(model, WEIGHTED, flows, slot)
     else:
-        rate, flow.state = rate_in_slot(model, link, flow.key, slot, flow.state)
-        if rate >= flow.best_rate:
-            flow.best_state = flow.state
-    flow.rate = rate
-    flow.rate_sum += rate
-    flow.peak_rate = max(flow.peak_rate, rate)
-    _note_best(flow, rate, slot)
-    if slot - flow.best_slot > window:
-        _redraw_window(model, link, flow, slot)
+        repeats = _draw_rates(model, MIXED, flows, slot)
+    # Short loops with no branch inside run faster than one loop that does it all.
+    oldest_best = slot
+    for flow in flows:
+        rate = flow.rate
+        flow.rate_sum += rate
+        flow.peak_rate = max(flow.peak_rate, rate)
+        _note_best(flow, rate, slot)
+        oldest_best = min(oldest_best, flow.best_slot)
+    if slot - oldest_best > settings.window:
+        for flow in flows:
+            if slot - flow.best_slot > settings.window:
+                _redraw_window(model, model.links[flow.link], flow, slot)
+    return repeats
+
+
+@inline
+def _draw_rates(model: Model, kind: int, flows: Array, slot: int) -> int:
+    repeats = 0
+    for flow in flows:
+        link = model.links[np.uint64(flow.link)]
+        if kind == MIXED:
+            rate, flow.state = rate_in_slot(model, link, flow.key, slot, flow.state)
+            if rate >= flow.best_rate:
+                flow.best_state = flow.state
+        else:
+            rate = _fresh_rate(model, kind, link, draw(flow.key, slot))
+        repeats += rate == flow.rate
+        flow.rate = rate
+    return repeats
 
 
 @inline

@@ -1,6 +1,7 @@
 """How kernels are compiled and cached."""
 
 import hashlib
+import operator
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,10 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # A record of one of the engine's dtypes, or an array of them. Its fields exist only at run time.
@@ -22,7 +20,6 @@ Array = Any
 # Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-_CACHE_LINE = 64
 _compiling = threading.Lock()
 
 
@@ -42,23 +39,31 @@ def arithmetic(function: Function) -> Function:
     return cast(Function, register_jitable(fastmath=reordering, **_HELPER_OPTIONS)(function))
 
 
-@inline
-def prefetch(array: Array) -> None:
-    """Ask the processor to fetch a contiguous array that is about to be written."""
-    for offset in range(0, array.nbytes, _CACHE_LINE):
-        _prefetch_address(array.ctypes.data + np.uint64(offset))
+def or_for_tuples(alternative: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Like `inline`, but `alternative` runs instead if the first argument is a named tuple."""
+
+    def decorate(function: Function) -> Function:
+        def choose(first: Any, *others: Any) -> Any:
+            return alternative if isinstance(first, numba.types.BaseNamedTuple) else function
+
+        overload(function, {"forceinline": True, **_HELPER_OPTIONS}, strict=False)(choose)
+        return function
+
+    return decorate
 
 
 @intrinsic
-def _prefetch_address(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer = builder.inttoptr(arguments[0], cgutils.voidptr_t)
-        write, keep_close, data = (cgutils.int32_t(flag) for flag in (1, 3, 1))
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type, *[write.type] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
-        builder.call(function, [pointer, write, keep_close, data])
+def store_all(typing_context: Any, array: Any, start: Any, values: Any) -> Any:
+    """array[start + i] = values[i] for a tuple. Numba's own loop would branch on each i."""
+    one_store = numba.void(array, numba.uint64, array.dtype)
 
-    return numba.void(address), generate
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        store = context.get_function(operator.setitem, one_store)
+        for i in range(len(values)):
+            index = builder.add(arguments[1], context.get_constant(numba.uint64, i))
+            store(builder, (arguments[0], index, builder.extract_value(arguments[2], i)))
+
+    return numba.void(array, numba.uint64, numba.types.UniTuple(array.dtype, len(values))), generate
 
 
 def kernel(function: Function) -> Function:

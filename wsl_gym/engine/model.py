@@ -14,7 +14,8 @@ from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import clipped_poisson
 
 FOREVER = 2**62
-INDEPENDENT, MARKOV, TRACE_REPLAY, TRACE_DRAW = range(4)
+# Kinds of link. The first two draw each slot afresh, from equally likely rates or from any others.
+EVEN, WEIGHTED, MARKOV, TRACE_REPLAY, MIXED = range(5)
 FIXED, EXPONENTIAL, PARETO, LOGNORMAL, EMPIRICAL = range(5)
 AS_LONG, AS_SHORT, AS_SHORT_WHOLE = range(3)
 _TREATMENTS = {"long": AS_LONG, "short": AS_SHORT, "short_whole": AS_SHORT_WHOLE}
@@ -28,12 +29,12 @@ def record_type(whole: str, real: str = "", bits: str = "") -> np.dtype[Any]:
 
 # A `table` is an offset into Model.tables, `first_rate` into Model.rates, `curve` into curves.
 SETTINGS = record_type(
-    "window capped independent arrival_table arrival_levels class_table",
+    "window capped link_kind arrival_table arrival_levels class_table",
     "long_queue_weight blocking_weight",
 )
 LINK = record_type("kind table levels first_rate hold")
 CLASS = record_type("link size_kind unit max_units curve points", "scale shape upper")
-STREAM = record_type("link table levels packet_bits duration treat_as")
+STREAM = record_type("link table levels duration treat_as")
 
 
 class Model(NamedTuple):
@@ -42,7 +43,7 @@ class Model(NamedTuple):
     classes: Array
     streams: Array
     tables: Array  # alias tables, end to end
-    rates: Array  # the rates of Markov states and of traces, end to end
+    rates: Array  # the rates of every link that is not WEIGHTED, end to end
     curves: Array  # (cumulative probability, size) points of empirical sizes
 
 
@@ -75,11 +76,12 @@ def build_model(scenario: Scenario) -> Model:
     tables, curves = _Shelf(np.zeros(0, ALIAS)), _Shelf(np.zeros((0, 2)))
     tables.add(link_tables)
 
+    kinds = set(link_records["kind"])
     arrivals = clipped_poisson(scenario.arrival_rate, MAX_ARRIVALS_PER_SLOT)
     settings = (
         FOREVER if scenario.learning_period is None else scenario.learning_period,
         scenario.max_flows is not None,
-        (link_records["kind"] == INDEPENDENT).all(),
+        kinds.pop() if len(kinds) == 1 else MIXED,
         tables.add_table(arrivals),
         len(arrivals),
         tables.add_table(scenario.class_shares) if scenario.classes else 0,
@@ -90,7 +92,8 @@ def build_model(scenario: Scenario) -> Model:
     streams = []
     for stream in scenario.streams:
         packets = clipped_poisson(stream.packet_rate, stream.max_packets)
-        arriving = (tables.add_table(packets), len(packets), stream.packet_bits)
+        bits = np.arange(len(packets)) * stream.packet_bits
+        arriving = (tables.add_table(packets, bits), len(packets))
         life = (stream.duration or FOREVER, _TREATMENTS[stream.treat_as])
         streams.append((link_index[stream.link], *arriving, *life))
     return Model(
@@ -111,7 +114,7 @@ def _build_links(distinct: tuple[links.Link, ...]) -> tuple[Array, Array, Array]
     records = []
     for link in distinct:
         if isinstance(link, links.TraceLink):
-            kind = TRACE_REPLAY if link.mode == "replay" else TRACE_DRAW
+            kind = TRACE_REPLAY if link.mode == "replay" else EVEN
             records.append((kind, 0, len(link.rates), rates.add(link.rates), link.hold_slots))
         elif isinstance(link, links.MarkovLink):
             # Table 0 starts a flow; table s + 1 leads on from state s.
@@ -119,9 +122,11 @@ def _build_links(distinct: tuple[links.Link, ...]) -> tuple[Array, Array, Array]
             records.append((MARKOV, starts[0], len(link.rates), rates.add(np.array(link.rates)), 1))
         else:
             levels, probabilities = link.distribution
-            records.append(
-                (INDEPENDENT, tables.add_table(probabilities, levels), len(levels), 0, 1)
-            )
+            if np.ptp(probabilities) == 0:
+                records.append((EVEN, 0, len(levels), rates.add(levels), 1))
+            else:
+                table = tables.add_table(probabilities, levels)
+                records.append((WEIGHTED, table, len(levels), 0, 1))
     return np.array(records, LINK), tables.joined(), rates.joined()
 
 

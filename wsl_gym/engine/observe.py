@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wsl_gym.engine.jit import Array, Record, inline
+from wsl_gym.engine.jit import Array, inline, store_all
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Lane, rows_in_use
 from wsl_gym.limits import MAX_FLOWS
@@ -29,6 +29,10 @@ COLUMNS = (
 
 Index = Any
 HEADER, WIDTH = len(TOTALS), len(COLUMNS)
+# Divisions and conversions to float share one unit of the processor, and are what a row costs.
+_RECIPROCALS = 1 / np.arange(1, 1025)
+_FLAGS = np.array([0, 1], np.float32)
+_EMPTY_ROW = (np.float32(0),) * WIDTH
 
 
 def observation_size(rows: int) -> int:
@@ -42,50 +46,20 @@ def at(row: int, column: int) -> Index:
 
 
 @inline
-def value_at(observation: Array, row: int, column: int) -> float:
-    """In double precision, where products of float32 values are exact."""
-    return np.float64(observation[at(row, column)])
-
-
-@inline
-def rows_shown(observation: Array) -> int:
-    """The rows in use. The totals may come from a user, so they are held to the array's size."""
-    claimed = observation[STREAMS] + observation[SHORT_FLOWS]
-    return int(min(claimed, (len(observation) - HEADER) // WIDTH)) if claimed > 0 else 0
-
-
-@inline
-def write_observation(model: Model, lane: Lane, observation: Array, history: bool) -> None:
-    """Write the totals and the rows in use. The rows after them are left as they are.
-
-    So are the columns from `peak_rate` on, without `history`.
-    """
-    cell, streams, slot = lane.cell, len(lane.buffers), lane.cell.slot
-    total_workload = 0.0
+def write_observation(model: Model, lane: Lane, observation: Array) -> None:
+    """Write the totals and the rows in use. The rows after them are left as they are."""
+    cell, streams = lane.cell, len(lane.buffers)
+    workload = 0.0
     for row in range(streams):
-        flow, buffer = lane.flows[row], lane.buffers[row]
-        if not buffer.present:
-            for column in range(WIDTH):
-                observation[at(row, column)] = 0
-            continue
-        workload = _write_row(observation, row, flow, flow.queue + buffer.future_bits, slot)
-        observation[at(row, LONG_LIVED)] = buffer.long_lived
-        observation[at(row, AGE)] = (slot - buffer.head_slot + 1) * (flow.queue > 0)
-        if not buffer.long_lived:
-            total_workload += workload
-        if history:
-            _write_history(observation, row, flow, slot)
-    for row in range(streams, rows_in_use(lane)):
-        flow = lane.flows[np.uint64(row)]
-        total_workload += _write_row(observation, row, flow, flow.queue, slot)
-        if history:
-            _write_history(observation, row, flow, slot)
+        workload += _write_row(lane, row, observation)
+    for place in range(cell.short_flows):
+        workload += _write_row(lane, streams + place, observation)
 
     capped = model.settings[0].capped
     observation[SHORT_FLOWS] = cell.short_flows
     observation[STREAMS] = streams
     observation[FREE_PLACES] = len(lane.flows) - rows_in_use(lane) if capped else MAX_FLOWS
-    observation[TOTAL_WORKLOAD] = total_workload
+    observation[TOTAL_WORKLOAD] = workload
     observation[LONG_QUEUE] = cell.long_queue
     observation[ARRIVAL_RATE] = cell.arrival_rate
     observation[MEAN_SIZE] = cell.mean_size
@@ -94,26 +68,51 @@ def write_observation(model: Model, lane: Lane, observation: Array, history: boo
 
 
 @inline
-def _write_row(observation: Array, row: int, flow: Record, queue: int, slot: int) -> float:
-    """Flags are decided on the integers, so they stay exact where float32 does not."""
-    rate, best_rate, lifetime = flow.rate, flow.best_rate, slot - flow.born + 1
-    workload = np.ceil(queue / max(best_rate, 1))
-    observation[at(row, PRESENT)] = 1
-    observation[at(row, LONG_LIVED)] = 0
-    observation[at(row, QUEUE)] = queue
-    observation[at(row, RATE)] = rate
-    observation[at(row, BEST_RATE)] = best_rate
-    observation[at(row, WORKLOAD)] = workload
-    observation[at(row, AGE)] = lifetime
-    observation[at(row, CAN_FINISH)] = np.int32((queue > 0) & (rate >= queue))
-    observation[at(row, AT_BEST)] = np.int32((rate > 0) & (rate == best_rate))
+def _write_row(lane: Lane, row: int, observation: Array) -> float:
+    values, workload = describe_row(lane, row)
+    store_all(observation, at(row, 0), values)
     return workload
 
 
 @inline
-def _write_history(observation: Array, row: int, flow: Record, slot: int) -> None:
-    per_slot = 1 / (slot - flow.born + 1)
-    observation[at(row, PEAK_RATE)] = flow.peak_rate
-    observation[at(row, MEAN_RATE)] = flow.rate_sum * per_slot
-    observation[at(row, MEAN_SERVED)] = flow.served * per_slot
-    observation[at(row, WAITED)] = slot - flow.last_served
+def _flag(is_set: Any) -> Any:
+    return _FLAGS[np.uint64(is_set)]
+
+
+@inline
+def describe_row(lane: Lane, row: int) -> tuple[tuple[Any, ...], float]:
+    """A row's COLUMNS, and what it adds to the total workload.
+
+    Flags are decided on the integers, so they stay exact where float32 does not.
+    """
+    flow, slot = lane.flows[np.uint64(row)], lane.cell.slot
+    queue, rate, best_rate = flow.queue, flow.rate, flow.best_rate
+    age = lifetime = slot - flow.born + 1
+    long_lived = 0
+    if row < len(lane.buffers):
+        buffer = lane.buffers[np.uint64(row)]
+        if not buffer.present:
+            return _EMPTY_ROW, 0.0
+        long_lived, age = buffer.long_lived, (slot - buffer.head_slot + 1) * (queue > 0)
+        queue += buffer.future_bits
+    best_or_one = max(best_rate, 1)
+    workload = np.ceil(queue / best_or_one)
+    per_slot = (
+        _RECIPROCALS[np.uint64(lifetime - 1)] if lifetime <= len(_RECIPROCALS) else 1 / lifetime
+    )
+    values = (
+        np.float32(1),
+        _flag(long_lived),
+        np.float32(queue),
+        np.float32(rate),
+        np.float32(best_rate),
+        np.float32(workload),
+        np.float32(age),
+        _flag(np.uint64(queue - 1) < np.uint64(rate)),  # 0 < queue <= rate
+        _flag(rate == best_or_one),
+        np.float32(flow.peak_rate),
+        np.float32(flow.rate_sum * per_slot),
+        np.float32(flow.served * per_slot),
+        np.float32(slot - flow.last_served),
+    )
+    return values, 0.0 if long_lived else workload

@@ -104,27 +104,11 @@ def _admit_arrivals(model: Model, lane: Lane) -> None:
 @inline
 def _draw_rates(model: Model, lane: Lane) -> None:
     cell = lane.cell
-    # The constant lets the compiler drop the other kinds of link from the common loop.
-    if model.settings[0].independent:
-        repeats = _fade_all(model, lane, True)
-    else:
-        repeats = _fade_all(model, lane, False)
+    repeats = fade(model, lane.flows[: np.uint64(rows_in_use(lane))], cell.slot)
     pairs = rows_in_use(lane) - (cell.arrived - cell.blocked) if cell.slot else 0
     if pairs:
         cell.paired_slots += 1
         cell.rate_repeats += (repeats / pairs - cell.rate_repeats) * _weight(cell.paired_slots)
-
-
-@inline
-def _fade_all(model: Model, lane: Lane, independent: bool) -> int:
-    """Returns how many flows have the same rate as in the slot before."""
-    slot, window, repeats = lane.cell.slot, model.settings[0].window, 0
-    for row in range(rows_in_use(lane)):
-        flow = lane.flows[np.uint64(row)]
-        previous = flow.rate
-        fade(model, flow, slot, window, independent)
-        repeats += previous == flow.rate
-    return repeats
 
 
 @inline

@@ -1,5 +1,7 @@
 """The first-in, first-out buffers of L- and M-flows."""
 
+import numpy as np
+
 from wsl_gym.engine.draws import Bits, draw, sample
 from wsl_gym.engine.jit import Record, inline
 from wsl_gym.engine.model import AS_LONG, AS_SHORT_WHOLE, Model
@@ -7,8 +9,7 @@ from wsl_gym.engine.model import AS_LONG, AS_SHORT_WHOLE, Model
 
 @inline
 def _bits_arriving(model: Model, stream: Record, buffer: Record, slot: int) -> int:
-    packets = sample(model.tables, stream.table, stream.levels, draw(buffer.key, slot))
-    return packets * stream.packet_bits
+    return sample(model.tables, stream.table, stream.levels, draw(buffer.key, slot))
 
 
 @inline
@@ -26,8 +27,10 @@ def receive(model: Model, stream: Record, buffer: Record, flow: Record, slot: in
     """Take in the slot's bits. A stream that has ended and drained leaves."""
     if slot < stream.duration:
         bits = _bits_arriving(model, stream, buffer, slot)
-        if flow.queue == 0:
-            buffer.head_slot, buffer.head_bits = slot, bits
+        # Masks, not a branch: no processor predicts whether a buffer is empty.
+        was_empty = -np.int64(flow.queue == 0)
+        buffer.head_slot += (slot - buffer.head_slot) & was_empty
+        buffer.head_bits += (bits - buffer.head_bits) & was_empty
         flow.queue += bits
         if stream.treat_as == AS_SHORT_WHOLE:
             buffer.future_bits -= bits

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from wsl_gym.engine import observe as o
 from wsl_gym.engine.cells import checked_actions
 from wsl_gym.engine.jit import Array, inline, kernel
-from wsl_gym.engine.observe import at, rows_shown, value_at
+from wsl_gym.engine.observe import at
+from wsl_gym.engine.reading import rows_shown, value_at
 from wsl_gym.envs.features import (
     CELL_FEATURES,
     FLOW_FEATURES,

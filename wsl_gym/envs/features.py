@@ -10,7 +10,8 @@ import numpy as np
 
 from wsl_gym.engine import observe as o
 from wsl_gym.engine.jit import Array, inline, kernel
-from wsl_gym.engine.observe import at, rows_shown, value_at
+from wsl_gym.engine.observe import at
+from wsl_gym.engine.reading import rows_shown, value_at
 
 CELL_FEATURES, FLOW_FEATURES = 12, 20
 

@@ -54,7 +54,10 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._started = False
-        self._elapsed = np.zeros(self.num_envs, np.int64)
+        # The step at which each lane is truncated. Most steps need only look at the earliest.
+        self._ends = np.full(self.num_envs, self._time_limit, np.int64)
+        self._steps, self._first_end = 0, self._time_limit
+        self._every_lane = np.ones(self.num_envs, np.bool_)
         self._last_decisions: tuple[Observation, NDArray[np.int64]] | None = None
 
     def reset(
@@ -75,9 +78,9 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Observation, Any, Flags, Flags, dict[str, Any]]:
         orders = checked_actions(actions, (self.num_envs,), self._cells.rows)
-        ended = self._elapsed >= self._time_limit
-        restarting = ended.any()
+        restarting = self._steps >= self._first_end
         if restarting:
+            ended = self._ends <= self._steps
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise ResetNeeded("reset the truncated lanes first, with options['reset_mask']")
             orders[ended] = RESTART
@@ -85,14 +88,15 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
             self._last_decisions = (self._look().observation, orders)
         outputs = self._cells.step(orders)
         rewards = -outputs.cost
-        self._elapsed += 1
+        self._steps += 1
         if restarting:
-            rewards[ended] = self._elapsed[ended] = 0
-        truncated = self._elapsed >= self._time_limit
-        info = _info(outputs, np.ones(self.num_envs, np.bool_))
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+            rewards[ended] = 0
+            self._start_clocks(ended)
+        truncated = self._ends <= self._steps
+        info = _info(outputs, self._every_lane)
+        if self._steps >= self._first_end and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info.update(self._restart_at_once(outputs, truncated))
-        return outputs.observation, rewards, np.zeros_like(truncated), truncated, info
+        return outputs.observation, rewards, ~self._every_lane, truncated, info
 
     def action_masks(self) -> Flags:
         return self._look().action_mask
@@ -110,8 +114,12 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
             raise ResetNeeded("call reset() first")
         return self._cells.order_all(HOLD)
 
+    def _start_clocks(self, lanes: Flags) -> None:
+        self._ends[lanes] = self._steps + self._time_limit
+        self._first_end = int(self._ends.min())
+
     def _restart(self, lanes: Flags) -> Outputs:
-        self._elapsed[lanes] = 0
+        self._start_clocks(lanes)
         return self._cells.step(np.where(lanes, np.int64(RESTART), HOLD))
 
     def _restart_at_once(self, outputs: Outputs, lanes: Flags) -> dict[str, Any]:
@@ -131,7 +139,7 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
 
     def _reset_mask(self, options: dict[str, Any]) -> Flags:
         check_names(options, ["reset_mask"], "reset option")
-        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        mask = np.asarray(options.get("reset_mask", self._every_lane))
         if mask.dtype != np.bool_ or mask.shape != (self.num_envs,) or not mask.any():
             raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one True")
         if not self._started and not mask.all():

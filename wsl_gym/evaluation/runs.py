@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from wsl_gym.agents.builtin import BuiltinAgent
-from wsl_gym.agents.decide import decide, tie_bits
+from wsl_gym.agents.decide import decide_by_network, decide_by_rule, tie_bits
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.rule import WITHOUT_HISTORY, Rule, Scratch, new_scratch
+from wsl_gym.agents.rule import NETWORK, Rule, Scratch, new_scratch
 from wsl_gym.engine.cells import HOLD, RESTART, Cells, Truth, checked_actions, new_outputs
 from wsl_gym.engine.draws import Bits
 from wsl_gym.engine.jit import Array, kernel
@@ -111,11 +111,14 @@ def _play_rule(
     rule, observation, scratch, tie_seed = scheduler
     lane = lane_of(state, 0)
     sources = lane.flows["source"]
-    history = rule.kind not in WITHOUT_HISTORY
     played = 0
     while played < most and work > 0 and not tally.totals[0].stopped:
-        write_observation(model, lane, observation, history)
-        row = decide(rule, observation, sources, scratch, tie_bits(tie_seed, lane.cell.slot))
+        bits = tie_bits(tie_seed, lane.cell.slot)
+        if rule.kind == NETWORK:
+            write_observation(model, lane, observation)
+            row = decide_by_network(rule, observation, scratch, bits)
+        else:
+            row = decide_by_rule(rule, lane, sources, scratch, bits)
         play_slot(model, lane, row, tally, 0)
         played += 1
         work -= 1 + rows_in_use(lane)
