@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wsl_gym.engine.jit import Array, inline, kernel
+from wsl_gym.engine.memory import prefetch
 from wsl_gym.engine.model import Model, build_model
 from wsl_gym.engine.observe import (
     HEADER,
@@ -23,6 +24,8 @@ from wsl_gym.scenario.scenario import Scenario
 
 # Orders that stand in a lane's action: start the next episode, or only look.
 RESTART, HOLD = -1, -2
+# A batch with more state than this outgrows the cache. In a smaller one, prefetching only costs.
+_PREFETCH_ABOVE_BYTES = 4 * 2**20
 
 
 class Outputs(NamedTuple):
@@ -175,6 +178,9 @@ def _step_first_lane(
 @kernel
 def _step_lanes(model: Model, state: State, orders: Array, out: Outputs) -> None:
     for i in range(len(orders)):
+        if state.flows.nbytes > _PREFETCH_ABOVE_BYTES and i + 1 < len(orders):
+            ahead = lane_of(state, i + 1)
+            prefetch(ahead.flows[: rows_in_use(ahead) + 1])
         lane = lane_of(state, i)
         info = _step_lane(model, lane, orders[i], out.observation[i], out.action_mask[i])
         out.cost[i], out.flows[i], out.long_queue[i], out.blocked[i] = info[:4]

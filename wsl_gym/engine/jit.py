@@ -1,7 +1,6 @@
 """How kernels are compiled and cached."""
 
 import hashlib
-import operator
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # A record of one of the engine's dtypes, or an array of them. Its fields exist only at run time.
@@ -50,20 +49,6 @@ def or_for_tuples(alternative: Callable[..., Any]) -> Callable[[Function], Funct
         return function
 
     return decorate
-
-
-@intrinsic
-def store_all(typing_context: Any, array: Any, start: Any, values: Any) -> Any:
-    """array[start + i] = values[i] for a tuple. Numba's own loop would branch on each i."""
-    one_store = numba.void(array, numba.uint64, array.dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        store = context.get_function(operator.setitem, one_store)
-        for i in range(len(values)):
-            index = builder.add(arguments[1], context.get_constant(numba.uint64, i))
-            store(builder, (arguments[0], index, builder.extract_value(arguments[2], i)))
-
-    return numba.void(array, numba.uint64, numba.types.UniTuple(array.dtype, len(values))), generate
 
 
 def kernel(function: Function) -> Function:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from wsl_gym.engine.jit import Array, inline, store_all
+from wsl_gym.engine.jit import Array, inline
+from wsl_gym.engine.memory import store_all
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Lane, rows_in_use
 from wsl_gym.limits import MAX_FLOWS

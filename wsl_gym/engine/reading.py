@@ -1,0 +1,52 @@
+"""How kernels read an observation, whether or not it has been written.
+
+Given a lane in its place, these work out the very value that the observation would hold. The
+compiler drops the columns that nobody asks for, so a rule pays only for what it reads.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from wsl_gym.engine import observe as o
+from wsl_gym.engine.jit import or_for_tuples
+from wsl_gym.engine.observe import at, describe_row
+from wsl_gym.engine.state import Lane, rows_in_use
+
+Seen = Any  # an observation, or the Lane that it is made from
+
+
+def _value_in_lane(lane: Lane, row: int, column: int) -> float:
+    return np.float64(describe_row(lane, row)[0][column])
+
+
+@or_for_tuples(_value_in_lane)
+def value_at(seen: Seen, row: int, column: int) -> float:
+    """In double precision, where products of float32 values are exact."""
+    return np.float64(seen[at(row, column)])
+
+
+@or_for_tuples(rows_in_use)
+def rows_shown(seen: Seen) -> int:
+    """The rows in use. The totals may come from a user, so they are held to the array's size."""
+    claimed = seen[o.STREAMS] + seen[o.SHORT_FLOWS]
+    return int(min(claimed, (len(seen) - o.HEADER) // o.WIDTH)) if claimed > 0 else 0
+
+
+@or_for_tuples(lambda lane: len(lane.buffers))
+def streams_shown(seen: Seen) -> int:
+    return max(0, min(rows_shown(seen), int(seen[o.STREAMS])))
+
+
+def _workload_of_lane(lane: Lane) -> float:
+    workload, streams = 0.0, len(lane.buffers)
+    for row in range(streams):
+        workload += describe_row(lane, row)[1]
+    for place in range(lane.cell.short_flows):
+        workload += describe_row(lane, streams + place)[1]
+    return np.float64(np.float32(workload))
+
+
+@or_for_tuples(_workload_of_lane)
+def total_workload(seen: Seen) -> float:
+    return np.float64(seen[o.TOTAL_WORKLOAD])
