@@ -23,12 +23,14 @@ def main() -> None:
     parser.add_argument("--trained", required=True, help="a policy trained as the guide shows")
     report, arguments = Report.from_arguments(parser)
     agents = ["pretrained", arguments.trained, "wslo", "maxweight", "delay", "ws", *INDEX_RULES]
+    # Web-search flows are few and long, so these cells settle slowly.
+    protocol = report.protocol(1_000_000) | ({} if report.quick else {"warmup": 100_000})
     rows = []
     for log in arguments.logs:
         for mode in ("replay", "distribution"):
             for load in LOADS:
                 scenario = scenario_of(log, arguments.sizes, mode, load)
-                shipped, own, *baselines = wsl_gym.compare(agents, scenario, **report.protocol())
+                shipped, own, *baselines = wsl_gym.compare(agents, scenario, **protocol)
                 best = best_of(baselines)
                 ratios = (cell(r, r.ratio(best)) for r in (baselines[0], shipped, own))
                 rows.append((log.stem, mode, str(load), label(best), f"{best.cost:.2f}", *ratios))

@@ -50,9 +50,12 @@ def add_legend(figure: Figure) -> None:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         lines.update(zip(labels, handles, strict=True))
-    columns = min(len(lines), 2 * round(figure.get_figwidth() / 3.9))
     below: Any = "outside lower center"
-    figure.legend(lines.values(), lines, loc=below, ncols=columns, frameon=False)
+    for columns in range(len(lines), 0, -1):
+        legend = figure.legend(lines.values(), lines, loc=below, ncols=columns, frameon=False)
+        if columns == 1 or legend.get_window_extent().width < 0.98 * figure.bbox.width:
+            return
+        legend.remove()
 
 
 def draw_curves(
@@ -84,6 +87,8 @@ def draw_curves(
         axes.set_yscale("log")
         axes.set_ylim(min(shown) / 1.5, max(shown) * 2)
         plain_log_ticks(axes.yaxis, wide=max(shown) > 300 * min(shown))
+    elif shown and max(shown) == 0:
+        axes.set_ylim(-0.02, 1)
     axes.set_ylabel(METRIC_LABELS[metric])
 
 
