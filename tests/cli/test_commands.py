@@ -7,6 +7,7 @@ from PIL import Image
 
 import wsl_gym
 from wsl_gym.agents.registry import PRETRAINED
+from wsl_gym.cli.tables import figure
 
 QUICK = ("--slots", 3000, "--warmup", 300, "--seeds", 3)
 
@@ -119,3 +120,15 @@ def test_a_trained_model_joins_the_table(cli):
     cli("compare", "--agents", "wslo,run/model.zip,mine.json,run", *QUICK, "--json", "r.json")
     _, *same = wsl_gym.load_results("r.json")
     assert same[0].cost == same[1].cost == same[2].cost
+
+
+@pytest.mark.parametrize(
+    ("values", "shown"),
+    [
+        ([9.0, 9.1, 9.2], "9.10±0.25"),
+        ([420e3, 422e3, 424e3], "(422±5)e3"),
+        ([1.2e6, 1.3e6, 1.4e6], "(1.30±0.25)e6"),
+    ],
+)
+def test_a_mean_and_its_interval_share_one_scale(values, shown):
+    assert figure(wsl_gym.Estimate.of(values)) == shown

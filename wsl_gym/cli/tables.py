@@ -23,7 +23,7 @@ def figure(estimate: Estimate, scale: float = 1, sign: str = "", digits: int = 3
         return "-"
     if abs(mean) >= 1e5:
         power = 3 * int(math.log10(abs(mean)) // 3)
-        return f"{figure(estimate, scale / 10**power, sign, 2)}e{power}"
+        return f"({figure(estimate, scale / 10**power, sign)})e{power}"
     places = min(max(digits - len(str(int(abs(mean)))), 0), digits - 1)
     return f"{mean:{sign}.{places}f}" + ("" if math.isnan(width) else f"±{width:.{places}f}")
 

@@ -31,6 +31,9 @@ def print_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yields the function that advances the bar. It shows only on a terminal."""
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda steps: None
+        return
     columns = (
         TextColumn(label, markup=False),
         BarColumn(),
@@ -41,7 +44,6 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
         *columns,
         console=console,
         transient=True,
-        disable=not console.is_terminal,
         redirect_stdout=Console().is_terminal,
     ) as bar:
         yield partial(bar.advance, bar.add_task(label, total=total))
