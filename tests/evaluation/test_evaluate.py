@@ -1,5 +1,6 @@
 import csv
 import math
+import time
 from pathlib import Path
 
 import numpy as np
@@ -157,3 +158,16 @@ def test_tuning_finds_the_known_best_alpha_on_its_own_seeds():
     assert 100 < tuning.alpha < 160
     assert evaluate(tuning.agent).cost.mean == pytest.approx(9.9, abs=0.2)
     assert all(min(trial.seeds) >= 10**6 for trial in tuning.trials.values())
+
+
+def test_progress_is_called_by_one_thread_at_a_time():
+    done = 0
+
+    def count_slowly(slots):
+        nonlocal done
+        before = done
+        time.sleep(0.005)
+        done = before + slots
+
+    evaluate("wslo", slots=400, warmup=100, seeds=8, workers=4, progress=count_slowly)
+    assert done == 8 * 500

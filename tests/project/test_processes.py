@@ -109,10 +109,10 @@ evaluate("wslo", scenario, 10, 0)
 report = lambda done: print("running", flush=True)
 {call}
 """)
-    assert process.stdout.readline() == "running\n"
-    time.sleep(0.5)
-    process.send_signal(signal.SIGINT)
     try:
+        assert process.stdout.readline() == "running\n"
+        time.sleep(0.5)
+        process.send_signal(signal.SIGINT)
         assert "KeyboardInterrupt" in process.communicate(timeout=60)[0]
     finally:
         process.kill()

@@ -66,7 +66,8 @@ def evaluate(
     `seeds` is a list, or a count that stands for 0, 1, …. A seed gives every agent the same
     traffic. With no cap, a seed stops when more than `flow_limit` flows are present, and the
     result is marked unstable. Built-in agents use `workers` threads, by default one for each
-    core; the figures do not depend on it. `progress` is called with each number of slots done.
+    core; the figures do not depend on it. `progress` is called with each number of slots done,
+    by one thread at a time.
     """
     protocol, workers = make_protocol(slots, warmup, seeds, flow_limit), worker_count(workers)
     agent, scenario = make_agent(agent), make_scenario(scenario)
@@ -84,12 +85,13 @@ def evaluate(
 def _run_in_threads(
     agent: BuiltinAgent, scenario: Scenario, protocol: Protocol, workers: int, progress: Progress
 ) -> tuple[Tally, list[Array]]:
-    abandoned = threading.Event()
+    abandoned, one_at_a_time = threading.Event(), threading.Lock()
 
     def report(slots: int) -> None:
         if abandoned.is_set():
             raise CancelledError
-        progress(slots)
+        with one_at_a_time:
+            progress(slots)
 
     def play(seed: int) -> tuple[Tally, list[Array]]:
         run = CompiledRun(agent, scenario, seed, protocol.flow_limit)
