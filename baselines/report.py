@@ -10,7 +10,8 @@ from typing import Any
 import wsl_gym
 
 ROOT = Path(__file__).resolve().parents[1]
-INDEX_RULES = ("wsls", "srpt", "srpt:power=4", "pi", "rb", "maxrate", "pf", "roundrobin")
+_SRPT = ("srpt", "srpt:power=2", "srpt:power=4", "srpt:power=8")
+INDEX_RULES = ("wsls", *_SRPT, "pi", "rb", "maxrate", "pf", "roundrobin")
 
 
 @dataclass(frozen=True)

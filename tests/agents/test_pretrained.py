@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -20,6 +22,13 @@ def test_its_score_on_the_default_scenario():
 @pytest.mark.parametrize("scenario", ["light", "tight-cap", "sim3-mixed", "sim2-d16", "markov"])
 def test_it_beats_tuned_wslo_elsewhere(scenario):
     assert ratio_to_tuned_wslo(scenario) < 1
+
+
+def test_it_waits_for_good_rates_on_a_slow_channel_near_capacity():
+    file = Path(__file__).parents[2] / "train/scenarios/rare-peak-long.toml"
+    scenario = wsl_gym.make_scenario(file, load=0.7)
+    learned, srpt = wsl_gym.compare(["pretrained", "srpt:power=4"], scenario, seeds=4)
+    assert learned.ratio(srpt).mean < 1.15  # a policy as greedy as power 2 costs nearly double
 
 
 def test_it_is_within_five_percent_of_the_optimum():
