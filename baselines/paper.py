@@ -51,9 +51,9 @@ FIGURES = {
 
 def run(report: Report, figure: str, setting: str, values: Sequence[float]) -> Curves:
     protocol = report.protocol()
-    if figure == "sim1" and not report.quick:
+    if figure == "sim1":
         # M-flows last 10,000 slots, so exactly those are measured, and on more seeds.
-        protocol = {"slots": 10_000, "warmup": 0, "seeds": 32}
+        protocol = report.protocol(10_000, seeds=32, warmup=0)
     curves, cells = {}, {}
     for name, agent, scenario in FIGURES[figure][0]:
         done = wsl_gym.sweep(agent, setting, values, scenario, flow_limit=FLOW_LIMIT, **protocol)

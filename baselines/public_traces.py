@@ -24,7 +24,7 @@ def main() -> None:
     report, arguments = Report.from_arguments(parser)
     agents = ["pretrained", arguments.trained, "wslo", "maxweight", "delay", "ws", *INDEX_RULES]
     # Web-search flows are few and long, so these cells settle slowly.
-    protocol = report.protocol(1_000_000) | ({} if report.quick else {"warmup": 100_000})
+    protocol = report.protocol(1_000_000, warmup=100_000)
     rows = []
     for log in arguments.logs:
         for mode in ("replay", "distribution"):

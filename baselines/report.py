@@ -29,10 +29,12 @@ class Report:
         out = arguments.out or (Path("runs/quick") if arguments.quick else None)
         return cls(out, arguments.quick), arguments
 
-    def protocol(self, slots: int = 200_000, seeds: int = 8) -> dict[str, Any]:
+    def protocol(
+        self, slots: int = 200_000, seeds: int = 8, warmup: int = 10_000
+    ) -> dict[str, Any]:
         if self.quick:
             return {"slots": 600, "warmup": 100, "seeds": 2}
-        return {"slots": slots, "warmup": 10_000, "seeds": seeds}
+        return {"slots": slots, "warmup": warmup, "seeds": seeds}
 
     def result_path(self, name: str) -> Path:
         return (self.out or ROOT / "baselines/results") / name
