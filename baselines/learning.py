@@ -8,7 +8,7 @@ import numpy as np
 from report import Report
 
 import wsl_gym
-from wsl_gym.evaluation import plots
+from wsl_gym.reports import plots
 from wsl_gym.sb3 import Recipe, train
 
 RUNS = {"default": (0, 1, 2), "scratch": (0,), "dqn": (0,), "stock-ppo": (0,), "stock-dqn": (0,)}

@@ -9,7 +9,7 @@ from report import Report
 
 import wsl_gym
 from wsl_gym import Result
-from wsl_gym.evaluation import plots
+from wsl_gym.reports import plots
 
 # The rates that the paper's text names, with lighter ones for the curves' shape.
 LITERAL_RATES = (0.05, 0.08, 0.102, 0.12, 0.13)

@@ -9,7 +9,7 @@ from report import Report, label
 
 import wsl_gym
 from wsl_gym import Result
-from wsl_gym.evaluation import plots
+from wsl_gym.reports import plots
 
 ALPHAS = (15, 30, 50, 80, 125, 200, 320, 500, 800)
 NAMES = ("tuned WSLO", "pretrained")

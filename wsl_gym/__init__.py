@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from wsl_gym.agents import *  # noqa: F403
     from wsl_gym.envs import *  # noqa: F403
     from wsl_gym.evaluation import *  # noqa: F403
+    from wsl_gym.reports import *  # noqa: F403
     from wsl_gym.scenario import *  # noqa: F403
+    from wsl_gym.studies import *  # noqa: F403
     from wsl_gym.theory import *  # noqa: F403
 
 gymnasium.register(
@@ -23,7 +25,7 @@ gymnasium.register(
 )
 
 # Loaded on first use, lightest first, so that `import wsl_gym` does not wait for Numba.
-_PUBLIC_PACKAGES = ("scenario", "envs", "agents", "evaluation", "theory")
+_PUBLIC_PACKAGES = ("scenario", "envs", "agents", "evaluation", "reports", "studies", "theory")
 
 
 def __getattr__(name: str) -> Any:

@@ -7,7 +7,8 @@ import wsl_gym
 
 PACKAGE = Path(wsl_gym.__file__).parent
 LAYERS = {
-    "cli": 5, "sb3": 4, "evaluation": 4, "theory": 4, "agents": 3, "envs": 3, "engine": 2,
+    "cli": 5, "sb3": 4, "evaluation": 4, "theory": 4, "studies": 4, "reports": 4,
+    "agents": 4, "envs": 3, "engine": 2,
     "scenario": 1, "files": 0, "errors": 0, "limits": 0, "version": 0,
 }  # fmt: skip
 

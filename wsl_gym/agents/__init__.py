@@ -2,6 +2,7 @@
 
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names
+from wsl_gym.agents.spec import make_agent
 from wsl_gym.agents.weights import PolicyWeights
 
-__all__ = ["Agent", "PolicyWeights", "agent_names"]
+__all__ = ["Agent", "PolicyWeights", "agent_names", "make_agent"]

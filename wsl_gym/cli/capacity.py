@@ -16,10 +16,10 @@ from wsl_gym.cli import options
 def capacity(optimum: bool, agents: str | None, slots: int, seeds: int, **flags: Any) -> None:
     """Print a scenario's capacity and, with --agents, their largest stable loads."""
     import wsl_gym
+    from wsl_gym.agents.spec import agent_list
     from wsl_gym.cli.terminal import print_table, progress_bar, say
     from wsl_gym.errors import printable
-    from wsl_gym.evaluation.agent_spec import agent_list
-    from wsl_gym.evaluation.labels import describe_scenario
+    from wsl_gym.reports.labels import describe_scenario
     from wsl_gym.theory.stability import HALVINGS
 
     scenario = options.chosen_scenario(flags)

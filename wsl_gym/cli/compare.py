@@ -23,11 +23,11 @@ def compare(
 ) -> None:
     """Run agents on the same traffic and print a table."""
     import wsl_gym
+    from wsl_gym.agents.spec import agent_list
     from wsl_gym.cli.tables import print_comparison
     from wsl_gym.cli.terminal import progress_bar, say
-    from wsl_gym.evaluation.agent_spec import agent_list
-    from wsl_gym.evaluation.tuning import tunable
     from wsl_gym.files import check_writable
+    from wsl_gym.studies.tuning import tunable
 
     scenario, protocol = options.chosen_scenario(flags), options.chosen_protocol(flags)
     paths = [path for path in (json_path, csv_path, plot_path) if path is not None]
@@ -36,7 +36,7 @@ def compare(
     for path in paths:
         check_writable(path)
     if plot_path:
-        from wsl_gym.evaluation import plots
+        from wsl_gym.reports import plots
 
         plots.check_plot_path(plot_path)
 

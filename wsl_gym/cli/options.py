@@ -55,7 +55,7 @@ def run_options(command: Command) -> Command:
 
 def scenario_settings(flags: dict[str, Any]) -> dict[str, Any]:
     """The scenario's flags that were given, as `make_scenario` takes them."""
-    from wsl_gym.evaluation.agent_spec import parse_value
+    from wsl_gym.agents.spec import parse_value
 
     given = {name: flags[name] for name in _SCENARIO_FLAGS if flags[name] is not None}
     for name in {"max_flows", "learning_period"} & given.keys():

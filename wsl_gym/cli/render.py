@@ -18,7 +18,7 @@ def render(agents: str, out: str, frames: int, every: int, seed: int, **flags: A
     """Draw agents side by side on the same traffic, as a GIF."""
     from wsl_gym.envs.arguments import capped_scenario
     from wsl_gym.errors import printable
-    from wsl_gym.evaluation.animation import render_gif
+    from wsl_gym.reports.animation import render_gif
 
     settings = options.scenario_settings(flags)
     scenario = capped_scenario(settings.pop("scenario", None), settings)

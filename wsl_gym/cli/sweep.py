@@ -24,9 +24,9 @@ from wsl_gym.errors import InputError, printable
 def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any) -> None:
     """Run agents over the values of a setting; save a CSV and a plot."""
     import wsl_gym
+    from wsl_gym.agents.spec import agent_list, parse_value
     from wsl_gym.cli.tables import figure, print_marks, result_row
     from wsl_gym.cli.terminal import print_table, progress_bar, say
-    from wsl_gym.evaluation.agent_spec import agent_list, parse_value
 
     setting, equals, listed = over.partition("=")
     if not equals:

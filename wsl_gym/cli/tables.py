@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 from wsl_gym.cli.terminal import print_table, say
 from wsl_gym.errors import printable
-from wsl_gym.evaluation.comparison import reference_of
-from wsl_gym.evaluation.labels import describe_scenario
-from wsl_gym.evaluation.result import Result
+from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.statistics import Estimate
+from wsl_gym.reports.labels import describe_scenario
 
 _MARKS = {
     "*": "oracle: it knows the true links, which observations hide",

@@ -11,11 +11,12 @@ import numpy as np
 
 from wsl_gym import limits
 from wsl_gym.agents.builtin import BuiltinAgent
+from wsl_gym.agents.spec import make_agent
 from wsl_gym.engine.jit import Array
 from wsl_gym.errors import InputError, whole_number
-from wsl_gym.evaluation.agent_spec import make_agent
+from wsl_gym.evaluation.batched_run import BatchedRun
+from wsl_gym.evaluation.compiled_run import CompiledRun
 from wsl_gym.evaluation.result import Protocol, Result, summarise
-from wsl_gym.evaluation.runs import BatchedRun, CompiledRun
 from wsl_gym.evaluation.tally import Tally
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario

@@ -96,6 +96,11 @@ class Result:
         return f"<{name} at load {self.load:.3g}, {self.status}: {figures}>"
 
 
+def reference_of(results: Sequence[Result]) -> Result:
+    """What the others are paired with: WSLO if it ran, else the first agent."""
+    return next((result for result in results if result.agent.split(":")[0] == "wslo"), results[0])
+
+
 def summarise(
     agent: Agent, scenario: Scenario, protocol: Protocol, tally: Tally, quarters: Sequence[Array]
 ) -> Result:

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from wsl_gym.agents.spec import make_agent
 from wsl_gym.agents.weights import PolicyWeights
 from wsl_gym.errors import InputError, whole_number
-from wsl_gym.evaluation.agent_spec import make_agent
 from wsl_gym.sb3.networks import EXCLUDED
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 

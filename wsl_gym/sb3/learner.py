@@ -12,9 +12,9 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecEnv
 
+from wsl_gym.agents.spec import make_agent
 from wsl_gym.agents.weights import PolicyWeights
 from wsl_gym.errors import InputError, check_names
-from wsl_gym.evaluation.agent_spec import make_agent
 from wsl_gym.sb3.cloning import clone, follow
 from wsl_gym.sb3.flow_dqn import FlowDQN, FlowQPolicy
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer

@@ -11,10 +11,10 @@ import filelock
 import torch
 from stable_baselines3.common.logger import configure
 
+from wsl_gym.agents.spec import agent_list, make_agent
 from wsl_gym.errors import InputError, require_extra
-from wsl_gym.evaluation.agent_spec import agent_list, make_agent
-from wsl_gym.evaluation.csv_output import write_csv
 from wsl_gym.files import PathLike, check_writable, holds_files, write_atomically
+from wsl_gym.reports.csv_output import write_csv
 from wsl_gym.sb3.checkpoint import Checkpoint, Round
 from wsl_gym.sb3.learner import Learner, algorithm_of
 from wsl_gym.sb3.recipe import Recipe

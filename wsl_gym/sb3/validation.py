@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from wsl_gym.evaluation.agent_spec import agent_list, make_agent
+from wsl_gym.agents.spec import agent_list, make_agent
 from wsl_gym.evaluation.evaluate import evaluate
-from wsl_gym.evaluation.tuning import tunable, tuned
 from wsl_gym.sb3.recipe import Recipe
 from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.studies.tuning import tunable, tuned
 
 # Apart from the seeds of evaluation, tuning and training.
 FIRST_VALIDATION_SEED = 2_000_000

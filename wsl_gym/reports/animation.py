@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from wsl_gym.agents.spec import agent_list, make_agent
 from wsl_gym.envs.arguments import RENDER_FPS
 from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.rendering import as_picture
 from wsl_gym.errors import check_names, printable, whole_number
-from wsl_gym.evaluation.agent_spec import agent_list, make_agent
 from wsl_gym.files import PathLike, check_writable, write_atomically
 from wsl_gym.limits import MAX_SLOTS
 from wsl_gym.scenario.named import ScenarioLike

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from wsl_gym.errors import check_names
-from wsl_gym.evaluation.labels import METRIC_LABELS, agent_label, describe_scenario
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike, check_writable, write_atomically
+from wsl_gym.reports.labels import METRIC_LABELS, agent_label, describe_scenario
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from wsl_gym.evaluation.comparison import compare
 from wsl_gym.evaluation.result import Result
+from wsl_gym.studies.comparison import compare
 
 SUITE = (
     "default", "light", "heavy", "tight-cap", "sim3-mixed", "sim3-short", "sim2-d16", "small",

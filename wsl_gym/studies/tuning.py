@@ -8,8 +8,8 @@ import numpy as np
 
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names, default_options
+from wsl_gym.agents.spec import make_agent
 from wsl_gym.errors import check_names
-from wsl_gym.evaluation.agent_spec import make_agent
 from wsl_gym.evaluation.evaluate import evaluate, make_protocol
 from wsl_gym.evaluation.result import Result
 from wsl_gym.scenario.named import ScenarioLike, make_scenario

@@ -1,14 +1,13 @@
 """Several agents on the same traffic."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from wsl_gym.evaluation.agent_spec import agent_list, distinct_names, make_agent
+from wsl_gym.agents.spec import agent_list, distinct_names, make_agent
 from wsl_gym.evaluation.evaluate import evaluate
 from wsl_gym.evaluation.result import Result
-from wsl_gym.evaluation.tuning import tunable, tuned
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
+from wsl_gym.studies.tuning import tunable, tuned
 
 
 def compare(
@@ -32,8 +31,3 @@ def compare(
         replace(evaluate(agent, scenario, **settings), agent=name)
         for agent, name in zip(made, distinct_names(made), strict=True)
     ]
-
-
-def reference_of(results: Sequence[Result]) -> Result:
-    """What the others are paired with: WSLO if it ran, else the first agent."""
-    return next((result for result in results if result.agent.split(":")[0] == "wslo"), results[0])

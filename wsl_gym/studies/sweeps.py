@@ -12,19 +12,19 @@ import numpy as np
 from wsl_gym.agents.builtin import BuiltinAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import default_options
+from wsl_gym.agents.spec import agent_list, distinct_names, make_agent
 from wsl_gym.errors import InputError, brief, check_names
-from wsl_gym.evaluation.agent_spec import agent_list, distinct_names, make_agent
-from wsl_gym.evaluation.csv_output import write_csv
 from wsl_gym.evaluation.evaluate import evaluate, make_protocol, worker_count
-from wsl_gym.evaluation.executors import run_locally, run_on_dask
 from wsl_gym.evaluation.result import Result
-from wsl_gym.evaluation.result_files import result_row
-from wsl_gym.evaluation.sweep_store import SweepStore
-from wsl_gym.evaluation.tuning import tunable, tuned
 from wsl_gym.files import PathLike
+from wsl_gym.reports.csv_output import write_csv
+from wsl_gym.reports.result_csv import result_row
 from wsl_gym.scenario.base import none_if_unlimited
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
+from wsl_gym.studies.executors import run_locally, run_on_dask
+from wsl_gym.studies.sweep_store import SweepStore
+from wsl_gym.studies.tuning import tunable, tuned
 
 _AGENT_OPTIONS = ("alpha", "age_cap", "power")
 _SWEEPABLE = (*(s for s in SETTINGS if s not in ("name", "classes", "streams")), *_AGENT_OPTIONS)
@@ -52,7 +52,7 @@ class Sweep:
         write_csv(path, rows)
 
     def plot(self, path: PathLike) -> None:
-        from wsl_gym.evaluation.plots import plot_sweep
+        from wsl_gym.reports.plots import plot_sweep
 
         plot_sweep(
             path, self.setting, self.values, {agent: self.of(agent) for agent in self.agents}

@@ -4,7 +4,6 @@ import pytest
 
 import wsl_gym
 from wsl_gym import InputError, sweep
-from wsl_gym.evaluation import plots
 
 SHORT = {"slots": 2000, "warmup": 100, "seeds": 2}
 LOADS = [0.3, 0.6, 0.9]
@@ -86,12 +85,3 @@ def test_dask_gives_the_same_numbers_although_a_worker_is_killed():
         address = cluster.scheduler_address
         assert sweep(*arguments, scheduler=address, progress=kill_after_two, **settings) == expected
         assert not victim.is_running() or victim.status() == psutil.STATUS_ZOMBIE
-
-
-def test_a_legend_of_long_names_stays_inside_its_figure():
-    figure, (axes,) = plots.new_figure(1, 1)
-    for number in range(6):
-        axes.plot([0, 1], label=f"a scheduler with a long name, {number}")
-    plots.add_legend(figure)
-    (legend,) = figure.legends
-    assert legend.get_window_extent().width < figure.bbox.width

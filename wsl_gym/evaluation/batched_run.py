@@ -1,0 +1,56 @@
+"""A run whose agent is called from Python, with one lane for each seed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wsl_gym.agents.protocol import Agent
+from wsl_gym.engine.cells import HOLD, Truth, checked_actions, new_outputs
+from wsl_gym.engine.jit import Array, kernel
+from wsl_gym.engine.model import Model
+from wsl_gym.engine.state import State, lane_of
+from wsl_gym.evaluation.runs import Run
+from wsl_gym.evaluation.tally import Tally, play_slot
+from wsl_gym.scenario.scenario import Scenario
+
+_SLOTS_PER_REPORT = 200
+
+
+class BatchedRun(Run):
+    def __init__(
+        self, agent: Agent, scenario: Scenario, seeds: Sequence[int], flow_limit: int
+    ) -> None:
+        super().__init__(scenario, seeds, flow_limit)
+        self._agent = agent
+        self._look = np.full(len(seeds), HOLD, np.int64)
+
+    def _advance(self, most: int) -> int:
+        cells, slots = self.cells, min(most, _SLOTS_PER_REPORT)
+        for _ in range(slots):
+            rows = self._rows_to_show()
+            observations = cells.step(self._look, new_outputs(cells.lanes, rows)).observation
+            truth = None
+            if self._agent.oracle:
+                truth = Truth(cells.scenario, cells.state.flows["source"][:, :rows].copy())
+            actions, _ = self._agent.predict(observations, truth=truth)
+            orders = checked_actions(actions, (cells.lanes,), rows)
+            _play_actions(cells.model, cells.state, orders, self.tally)
+        return slots
+
+    def _rows_to_show(self) -> int:
+        """With no cap, observations have room for the fullest cell, in powers of two."""
+        if self.cells.scenario.max_flows is not None:
+            return self.cells.rows
+        fullest = int(self.cells.state.cells["short_flows"].max())
+        room = len(self.cells.scenario.streams) + max(16, 1 << fullest.bit_length())
+        return min(room, self.cells.rows)
+
+
+@kernel
+def _play_actions(model: Model, state: State, actions: Array, tally: Tally) -> None:
+    for index in range(len(actions)):
+        lane = lane_of(state, index)
+        if tally.totals[index].stopped:
+            lane.cell.short_flows = 0  # so that it no longer widens the batch
+        else:
+            play_slot(model, lane, actions[index], tally, index)
