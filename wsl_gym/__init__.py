@@ -1,11 +1,14 @@
 """A Gymnasium environment of a wireless downlink in which flows arrive and leave."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
 from wsl_gym.errors import InputError as InputError
+from wsl_gym.moved import MovedModules
+from wsl_gym.providers import provide
 from wsl_gym.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -23,6 +26,9 @@ gymnasium.register(
     vector_entry_point="wsl_gym.envs.vector:DownlinkVectorEnv",
     max_episode_steps=1000,
 )
+provide("optimal agent", "wsl_gym.theory.optimum:optimal_agent")
+provide("model loader", "wsl_gym.sb3.loading:load_model")
+sys.meta_path.append(MovedModules())
 
 # Loaded on first use, lightest first, so that `import wsl_gym` does not wait for Numba.
 _PUBLIC_PACKAGES = ("scenario", "envs", "agents", "evaluation", "reports", "studies", "theory")

@@ -13,6 +13,7 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names, builtin_agent, network_agent
 from wsl_gym.agents.weights import PolicyWeights
 from wsl_gym.errors import InputError, brief, check_names
+from wsl_gym.providers import provider
 
 
 def make_agent(agent: Any, /, **options: Any) -> Agent:
@@ -29,9 +30,7 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
         if name.lower() in agent_names():
             return builtin_agent(name.lower(), {**_parse_options(written), **options})
         if name.lower() == "optimal":
-            from wsl_gym.theory.optimum import optimal_agent
-
-            return optimal_agent({**_parse_options(written), **options})
+            return provider("optimal agent")({**_parse_options(written), **options})
         if not _looks_like_a_path(agent):
             if len(written) != 1 or "=" in written[0]:
                 check_names([name], [*agent_names(), "optimal"], "agent")
@@ -97,9 +96,7 @@ def _load(path: Path) -> Any:
         path = Path(f"{path}.zip")
     if path.suffix != ".zip":
         return PolicyWeights.load(path)
-    from wsl_gym.sb3.loading import load_model
-
-    return load_model(path)
+    return provider("model loader")(path)
 
 
 def _import(module: str, name: str) -> Any:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from wsl_gym.errors import InputError
@@ -17,6 +18,7 @@ from wsl_gym.files import (
     read_bytes,
     write_atomically,
 )
+from wsl_gym.moved import moved_name
 from wsl_gym.scenario.scenario import Scenario
 
 FORMAT, FORMAT_VERSION = "wsl-gym results", 1
@@ -86,3 +88,6 @@ def _written(estimate: Estimate) -> dict[str, Any]:
 
 def _read(written: dict[str, Any]) -> Estimate:
     return Estimate.of(math.nan if value is None else value for value in written["values"])
+
+
+__getattr__ = partial(moved_name, __name__)

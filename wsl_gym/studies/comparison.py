@@ -1,11 +1,13 @@
 """Several agents on the same traffic."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from wsl_gym.agents.spec import agent_list, distinct_names, make_agent
 from wsl_gym.evaluation.evaluate import evaluate
 from wsl_gym.evaluation.result import Result
+from wsl_gym.moved import moved_name
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.studies.tuning import tunable, tuned
 
@@ -31,3 +33,6 @@ def compare(
         replace(evaluate(agent, scenario, **settings), agent=name)
         for agent, name in zip(made, distinct_names(made), strict=True)
     ]
+
+
+__getattr__ = partial(moved_name, __name__)
