@@ -21,6 +21,10 @@ def choices(agent, observation, sources=None, times=600):
     return set(counts)
 
 
+def aged(flow, age):
+    return (*flow, {"age": age, "mean_rate": 20})
+
+
 def old(flow, age):
     return (*flow, {"age": age})
 
@@ -58,6 +62,14 @@ def old(flow, age):
         ("srpt", [AT_BEST], [(1, 10, 50)], {0}),
         ("srpt:power=2", [AT_BEST, (19, 10, 50)], [], {0}),
         ("srpt:alpha=50", [AT_BEST], [(1, 10, 50)], {1}),
+        ("hol", [(*AT_BEST, {"waited": 2}), (*BELOW_BEST, {"waited": 5})], [], {0}),
+        ("hol", [(*AT_BEST, {"waited": 2}), (*BELOW_BEST, {"waited": 7})], [], {1}),
+        # 1.5 log(1.1 + 1) = 1.11, against 0.5 log(1.1 + 8) = 1.10 and 0.5 log(1.1 + 9) = 1.16.
+        ("log", [aged(AT_BEST, 10), aged(BELOW_BEST, 80)], [], {0}),
+        ("log", [aged(AT_BEST, 10), aged(BELOW_BEST, 90)], [], {1}),
+        # The slower flow wins once its lead over 1 + √mean passes log 3: 2 / 2.41, then 3 / 2.58.
+        ("exp", [aged(AT_BEST, 10), aged(BELOW_BEST, 30)], [], {0}),
+        ("exp", [aged(AT_BEST, 10), aged(BELOW_BEST, 40)], [], {1}),
     ],
 )
 def test_cases_worked_by_hand(cell, agent, short, long, expected):
@@ -96,6 +108,7 @@ def test_predict_has_sb3s_shapes_and_follows_its_seed(cell):
     assert sequence(1) == sequence(1) != sequence(2)
 
 
+@pytest.mark.filterwarnings("ignore:.*no cell has such values")
 @pytest.mark.parametrize("name", [n for n in wsl_gym.agent_names() if n not in ("ws", "pi")])
 def test_noise_in_place_of_an_observation_gives_a_row(name, cell):
     noise = np.random.default_rng(0).normal(0, 50, (50, cell().size))

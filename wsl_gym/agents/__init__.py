@@ -2,7 +2,8 @@
 
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names
+from wsl_gym.agents.rules import index_rule, row_rule
 from wsl_gym.agents.spec import make_agent
 from wsl_gym.agents.weights import PolicyWeights
 
-__all__ = ["Agent", "PolicyWeights", "agent_names", "make_agent"]
+__all__ = ["Agent", "PolicyWeights", "agent_names", "index_rule", "make_agent", "row_rule"]

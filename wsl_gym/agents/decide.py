@@ -1,15 +1,25 @@
-"""From a rule's scores to a row: the largest wins, and ties are broken uniformly."""
+"""From scores to a row: the largest wins, and ties are broken uniformly."""
+
+from collections.abc import Callable
+from functools import cached_property
+from types import FunctionType
+from typing import Any
 
 import numpy as np
 
-from wsl_gym.agents.after_state import score_by_after_state
-from wsl_gym.agents.indices import score_by_index
-from wsl_gym.agents.network import score_by_network
-from wsl_gym.agents.rule import ABSENT, AFTER_STATE, NETWORK, Rule, Scratch
 from wsl_gym.engine.draws import Bits, below, draw
-from wsl_gym.engine.jit import Array, inline, kernel
+from wsl_gym.engine.jit import Array, compile_for, inline, kernel
 from wsl_gym.engine.reading import Seen, rows_shown
+from wsl_gym.engine.state import Lane, new_state
 
+# What every compiled agent comes down to: scorer(seen, sources, numbers, work, scores).
+# `numbers` are its parameters or weights, and `work` is memory for it to use as it likes. It
+# scores the rows in the running, from the first on, and returns how many those are.
+Scorer = Callable[[Seen, Array, Array, Array, Array], int]
+# Scores below any index: a flow that the rule passes over, and a row with no flow.
+PASSED_OVER, ABSENT = -1e300, -np.inf
+# In place of a row, when a score is NaN.
+UNDECIDED = -1
 # The traffic draws on counter 0 of a seed; ties must not share its numbers.
 _TIE_STREAM = 1
 
@@ -20,27 +30,13 @@ def tie_bits(seed: Bits, decision: int) -> Bits:
 
 
 @inline
-def decide_by_rule(rule: Rule, seen: Seen, sources: Array, scratch: Scratch, bits: Bits) -> int:
-    scores = scratch.scores[: rows_shown(seen)]
-    if rule.kind == AFTER_STATE:
-        score_by_after_state(rule, seen, sources, scores, scratch.codes)
-    else:
-        scores = scores[: score_by_index(rule, seen, sources, scores)]
-    return _highest(scores, scratch.codes, bits)
-
-
-@inline
-def decide_by_network(rule: Rule, observation: Array, scratch: Scratch, bits: Bits) -> int:
-    scores = scratch.scores[: rows_shown(observation)]
-    score_by_network(rule.network, observation, scores, scratch)
-    return _highest(scores, scratch.codes, bits)
-
-
-@inline
-def _highest(scores: Array, leaders: Array, bits: Bits) -> int:
-    best = ABSENT
+def highest(scores: Array, leaders: Array, bits: Bits) -> int:
+    best, comparable = ABSENT, True
     for row in range(len(scores)):
         best = max(best, scores[row])
+        comparable &= scores[row] == scores[row]
+    if not comparable:
+        return UNDECIDED
     if best == ABSENT:
         return 0
     count = 0
@@ -50,14 +46,48 @@ def _highest(scores: Array, leaders: Array, bits: Bits) -> int:
     return leaders[np.uint64(below(bits, count))]
 
 
-@kernel
-def decide_batch(
-    rule: Rule, seen: tuple[Array, Array], scratch: Scratch, seeds: Array, decision: int, out: Array
+class Decider:
+    """A scorer's two entry points, each compiled when it is first needed.
+
+    `label` must be unique to the scorer's code. Only the package's own code may be `cached` on
+    disk, since only its edits are noticed.
+    """
+
+    def __init__(self, scorer: Scorer, label: str, cached: bool = True) -> None:
+        self.scorer, self.label, self.cached = scorer, label, cached
+
+    @cached_property
+    def score_lane(self) -> Any:
+        """For the compiled loop, which calls it by address."""
+        lane, floats = Lane(*(part[0] for part in new_state(1, 1, 1))), np.zeros(1)
+        return compile_for(self._bound(_score_lane), (lane, floats, floats, floats), self.cached)
+
+    @cached_property
+    def decide_batch(self) -> Callable[..., None]:
+        return kernel(self._bound(_decide_batch), self.cached)
+
+    def _bound(self, entry_point: Any) -> Any:
+        # Not a closure, which Numba would not find again in its cache.
+        name = f"{entry_point.__name__}_{self.label}"
+        return FunctionType(entry_point.__code__, {**globals(), "_scorer": self.scorer}, name)
+
+
+_scorer: Scorer  # given to each copy of the two functions below
+
+
+def _score_lane(lane: Lane, numbers: Array, work: Array, scores: Array) -> int:
+    return _scorer(lane, lane.flows["source"], numbers, work, scores[: rows_shown(lane)])  # noqa: F821
+
+
+def _decide_batch(
+    seen: tuple[Array, Array],
+    numbers: Array,
+    scratch: tuple[Array, Array, Array],
+    ties: tuple[Array, int],
+    actions: Array,
 ) -> None:
-    observations, sources = seen
+    (observations, sources), (work, scores, leaders), (seeds, decision) = seen, scratch, ties
     for lane in range(len(observations)):
-        bits = tie_bits(seeds[lane], decision)
-        if rule.kind == NETWORK:
-            out[lane] = decide_by_network(rule, observations[lane], scratch, bits)
-        else:
-            out[lane] = decide_by_rule(rule, observations[lane], sources[lane], scratch, bits)
+        shown = scores[: rows_shown(observations[lane])]
+        count = _scorer(observations[lane], sources[lane], numbers, work, shown)  # noqa: F821
+        actions[lane] = highest(shown[:count], leaders, tie_bits(seeds[lane], decision))

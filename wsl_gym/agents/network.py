@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from wsl_gym.agents.rule import ABSENT, PASSED_OVER, Scratch
+from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
+from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
+from wsl_gym.agents.weights import PolicyWeights
 from wsl_gym.engine import observe as o
 from wsl_gym.engine.jit import Array, arithmetic, inline
-from wsl_gym.engine.observe import at
+from wsl_gym.engine.observe import at, observation_size
+from wsl_gym.engine.reading import Seen, written
 from wsl_gym.envs.features import (
     CELL_FEATURES,
     FLOW_FEATURES,
     write_cell_features,
     write_flow_features,
 )
+from wsl_gym.scenario.scenario import Scenario
 
-# The rows of Rule.network, in the order of PolicyWeights' fields. The output weights come last.
+# The rows of the stacked weights, in the order of PolicyWeights' fields.
 _CELL = 0
 _FLOW = _CELL + CELL_FEATURES
 _FIRST_BIAS = _FLOW + FLOW_FEATURES
@@ -58,22 +62,50 @@ def _rectified_dot(values: Array, weights: Array) -> np.float32:
 
 
 @inline
-def score_by_network(network: Array, observation: Array, scores: Array, scratch: Scratch) -> None:
-    hidden, work = network.shape[1], scratch.activations
-    features, context, first, second = work[0], work[1, :hidden], work[2, :hidden], work[3, :hidden]
+def _score(seen: Seen, sources: Array, numbers: Array, work: Array, scores: Array) -> int:
+    hidden = int(numbers[0])
+    network = numbers[1:].view(np.float32).reshape(_SECOND + hidden + 1, hidden)
+    units, room = work[:hidden].view(np.int64), work[hidden:].view(np.float32)
+    context, first, second = room[:hidden], room[hidden : 2 * hidden], room[2 * hidden : 3 * hidden]
+    features = room[3 * hidden : 3 * hidden + len(_IN_ORDER)]
+    observation = written(seen, room[3 * hidden + len(_IN_ORDER) :])
     contenders = 0
     for row in range(len(scores)):
         can_send = observation[at(row, o.QUEUE)] > 0 and observation[at(row, o.RATE)] > 0
         contenders += can_send
         scores[row] = 0 if can_send else PASSED_OVER if observation[at(row, o.PRESENT)] else ABSENT
     if contenders < 2:
-        return
+        return len(scores)
     scales = write_cell_features(observation, features)
     _affine(network[_CELL:], _IN_ORDER, features[:CELL_FEATURES], network[_FIRST_BIAS], context)
     for row in range(len(scores)):
         if scores[row] == 0:
             write_flow_features(observation, row, scales, features)
             _affine(network[_FLOW:], _IN_ORDER, features[:FLOW_FEATURES], context, first)
-            active = _keep_active(first, scratch.codes)
-            _affine(network[_SECOND:], scratch.codes, first[:active], network[_SECOND_BIAS], second)
+            active = _keep_active(first, units)
+            _affine(network[_SECOND:], units, first[:active], network[_SECOND_BIAS], second)
             scores[row] = _rectified_dot(second, network[_SECOND + hidden])
+    return len(scores)
+
+
+_DECIDER = Decider(_score, "network")
+
+
+class NetworkAgent(CompiledAgent):
+    def __init__(self, name: str, weights: PolicyWeights, seed: int = 0) -> None:
+        super().__init__(name, seed)
+        self._matrix = weights.stacked()
+        self.effort = 1 + self._matrix.size // 2000
+
+    def decider(self) -> Decider:
+        return _DECIDER
+
+    def numbers(self, scenario: Scenario | None) -> Array:
+        """The number of units, then the float32 weights, two to a number."""
+        return np.append(self._matrix.shape[1], self._matrix.ravel().view(np.float64))
+
+    def work_size(self, rows: int) -> int:
+        return 3 * self._matrix.shape[1] + len(_IN_ORDER) + observation_size(rows)
+
+    def fingerprint(self) -> str:
+        return released_fingerprint(self, table=self._matrix.tobytes())

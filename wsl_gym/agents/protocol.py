@@ -30,11 +30,7 @@ class Agent(ABC):
         truth: Truth | None = None,
     ) -> tuple[NDArray[np.int64], None]:
         """The row to serve, for one observation (a 0-d array) or for each of a batch."""
-        if self.oracle and truth is None:
-            raise InputError(
-                f"{self.name} is an oracle and needs more than the observation: "
-                "call predict(obs, truth=env.unwrapped.truth()), or use wsl_gym.evaluate"
-            )
+        self.require_truth(truth)
         actions = self.choose(as_batch(observation), truth)
         return actions.reshape(np.shape(observation)[:-1]), None
 
@@ -48,6 +44,13 @@ class Agent(ABC):
     def fingerprint(self) -> str:
         """Text that differs between agents that may choose differently."""
         return self.name
+
+    def require_truth(self, truth: Truth | None) -> None:
+        if self.oracle and truth is None:
+            raise InputError(
+                f"{self.name} is an oracle and needs more than the observation: "
+                "call predict(obs, truth=env.unwrapped.truth()), or use wsl_gym.evaluate"
+            )
 
     def __repr__(self) -> str:
         return f"<agent {self.name}>"

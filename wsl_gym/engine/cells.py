@@ -160,7 +160,7 @@ def _step_lane(
     if order != HOLD:
         begin_slot(model, lane)
 
-    write_observation(model, lane, observation)
+    write_observation(lane, observation)
     for index in range(at(rows_in_use(lane), 0), np.uint64(len(observation))):
         observation[index] = 0
     _write_mask(lane, mask)

@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
@@ -9,7 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload, register_jitable
+import numpy as np
+from numba.extending import is_jitted, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # A record of one of the engine's dtypes, or an array of them. Its fields exist only at run time.
@@ -19,6 +21,8 @@ Array = Any
 # Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+# Files that are compiled into kernels although they do not import this module.
+_ALSO_COMPILED = ("limits.py", "baselines.py")
 _compiling = threading.Lock()
 
 
@@ -38,26 +42,39 @@ def arithmetic(function: Function) -> Function:
     return cast(Function, register_jitable(fastmath=reordering, **_HELPER_OPTIONS)(function))
 
 
+def rule_code(function: Function) -> Function:
+    """Code that may be anyone's: it can allocate and raise, and its indices are checked."""
+    options = {**_HELPER_OPTIONS, "_nrt": True, "boundscheck": True, "forceinline": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
 def or_for_tuples(alternative: Callable[..., Any]) -> Callable[[Function], Function]:
     """Like `inline`, but `alternative` runs instead if the first argument is a named tuple."""
 
     def decorate(function: Function) -> Function:
+        @wraps(function)
+        def either(first: Any, *others: Any) -> Any:
+            return (alternative if isinstance(first, tuple) else function)(first, *others)
+
         def choose(first: Any, *others: Any) -> Any:
             return alternative if isinstance(first, numba.types.BaseNamedTuple) else function
 
-        overload(function, {"forceinline": True, **_HELPER_OPTIONS}, strict=False)(choose)
-        return function
+        overload(either, {"forceinline": True, **_HELPER_OPTIONS}, strict=False)(choose)
+        return cast(Function, either)
 
     return decorate
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, cached: bool = True) -> Function:
     """An entry point from Python, cached on disk where a directory is writable.
 
     It is compiled for the types of its first call, and later calls skip Numba's type dispatch,
     which costs more than a slot does. Callers must always pass the same types and C-contiguous
     arrays. One signature also means that processes filling a cache at once write the same files.
     """
+    if numba.config.DISABLE_JIT:
+        # Hashes overflow and indices divide by zero on purpose, as they silently do when compiled.
+        return _quiet(function)
     dispatcher = None
     compiled = None
 
@@ -67,33 +84,54 @@ def kernel(function: Function) -> Function:
         if compiled is None:
             with _compiling:
                 if compiled is None:
-                    dispatcher, compiled = _compile(function, arguments)
+                    dispatcher = compile_for(function, arguments, cached)
+                    # Where bounds are checked, so are types.
+                    (direct,) = (each.entry_point for each in dispatcher.overloads.values())
+                    compiled = dispatcher if numba.config.BOUNDSCHECK else direct
         return compiled(*arguments)
 
     return cast(Function, call)
 
 
-def _compile(function: Any, arguments: tuple[Any, ...]) -> tuple[Any, Callable[..., Any]]:
-    signature = tuple(numba.typeof(argument) for argument in arguments)
+def compile_for(function: Function, arguments: tuple[Any, ...], cached: bool = True) -> Any:
+    """`function` for arguments like these. A kernel that is given the result calls it by address,
+    so that one compiled kernel serves every function of that signature."""
+    if numba.config.DISABLE_JIT:
+        return function
+    signature = tuple(map(_type_of, arguments))
     # Numba names cache files after the function, and misses edits to callees in other files.
     function.__qualname__ = f"{function.__name__}_{_source_digest()}"
-    # A cache that is unwritable, full or damaged costs a compilation, and nothing else.
-    for afresh in (False, True):
+    for afresh in (False, True) if cached else ():
+        # A cache that is unwritable, full or damaged costs a compilation, and nothing else.
         with suppress(Exception):
             dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
             dispatcher.enable_caching()
             if afresh:
                 dispatcher.recompile()  # empties the cache's index
-            return _entry_point(dispatcher, signature)
-    return _entry_point(numba.njit(nogil=True, **_OPTIONS)(function), signature)
+            return _finished(dispatcher, signature)
+    return _finished(numba.njit(nogil=True, **_OPTIONS)(function), signature)
 
 
-def _entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> tuple[Any, Callable[..., Any]]:
-    """The dispatcher, which owns the machine code, and what to call."""
-    compiled = dispatcher.compile(signature)
+def _finished(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
+    with warnings.catch_warnings(action="ignore", category=numba.NumbaExperimentalFeatureWarning):
+        dispatcher.compile(signature)
     dispatcher.disable_compile()
-    # Where bounds are checked, so are types.
-    return dispatcher, dispatcher if numba.config.BOUNDSCHECK else compiled
+    return dispatcher
+
+
+def _type_of(argument: Any) -> Any:
+    if is_jitted(argument):
+        return numba.types.FunctionType(*argument.nopython_signatures)
+    return numba.typeof(argument)
+
+
+def _quiet(function: Function) -> Function:
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+
+    return cast(Function, call)
 
 
 @cache
@@ -101,6 +139,6 @@ def _source_digest() -> str:
     digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if path.parent.name == "engine" or path.name == "limits.py" or b"engine.jit" in source:
+        if path.parent.name == "engine" or path.name in _ALSO_COMPILED or b"engine.jit" in source:
             digest.update(source)
     return digest.hexdigest()[:12]

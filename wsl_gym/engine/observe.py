@@ -1,28 +1,52 @@
 """The observation of `WSLDownlink-v0`: its layout, and the kernel that writes it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wsl_gym.engine.jit import Array, inline
 from wsl_gym.engine.memory import store_all
-from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Lane, rows_in_use
 from wsl_gym.limits import MAX_FLOWS
 
-TOTALS = (
-    "short_flows", "streams", "free_places", "total_workload", "long_queue",
-    "arrival_rate", "mean_size", "mean_first_rate", "rate_repeats",
-)  # fmt: skip
+
+class Cell(NamedTuple):
+    """The observation's totals. docs/environment.md explains each."""
+
+    short_flows: float
+    streams: float
+    free_places: float
+    total_workload: float
+    long_queue: float
+    arrival_rate: float
+    mean_size: float
+    mean_first_rate: float
+    rate_repeats: float
+
+
+class Flow(NamedTuple):
+    """One row of the observation."""
+
+    present: float
+    long_lived: float
+    queue: float
+    rate: float
+    best_rate: float
+    workload: float
+    age: float
+    can_finish: float
+    at_best: float
+    peak_rate: float
+    mean_rate: float
+    mean_served: float
+    waited: float
+
+
+TOTALS, COLUMNS = Cell._fields, Flow._fields
 (
     SHORT_FLOWS, STREAMS, FREE_PLACES, TOTAL_WORKLOAD, LONG_QUEUE,
     ARRIVAL_RATE, MEAN_SIZE, MEAN_FIRST_RATE, RATE_REPEATS,
 ) = range(len(TOTALS))  # fmt: skip
-
-COLUMNS = (
-    "present", "long_lived", "queue", "rate", "best_rate", "workload", "age",
-    "can_finish", "at_best", "peak_rate", "mean_rate", "mean_served", "waited",
-)  # fmt: skip
 (
     PRESENT, LONG_LIVED, QUEUE, RATE, BEST_RATE, WORKLOAD, AGE,
     CAN_FINISH, AT_BEST, PEAK_RATE, MEAN_RATE, MEAN_SERVED, WAITED,
@@ -47,25 +71,31 @@ def at(row: int, column: int) -> Index:
 
 
 @inline
-def write_observation(model: Model, lane: Lane, observation: Array) -> None:
+def write_observation(lane: Lane, observation: Array) -> None:
     """Write the totals and the rows in use. The rows after them are left as they are."""
-    cell, streams = lane.cell, len(lane.buffers)
-    workload = 0.0
+    streams, workload = len(lane.buffers), 0.0
     for row in range(streams):
         workload += _write_row(lane, row, observation)
-    for place in range(cell.short_flows):
+    for place in range(lane.cell.short_flows):
         workload += _write_row(lane, streams + place, observation)
+    store_all(observation, np.uint64(0), describe_cell(lane, workload))
 
-    capped = model.settings[0].capped
-    observation[SHORT_FLOWS] = cell.short_flows
-    observation[STREAMS] = streams
-    observation[FREE_PLACES] = len(lane.flows) - rows_in_use(lane) if capped else MAX_FLOWS
-    observation[TOTAL_WORKLOAD] = workload
-    observation[LONG_QUEUE] = cell.long_queue
-    observation[ARRIVAL_RATE] = cell.arrival_rate
-    observation[MEAN_SIZE] = cell.mean_size
-    observation[MEAN_FIRST_RATE] = cell.mean_first_rate
-    observation[RATE_REPEATS] = cell.rate_repeats
+
+@inline
+def describe_cell(lane: Lane, workload: float) -> tuple[Any, ...]:
+    """The TOTALS, given the sum of the rows' workloads."""
+    cell = lane.cell
+    return (
+        np.float32(cell.short_flows),
+        np.float32(len(lane.buffers)),
+        np.float32(len(lane.flows) - rows_in_use(lane) if cell.capped else MAX_FLOWS),
+        np.float32(workload),
+        np.float32(cell.long_queue),
+        np.float32(cell.arrival_rate),
+        np.float32(cell.mean_size),
+        np.float32(cell.mean_first_rate),
+        np.float32(cell.rate_repeats),
+    )
 
 
 @inline

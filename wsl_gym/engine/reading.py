@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from wsl_gym.engine import observe as o
-from wsl_gym.engine.jit import or_for_tuples
-from wsl_gym.engine.observe import at, describe_row
+from wsl_gym.engine.jit import Array, inline, or_for_tuples
+from wsl_gym.engine.observe import Cell, Flow, at, describe_cell, describe_row, write_observation
 from wsl_gym.engine.state import Lane, rows_in_use
 
 Seen = Any  # an observation, or the Lane that it is made from
@@ -38,15 +38,46 @@ def streams_shown(seen: Seen) -> int:
     return max(0, min(rows_shown(seen), int(seen[o.STREAMS])))
 
 
-def _workload_of_lane(lane: Lane) -> float:
+def _cell_of_lane(lane: Lane) -> Cell:
     workload, streams = 0.0, len(lane.buffers)
     for row in range(streams):
         workload += describe_row(lane, row)[1]
     for place in range(lane.cell.short_flows):
         workload += describe_row(lane, streams + place)[1]
-    return np.float64(np.float32(workload))
+    return _as_cell(describe_cell(lane, workload))
 
 
-@or_for_tuples(_workload_of_lane)
-def total_workload(seen: Seen) -> float:
-    return np.float64(seen[o.TOTAL_WORKLOAD])
+@or_for_tuples(_cell_of_lane)
+def cell_of(seen: Seen) -> Cell:
+    return _as_cell(seen)
+
+
+@or_for_tuples(lambda lane, row: _as_flow(describe_row(lane, row)[0]))
+def flow_at(seen: Seen, row: int) -> Flow:
+    return _as_flow(seen[at(row, 0) :])
+
+
+@inline
+def _as_cell(v: Any) -> Cell:
+    f = np.float64
+    return Cell(f(v[0]), f(v[1]), f(v[2]), f(v[3]), f(v[4]), f(v[5]), f(v[6]), f(v[7]), f(v[8]))
+
+
+@inline
+def _as_flow(v: Any) -> Flow:
+    f = np.float64
+    return Flow(
+        f(v[0]), f(v[1]), f(v[2]), f(v[3]), f(v[4]), f(v[5]), f(v[6]),
+        f(v[7]), f(v[8]), f(v[9]), f(v[10]), f(v[11]), f(v[12]),
+    )  # fmt: skip
+
+
+def _write_from_lane(lane: Lane, room: Array) -> Array:
+    write_observation(lane, room)
+    return room
+
+
+@or_for_tuples(_write_from_lane)
+def written(seen: Seen, room: Array) -> Array:
+    """The observation as an array, for code that reads all of it. A lane's goes into `room`."""
+    return seen

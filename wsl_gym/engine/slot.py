@@ -29,6 +29,7 @@ def start_episode(model: Model, lane: Lane) -> None:
     cell = lane.cell
     key = draw(draw(cell.seed, 0), cell.episode)
     cell.episode += 1
+    cell.capped = model.settings[0].capped
     cell.arrival_key = draw(key, 0)
     cell.slot = -1
     cell.short_flows = cell.accepted = cell.paired_slots = 0

@@ -10,7 +10,7 @@ from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_PLACES
 
 CELL = record_type(
-    whole="episode slot short_flows arrived blocked accepted paired_slots",
+    whole="capped episode slot short_flows arrived blocked accepted paired_slots",
     real="long_queue cost arrival_rate mean_size mean_first_rate rate_repeats",
     bits="seed arrival_key",
 )

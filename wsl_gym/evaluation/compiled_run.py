@@ -1,15 +1,16 @@
 """A run whose agent decides inside the compiled loop."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from wsl_gym.agents.builtin import BuiltinAgent
-from wsl_gym.agents.decide import decide_by_network, decide_by_rule, tie_bits
-from wsl_gym.agents.rule import NETWORK, Rule, Scratch, new_scratch
+from wsl_gym.agents.compiled import CompiledAgent, Scratch
+from wsl_gym.agents.decide import UNDECIDED, highest, tie_bits
+from wsl_gym.engine.cells import HOLD
 from wsl_gym.engine.draws import Bits
 from wsl_gym.engine.jit import Array, kernel
 from wsl_gym.engine.model import Model
-from wsl_gym.engine.observe import observation_size, write_observation
-from wsl_gym.engine.state import State, lane_of, rows_in_use
+from wsl_gym.engine.state import Lane, State, lane_of, rows_in_use
 from wsl_gym.evaluation.runs import Run
 from wsl_gym.evaluation.tally import Tally, play_slot
 from wsl_gym.scenario.scenario import Scenario
@@ -19,39 +20,45 @@ _WORK_PER_CALL = 400_000
 
 
 class CompiledRun(Run):
-    def __init__(self, agent: BuiltinAgent, scenario: Scenario, seed: int, flow_limit: int) -> None:
+    def __init__(
+        self, agent: CompiledAgent, scenario: Scenario, seed: int, flow_limit: int
+    ) -> None:
         super().__init__(scenario, [seed], flow_limit)
-        rule = agent.rule_for(scenario)
-        observation = np.zeros(observation_size(self.cells.rows), np.float32)
-        tie_seed = np.uint64((agent.seed + seed) % 2**64)
-        self._scheduler = (rule, observation, new_scratch(rule, self.cells.rows), tie_seed)
-        self._work = _WORK_PER_CALL // (1 + rule.network.size // 2000)
+        self._agent, self._score = agent, agent.decider().score_lane
+        numbers, self._scratch = agent.numbers(scenario), agent.scratch(self.cells.rows)
+        self._given = (numbers, self._scratch, np.uint64((agent.seed + seed) % 2**64))
+        self._work = _WORK_PER_CALL // agent.effort
 
     def _advance(self, most: int) -> int:
         cells = self.cells
-        return _play_rule(cells.model, cells.state, self._scheduler, self.tally, most, self._work)
+        with self._agent.blamed():
+            played = _play(
+                cells.model, cells.state, self._score, self._given, self.tally, most, self._work
+            )
+        if played == UNDECIDED:
+            raise self._agent.nan_error(cells.order_all(HOLD).observation[0], self._scratch.scores)
+        return played
 
 
 @kernel
-def _play_rule(
+def _play(
     model: Model,
     state: State,
-    scheduler: tuple[Rule, Array, Scratch, Bits],
+    score: Callable[[Lane, Array, Array, Array], int],
+    given: tuple[Array, Scratch, Bits],
     tally: Tally,
     most: int,
     work: int,
 ) -> int:
-    rule, observation, scratch, tie_seed = scheduler
+    """Compiled once for all agents: each brings only its `score`."""
+    numbers, scratch, tie_seed = given
     lane = lane_of(state, 0)
-    sources = lane.flows["source"]
     played = 0
     while played < most and work > 0 and not tally.totals[0].stopped:
-        bits = tie_bits(tie_seed, lane.cell.slot)
-        if rule.kind == NETWORK:
-            write_observation(model, lane, observation)
-            row = decide_by_network(rule, observation, scratch, bits)
-        else:
-            row = decide_by_rule(rule, lane, sources, scratch, bits)
+        count = score(lane, numbers, scratch.work, scratch.scores)
+        row = highest(scratch.scores[:count], scratch.leaders, tie_bits(tie_seed, lane.cell.slot))
+        if row == UNDECIDED:
+            return UNDECIDED
         play_slot(model, lane, row, tally, 0)
         played += 1
         work -= 1 + rows_in_use(lane)

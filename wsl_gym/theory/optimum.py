@@ -5,24 +5,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.agents.builtin import BuiltinAgent
-from wsl_gym.agents.rule import AFTER_STATE, Rule
+from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
+from wsl_gym.agents.decide import Decider
 from wsl_gym.engine.jit import Array, kernel
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.theory.after_state import score_by_after_state
 from wsl_gym.theory.small_cell import MAX_PLACES, SmallCell, describe
 
 _TOLERANCE = 1e-6
 _MOST_ITERATIONS = 200_000
 # Keeping a little of the old values lets a cell whose cycle is nearly periodic converge.
 _DAMPING = 0.05
+_DECIDER = Decider(score_by_after_state, "optimal")
 
 
 class _Solution(NamedTuple):
     cost: float
-    by_class: Array
-    after_values: Array
+    numbers: Array  # as `score_by_after_state` takes them
 
 
 def optimal_cost(scenario: ScenarioLike = None) -> float:
@@ -33,14 +34,25 @@ def optimal_cost(scenario: ScenarioLike = None) -> float:
     return _solve(make_scenario(scenario)).cost
 
 
-def optimal_agent(options: dict[str, Any]) -> BuiltinAgent:
+class OptimalAgent(CompiledAgent):
+    oracle = True
+
+    def decider(self) -> Decider:
+        return _DECIDER
+
+    def numbers(self, scenario: Scenario | None) -> Array:
+        return _solve(scenario).numbers
+
+    def work_size(self, rows: int) -> int:
+        return MAX_PLACES
+
+    def fingerprint(self) -> str:
+        return released_fingerprint(self)
+
+
+def optimal_agent(options: dict[str, Any]) -> OptimalAgent:
     check_names(options, ["seed"], "option of optimal")
-    return BuiltinAgent("optimal", Rule(AFTER_STATE), options.get("seed", 0), _with_values)
-
-
-def _with_values(rule: Rule, scenario: Scenario) -> Rule:
-    solution = _solve(scenario)
-    return rule._replace(by_source=solution.by_class, lookup=solution.after_values)
+    return OptimalAgent("optimal", options.get("seed", 0))
 
 
 @lru_cache(maxsize=4)
@@ -54,7 +66,8 @@ def _solve(scenario: Scenario) -> _Solution:
         # The optimal cost lies between the least and the greatest change.
         low, high = change.min(), change.max()
         if high - low < _TOLERANCE * max(1, high):
-            return _Solution(float(low + high) / 2, cell.by_class, after_values)
+            policy = np.concatenate([[len(cell.by_class)], cell.by_class.ravel(), after_values])
+            return _Solution(float(low + high) / 2, policy)
         values += (1 - _DAMPING) * (change - change[0])
     raise InputError(f"value iteration did not converge: the optimum is from {low:g} to {high:g}")
 

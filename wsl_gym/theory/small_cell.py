@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.agents.after_state import state_number
 from wsl_gym.engine.jit import Array, kernel
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
 from wsl_gym.scenario.links import MarkovLink, TraceLink
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import clipped_poisson
+from wsl_gym.theory.after_state import state_number
 
 MAX_STATES = 1_000_000
 MAX_OUTCOMES = 50_000_000  # states × places × rate levels
@@ -26,7 +26,7 @@ OUTCOME = np.dtype([("after", "i4"), ("place", "i4"), ("chance", "f8")], align=T
 
 
 class SmallCell(NamedTuple):
-    by_class: Array  # the columns of wsl_gym.agents.after_state
+    by_class: Array  # the columns of wsl_gym.theory.after_state
     flows: Array  # [state]
     outcomes: Array  # [state, place × level]
     one_arrival: Any  # sparse [state, state]; a full cell stays as it is

@@ -6,13 +6,12 @@ sorted codes of all places, and its number is their rank among all such multiset
 
 import numpy as np
 
-from wsl_gym.agents.rule import Rule
 from wsl_gym.engine import observe as o
 from wsl_gym.engine.jit import Array, inline
 from wsl_gym.engine.reading import Seen, value_at
 
-# Columns of Rule.by_source. A class's codes are FIRST_CODE + 1, 2, …, in steps of UNIT bits.
-UNIT, FIRST_CODE, CODES, PLACES = range(4)
+# The facts about each class. A class's codes are FIRST_CODE + 1, 2, …, in steps of UNIT bits.
+UNIT, FIRST_CODE, CODES, PLACES, _FACTS = range(5)
 
 
 @inline
@@ -36,9 +35,11 @@ def state_number(codes: Array) -> int:
 
 @inline
 def score_by_after_state(
-    rule: Rule, seen: Seen, sources: Array, scores: Array, scratch_codes: Array
-) -> None:
-    codes = scratch_codes[: int(rule.by_source[0, PLACES])]
+    seen: Seen, sources: Array, numbers: Array, work: Array, scores: Array
+) -> int:
+    """`numbers` are the count of classes, their facts, and then the value of each state."""
+    by_class, values = numbers[1:], numbers[1 + _FACTS * int(numbers[0]) :]
+    codes = work[: int(by_class[PLACES])].view(np.int64)
     for served in range(len(scores)):
         for row in range(len(codes)):
             codes[row] = 0
@@ -46,7 +47,8 @@ def score_by_after_state(
                 left = value_at(seen, row, o.QUEUE)
                 if row == served:
                     left -= value_at(seen, row, o.RATE)
-                facts = rule.by_source[sources[row]]
+                facts = by_class[_FACTS * sources[row] :]
                 if left > 0:
                     codes[row] = facts[FIRST_CODE] + min(np.ceil(left / facts[UNIT]), facts[CODES])
-        scores[served] = -rule.lookup[state_number(codes)]
+        scores[served] = -values[state_number(codes)]
+    return len(scores)

@@ -1,0 +1,132 @@
+"""The built-in schedulers, written as a user would write them. Q is a queue, and R a rate."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from wsl_gym.agents.link_facts import FlowTruth
+from wsl_gym.agents.rules import index_rule, row_rule
+from wsl_gym.engine.jit import Array
+from wsl_gym.engine.observe import Cell, Flow
+
+PAPER_ALPHA = 50.0
+Positive = Annotated[float, Field(gt=0)]
+# The largest rate to this power is still a finite number.
+Power = Annotated[float, Field(gt=0, le=20)]
+_HUGE = 1e100
+
+
+def eligible(flow: Flow) -> float:
+    """1 if R ≥ Q or R is the best rate of the learning window, else 0."""
+    return max(flow.can_finish, flow.at_best)
+
+
+def true_workload(flow: Flow, cell: Cell, truth: FlowTruth) -> float:
+    return np.ceil(flow.queue / truth.max_rate)
+
+
+def peak_workload(flow: Flow, cell: Cell) -> float:
+    return np.ceil(flow.queue / max(flow.peak_rate, 1.0))
+
+
+@index_rule(alpha=PAPER_ALPHA)
+def wslu(flow: Flow, cell: Cell) -> float:
+    return eligible(flow)
+
+
+@index_rule(alpha=PAPER_ALPHA)
+def wslo(flow: Flow, cell: Cell, age_cap: Positive = math.inf) -> float:
+    return eligible(flow) * min(flow.age, age_cap)
+
+
+@index_rule(alpha=PAPER_ALPHA)
+def wsls(flow: Flow, cell: Cell) -> float:
+    return eligible(flow) / flow.workload
+
+
+@index_rule(alpha=PAPER_ALPHA, workload=true_workload)
+def ws(flow: Flow, cell: Cell, truth: FlowTruth) -> float:
+    return max(flow.can_finish, flow.rate == truth.max_rate)
+
+
+@index_rule(alpha=False)
+def maxweight(flow: Flow, cell: Cell) -> float:
+    return flow.queue * flow.rate
+
+
+@index_rule(alpha=False)
+def delay(flow: Flow, cell: Cell) -> float:
+    return flow.age * flow.rate
+
+
+@index_rule(alpha=False, empty_streams=True)
+def random(flow: Flow, cell: Cell) -> float:
+    return 0.0
+
+
+@index_rule
+def roundrobin(flow: Flow, cell: Cell) -> float:
+    return flow.waited
+
+
+@index_rule
+def maxrate(flow: Flow, cell: Cell) -> float:
+    return flow.rate
+
+
+@index_rule
+def pf(flow: Flow, cell: Cell) -> float:
+    return flow.rate / max(flow.mean_served, 1 / _HUGE)
+
+
+@index_rule
+def rb(flow: Flow, cell: Cell) -> float:
+    return flow.rate / max(flow.mean_rate, 1 / _HUGE)
+
+
+@index_rule
+def srpt(flow: Flow, cell: Cell, power: Power = 1.0) -> float:
+    return (flow.rate if power == 1 else flow.rate**power) / flow.queue
+
+
+@index_rule
+def pi(flow: Flow, cell: Cell, truth: FlowTruth) -> float:
+    """Potential Improvement. It is infinite at the best rate, where R / mean size decides."""
+    if flow.rate >= truth.max_rate:
+        return _HUGE * flow.rate / truth.mean_size
+    return flow.rate / truth.improvement
+
+
+@index_rule
+def hol(flow: Flow, cell: Cell) -> float:
+    return flow.waited * flow.rate
+
+
+@index_rule
+def log(flow: Flow, cell: Cell, urgency: Positive = 0.1) -> float:
+    return flow.rate / max(flow.mean_rate, 1 / _HUGE) * math.log(1.1 + urgency * flow.age)
+
+
+@row_rule
+def exp(flows: Array, cell: Cell, urgency: Positive = 0.1) -> int:
+    """The logarithm of the index, which cannot overflow. It needs the mean over all flows."""
+    waits = urgency * flows.age
+    spread = 1 + math.sqrt(abs(waits.sum()) / flows.present.sum())
+    useful_rates = flows.rate * (flows.queue > 0) / np.maximum(flows.mean_rate, 1 / _HUGE)
+    return int(np.argmax(np.log(useful_rates) + waits / spread))
+
+
+@index_rule(alpha=PAPER_ALPHA, workload=peak_workload)
+def sized(
+    flow: Flow, cell: Cell, a: Power = 2.0, b: Power = 1.0, c: Power = 1.0, bonus: Positive = 4.0
+) -> float:
+    near_peak = flow.rate / max(flow.peak_rate, 1.0)
+    return near_peak**a * flow.rate**b / flow.queue**c * (1 + bonus * flow.can_finish)
+
+
+RULES = (
+    wslu, wslo, wsls, ws, maxweight, delay, random, roundrobin, maxrate, pf, rb, srpt, pi,
+    hol, log, exp, sized,
+)  # fmt: skip

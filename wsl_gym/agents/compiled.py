@@ -1,0 +1,118 @@
+"""Agents that decide inside the compiled loop."""
+
+import hashlib
+import warnings
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wsl_gym.agents.decide import UNDECIDED, Decider
+from wsl_gym.agents.protocol import Agent
+from wsl_gym.engine.cells import Truth
+from wsl_gym.engine.jit import Array
+from wsl_gym.engine.observe import COLUMNS
+from wsl_gym.envs.observation import Observation, as_batch, row_count, view
+from wsl_gym.errors import InputError, whole_number
+from wsl_gym.limits import MAX_SEED
+from wsl_gym.scenario.scenario import Scenario
+
+
+class Scratch(NamedTuple):
+    """Working memory, since kernels allocate none."""
+
+    work: Array
+    scores: Array
+    leaders: Array
+
+
+class CompiledAgent(Agent):
+    """Ties depend only on `seed`, the lane and the number of decisions so far.
+
+    Lane i of a batch breaks them as an agent seeded `seed + i` does, and so does `evaluate` on
+    its seed i.
+    """
+
+    # Roughly its time for a flow, in units of an index rule's.
+    effort = 1
+    # The package's own agents give a row, with a warning, for an array that is no observation.
+    forgives_noise = True
+
+    def __init__(self, name: str, seed: int = 0) -> None:
+        self.name, self.seed = name, whole_number("seed", seed, 0, MAX_SEED)
+        self._decisions = 0
+
+    @abstractmethod
+    def decider(self) -> Decider:
+        """The agent's code."""
+
+    @abstractmethod
+    def numbers(self, scenario: Scenario | None) -> Array:
+        """What that code is given. `predict` knows the scenario only if it is told the truth."""
+
+    def work_size(self, rows: int) -> int:
+        return 0
+
+    def scratch(self, rows: int) -> Scratch:
+        return Scratch(np.zeros(self.work_size(rows)), np.zeros(rows), np.zeros(rows, np.int64))
+
+    def prepare(self, scenario: Scenario) -> None:
+        self.numbers(scenario)
+
+    def choose(self, observations: Observation, truth: Truth | None) -> NDArray[np.int64]:
+        observations = as_batch(observations)
+        lanes, rows = len(observations), row_count(observations)
+        self.require_truth(truth)
+        sources = np.empty((lanes, 0), np.int64)
+        if self.oracle and truth is not None:
+            sources = _checked_sources(truth, (lanes, rows))
+        numbers = self.numbers(truth and truth.scenario)
+        ties = (np.uint64(self.seed) + np.arange(lanes, dtype=np.uint64), self._decisions)
+        actions, scratch = np.empty(lanes, np.int64), tuple(self.scratch(rows))
+        decide = self.decider().decide_batch
+        with self.blamed():
+            decide((observations, sources), numbers, scratch, ties, actions)
+        self._decisions += 1
+        if lanes and actions.min() == UNDECIDED:
+            lane = slice(actions.argmin(), actions.argmin() + 1)
+            decide((observations[lane], sources[lane]), numbers, scratch, ties, actions[lane])
+            error = self.nan_error(observations[lane][0], scratch[1])
+            if not self.forgives_noise or _is_possible(observations[lane]):
+                raise error
+            warnings.warn(f"{error}; no cell has such values", RuntimeWarning, stacklevel=3)
+            actions = actions.clip(0)
+        return actions
+
+    def nan_error(self, observation: Observation, scores: Array) -> InputError:
+        row = int(np.isnan(scores).argmax())
+        values = zip(COLUMNS, view(observation).rows[row], strict=True)
+        flow = ", ".join(f"{column}={value:g}" for column, value in values)
+        return InputError(f"{self.name} gave an index of NaN to row {row}, which has {flow}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Surrounds every call of the agent's code."""
+        yield
+
+
+def released_fingerprint(
+    agent: CompiledAgent, alpha: float = 0.0, age_cap: float = np.inf, table: bytes = b""
+) -> str:
+    """Of an agent whose name tells the rest. Stored sweeps hold this very text."""
+    digest = hashlib.sha256(table).hexdigest()[:16]
+    return f"{agent.name} alpha={alpha} age_cap={age_cap} seed={agent.seed} {digest}"
+
+
+def _is_possible(observation: Observation) -> bool:
+    return bool(np.isfinite(observation).all() and observation.min() >= 0)
+
+
+def _checked_sources(truth: Truth, shape: tuple[int, int]) -> Array:
+    sources = np.array(truth.sources, np.int64, order="C")
+    known = len(truth.scenario.classes) + len(truth.scenario.streams)
+    if sources.shape != shape or not ((sources >= 0) & (sources < known)).all():
+        raise InputError("the truth and the observations come from different envs")
+    return sources

@@ -1,0 +1,243 @@
+"""Schedulers written as plain functions: `index_rule` and `row_rule`."""
+
+import inspect
+import pickle
+import threading
+import traceback
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from types import FunctionType
+from typing import Any, overload
+
+import cloudpickle
+import numpy as np
+
+from wsl_gym.agents import user_code
+from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.decide import Decider, Scorer
+from wsl_gym.agents.external import _digest
+from wsl_gym.agents.link_facts import FlowTruth, fact_table
+from wsl_gym.agents.parameters import REQUIRED, Value, parameters_after
+from wsl_gym.agents.scorers import FLOW_ROW, RowOutOfRangeError, index_scorer, row_scorer
+from wsl_gym.engine.jit import Array
+from wsl_gym.engine.observe import WIDTH, Cell, Flow
+from wsl_gym.errors import InputError, brief, check_names, positive_number
+from wsl_gym.files import blamed_on
+from wsl_gym.scenario.base import none_if_unlimited
+from wsl_gym.scenario.scenario import Scenario
+
+Function = Callable[..., Any]
+Compile = Callable[[Any, tuple[Any, ...], str], Function]
+_FLOW, _CELL = Flow(*[0.0] * len(Flow._fields)), Cell(*[0.0] * len(Cell._fields))
+
+
+class Form(ABC):
+    """A rule's function and how it is called. Agents that differ in parameters share one."""
+
+    oracle = False
+    takes_alpha = False
+    alpha: float | None = None
+
+    def __init__(self, function: Function) -> None:
+        function = getattr(function, "py_func", function)  # already under numba.njit
+        if not isinstance(function, FunctionType):
+            raise InputError(f"a rule is made from a plain function, not {brief(function)}")
+        self.function = function
+        with blamed_on(f"rule {function.__name__}"):
+            self.parameters = parameters_after(function, 3 if self.oracle else 2)
+            if "seed" in self.parameters:
+                raise InputError("seed is the option that breaks ties; choose another name")
+        self._deciders: dict[tuple[type, ...], tuple[Hashable, Decider]] = {}
+        self._compiling = threading.Lock()
+
+    @abstractmethod
+    def scorer(self, values: tuple[Value, ...], compile_: Compile) -> Scorer:
+        """For parameters of the same types as `values`."""
+
+    def code(self) -> tuple[Any, ...]:
+        """All that the scorer is made from."""
+        return (self.function,)
+
+    def decider(self, values: tuple[Value, ...], label: str | None = None) -> Decider:
+        """Compiled again if the code, or a constant that it reads, has changed since.
+
+        With a `label` the code is the package's own: it does not change, and is cached on disk.
+        """
+        kinds, state = tuple(map(type, values)), label or user_code.snapshot(self.code())
+        with self._compiling:
+            if self._deciders.get(kinds, (None,))[0] != state:
+                # Checking compiles at once, which would waste the cache.
+                scorer = self.scorer(values, user_code.unchecked if label else user_code.checked)
+                name = label or f"rule_{uuid.uuid4().hex}"
+                self._deciders[kinds] = state, Decider(scorer, name, cached=bool(label))
+            return self._deciders[kinds][1]
+
+    def __getstate__(self) -> bytes:
+        # By value, since the function's name in its module now belongs to the agent.
+        unsent = ("_deciders", "_compiling", "parameters")
+        return cloudpickle.dumps({k: v for k, v in vars(self).items() if k not in unsent})
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
+        Form.__init__(self, self.function)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Form":
+        return self
+
+
+class IndexForm(Form):
+    def __init__(
+        self, function: Function, alpha: Any, workload: Function | None, empty_streams: bool
+    ) -> None:
+        names = list(inspect.signature(function).parameters) if callable(function) else []
+        self.oracle = names[2:3] == ["truth"]
+        super().__init__(function)
+        self.workload, self.empty_streams = workload, empty_streams
+        self.takes_alpha = alpha is not False and "alpha" not in self.parameters
+        if alpha is not None and alpha is not False:
+            self.alpha = positive_number("alpha", alpha)
+
+    def code(self) -> tuple[Any, ...]:
+        return self.function, self.workload, self.empty_streams
+
+    def scorer(self, values: tuple[Value, ...], compile_: Compile) -> Scorer:
+        seen = (_FLOW, _CELL, FlowTruth(0.0, 0.0, 0.0)) if self.oracle else (_FLOW, _CELL)
+        return index_scorer(
+            compile_(self.function, (*seen, *values), "a number"),
+            [type(value) for value in values],
+            oracle=self.oracle,
+            workload=self.workload and compile_(self.workload, seen, "a number"),
+            empty_streams=self.empty_streams,
+        )
+
+
+class RowForm(Form):
+    def scorer(self, values: tuple[Value, ...], compile_: Compile) -> Scorer:
+        arguments = (np.zeros(1, FLOW_ROW), _CELL, *values)
+        choose = compile_(self.function, arguments, "a row")
+        return row_scorer(choose, [type(value) for value in values])
+
+
+class RuleAgent(CompiledAgent):
+    """A rule with values for its parameters. `make_agent(rule, power=4)` gives one with others."""
+
+    forgives_noise = False
+
+    def __init__(self, form: Form, title: str, options: Mapping[str, Any]) -> None:
+        self.form, self.title, self.options = form, title, dict(options)
+        self.oracle, self.__doc__ = form.oracle, form.function.__doc__
+        valid = [*["alpha"] * form.takes_alpha, *form.parameters, "seed"]
+        check_names(options, valid, f"option of {title}")
+        shown = "".join(f":{key}={_short(options[key])}" for key in options if key != "seed")
+        super().__init__(title + shown, options.get("seed", 0))
+        self.alpha = form.alpha
+        if form.takes_alpha and "alpha" in options:
+            unset = form.alpha is None and none_if_unlimited(options["alpha"]) is None
+            self.alpha = None if unset else positive_number("alpha", options["alpha"])
+        self.values = {
+            name: parameter.checked(options[name]) if name in options else parameter.default
+            for name, parameter in form.parameters.items()
+        }
+
+    @property
+    def rule_function(self) -> Function:
+        """The function as written, so that another rule may call this one."""
+        return self.form.function
+
+    def __call__(self, *arguments: Any, **parameters: Any) -> Any:
+        return self.form.function(*arguments, **parameters)
+
+    def with_options(self, options: Mapping[str, Any]) -> "RuleAgent":
+        return type(self)(self.form, self.title, {**self.options, **options})
+
+    def parameters(self) -> dict[str, Any]:
+        return {"alpha": self.alpha, **self.values} if self.form.takes_alpha else dict(self.values)
+
+    def decider(self) -> Decider:
+        return self.form.decider(self._complete_values())
+
+    def numbers(self, scenario: Scenario | None) -> Array:
+        numbers = np.array([self.alpha or 0, *self._complete_values()], np.float64)
+        return np.append(numbers, fact_table(scenario)) if self.oracle else numbers
+
+    def prepare(self, scenario: Scenario) -> None:
+        self.decider()
+
+    def work_size(self, rows: int) -> int:
+        return rows * WIDTH * isinstance(self.form, RowForm)
+
+    def fingerprint(self) -> str:
+        return f"{self.name} alpha={self.alpha} seed={self.seed} {_digest(self.form.function)}"
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        function = self.form.function
+        try:
+            yield
+        except InputError:
+            raise
+        except RowOutOfRangeError as error:
+            row, rows = error.args
+            cause = f"it returned row {row}, but the rows were 0 to {rows - 1}"
+            raise InputError(user_code.located(function, None, cause)) from None
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [f.lineno for f in frames if f.filename == function.__code__.co_filename]
+            cause = f"it raised {type(error).__name__}: {error}"
+            cause += "" if lines else ". Set NUMBA_DISABLE_JIT=1 to see where"
+            raise InputError(user_code.located(function, (lines or [None])[-1], cause)) from error
+
+    def _complete_values(self) -> tuple[Value, ...]:
+        for name, value in self.values.items():
+            if value is REQUIRED:
+                raise InputError(f"{self.title} needs a value for {name}, as it has no default")
+        return tuple(self.values.values())
+
+
+@overload
+def index_rule(function: Function, /) -> RuleAgent: ...
+@overload
+def index_rule(
+    *, alpha: float | bool | None = ..., workload: Function | None = ..., empty_streams: bool = ...
+) -> Callable[[Function], RuleAgent]: ...
+def index_rule(
+    function: Function | None = None,
+    /,
+    *,
+    alpha: float | bool | None = None,
+    workload: Function | None = None,
+    empty_streams: bool = False,
+) -> Any:
+    """Make an agent of `function(flow, cell, **parameters)`. The largest value is served.
+
+    `flow` has the observation's columns as attributes, and `cell` its totals. A function whose
+    third argument is named `truth` is an oracle, and is given a `FlowTruth`.
+
+    With the option `alpha`, WSL's inequality decides between short flows and streams, and the
+    function ranks the short flows alone. Here `alpha` is that option's default, or False to offer
+    none. `workload(flow, cell)` replaces the observed workload in the inequality. Streams with
+    nothing queued are passed over, unless `empty_streams` is set.
+    """
+
+    def decorate(function: Function) -> RuleAgent:
+        form = IndexForm(function, alpha, workload, empty_streams)
+        return RuleAgent(form, form.function.__name__, {})
+
+    return decorate if function is None else decorate(function)
+
+
+def row_rule(function: Function, /) -> RuleAgent:
+    """Make an agent of `function(flows, cell, **parameters)`, which returns the row to serve.
+
+    `flows` is a record array of the rows in use: `flows.queue` is a column, and `flows[row]` a
+    flow. The function is called only when some flow has bits queued.
+    """
+    form = RowForm(function)
+    return RuleAgent(form, form.function.__name__, {})
+
+
+def _short(value: Any) -> str:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return f"{value:.12g}" if is_number else str(value).lower()
