@@ -5,14 +5,15 @@ from typing import Any
 import click
 
 from wsl_gym.cli import options
+from wsl_gym.cli.whole_numbers import whole_option
 
 
 @click.command()
 @options.scenario_options
 @click.option("--optimum", is_flag=True, help="Also find the least possible cost (small cells).")
 @options.agents_option(None)
-@click.option("--slots", default=300_000, help="Slots in each run of an agent's bisection.")
-@click.option("--seeds", default=4, help="Independent bisections for each agent.")
+@whole_option("--slots", default=300_000, help="Slots in each run of an agent's bisection.")
+@whole_option("--seeds", default=4, help="Independent bisections for each agent.")
 def capacity(optimum: bool, agents: str | None, slots: int, seeds: int, **flags: Any) -> None:
     """Print a scenario's capacity and, with --agents, their largest stable loads."""
     import wsl_gym

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from wsl_gym.cli.whole_numbers import whole_option
+
 if TYPE_CHECKING:
     from wsl_gym.scenario.scenario import Scenario
 
@@ -41,13 +43,13 @@ def scenario_options(command: Command) -> Command:
 
 def run_options(command: Command) -> Command:
     for option in (
-        click.option("--workers", type=int, help="Cores to use.  [default: all]"),
+        whole_option("--workers", help="Cores to use.  [default: all]"),
         click.option("--tune", is_flag=True, help="First find each baseline's best alpha."),
-        click.option("--flow-limit", default=2000, help="Where a run with no cap is unstable."),
-        click.option("--first-seed", default=0, help="The seeds count up from this."),
-        click.option("--seeds", default=8, help="Independent runs."),
-        click.option("--warmup", default=10_000, help="Slots before the counted ones."),
-        click.option("--slots", default=100_000, help="Counted slots per seed."),
+        whole_option("--flow-limit", default=2000, help="Where a run with no cap is unstable."),
+        whole_option("--first-seed", default=0, help="The seeds count up from this."),
+        whole_option("--seeds", default=8, help="Independent runs."),
+        whole_option("--warmup", default=10_000, help="Slots before the counted ones."),
+        whole_option("--slots", default=100_000, help="Counted slots per seed."),
     ):
         command = option(command)
     return command

@@ -5,14 +5,15 @@ from typing import Any
 import click
 
 from wsl_gym.cli import options
+from wsl_gym.cli.whole_numbers import whole_option
 
 
 @click.command()
 @options.agents_option("maxweight,wslo,pretrained")
 @click.option("--out", default="cell.gif", metavar="FILE", help="The GIF to write.")
-@click.option("--frames", default=150, help="Frames in the GIF.")
-@click.option("--every", default=2, help="Slots from one frame to the next.")
-@click.option("--seed", default=0, help="The traffic's seed.")
+@whole_option("--frames", default=150, help="Frames in the GIF.")
+@whole_option("--every", default=2, help="Slots from one frame to the next.")
+@whole_option("--seed", default=0, help="The traffic's seed.")
 @options.scenario_options
 def render(agents: str, out: str, frames: int, every: int, seed: int, **flags: Any) -> None:
     """Draw agents side by side on the same traffic, as a GIF."""

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from wsl_gym.cli import options
+from wsl_gym.cli.whole_numbers import whole_option
 from wsl_gym.errors import printable
 
 
@@ -18,8 +19,8 @@ from wsl_gym.errors import printable
 )
 @click.option("--out", default="runs/default", metavar="DIR", help="A new or empty directory.")
 @click.option("--resume", is_flag=True, help="Continue the run in --out.")
-@click.option("--seed", type=int, help="In place of the recipe's.")
-@click.option("--steps", type=int, help="In place of the recipe's.")
+@whole_option("--seed", help="In place of the recipe's.")
+@whole_option("--steps", help="In place of the recipe's.")
 @click.option("--clone-from", metavar="AGENT|none", help="In place of the recipe's.")
 @options.scenario_options
 def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
