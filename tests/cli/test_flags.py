@@ -31,3 +31,9 @@ def test_whole_numbers_reach_the_run_exactly(cli):
     (result,) = wsl_gym.load_results("r.json")
     assert (result.protocol.slots, result.protocol.warmup, result.seeds) == (1000, 10, (2**63 + 1,))
     assert (result.scenario.max_flows, result.scenario.learning_period) == (10, 20)
+
+
+@pytest.mark.parametrize("command", [["compare"], ["sweep"], ["capacity", "--agents", "wslo"]])
+@pytest.mark.parametrize("seeds", [99999999, -3])
+def test_a_refused_count_of_seeds_is_quoted(cli, command, seeds):
+    assert f"from 1 to 10,000, not {seeds}" in cli(*command, "--seeds", seeds, fails=True)

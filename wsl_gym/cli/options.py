@@ -76,5 +76,6 @@ def chosen_protocol(flags: dict[str, Any]) -> dict[str, Any]:
 
     from wsl_gym.evaluation.evaluate import make_protocol
 
-    seeds = range(flags["first_seed"], flags["first_seed"] + flags["seeds"])
+    # The count is checked by itself first, so that a refusal quotes it.
+    seeds = [flags["first_seed"] + seed for seed in make_protocol(seeds=flags["seeds"]).seeds]
     return asdict(make_protocol(flags["slots"], flags["warmup"], seeds, flags["flow_limit"]))
