@@ -9,6 +9,7 @@ from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.reports.labels import describe_scenario
 
+_LONGEST_NAME_IN_A_HEADER = 15
 _MARKS = {
     "*": "oracle: it knows the true links, which observations hide",
     "^": "the backlog was still growing, so the figures depend on the run's length",
@@ -45,14 +46,15 @@ def print_comparison(results: Sequence[Result], optimum: float | None, full: boo
     say(f"{len(protocol.seeds)} seeds × {protocol.slots:,} slots; ± is a 95% interval across seeds")
 
     def costs(r: Result) -> list[str]:
-        paired = "" if r is reference else figure(r.difference(reference), sign="+")
+        paired = "reference" if r is reference else figure(r.difference(reference), sign="+")
         if optimum:
             last = figure(Estimate.of(c / optimum - 1 for c in r.cost.values), 100, "+")
         else:
             last = figure(r.throughput)
         return [figure(r.cost, digits=4), paired, figure(r.long_queue), last]
 
-    against = printable(reference.agent) if len(reference.agent) < 16 else "the blank row"
+    name = printable(reference.agent)
+    against = name if len(name) <= _LONGEST_NAME_IN_A_HEADER else "reference"
     last = "over optimum %" if optimum else "throughput"
     print_table(
         ("agent", "cost", f"vs {against}", "long backlog", last),
