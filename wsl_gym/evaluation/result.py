@@ -9,6 +9,7 @@ import numpy as np
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.jit import Array
 from wsl_gym.errors import InputError, check_names
+from wsl_gym.evaluation.ratio import Ratio
 from wsl_gym.evaluation.statistics import Estimate, divide, still_growing
 from wsl_gym.evaluation.tally import Tally, delay_quantile
 from wsl_gym.scenario.scenario import Scenario
@@ -74,8 +75,8 @@ class Result:
         return Estimate.of(mine - theirs)
 
     def ratio(self, other: "Result", metric: str = "cost") -> Estimate:
-        """This agent's metric over the other's, seed by seed on the same traffic."""
-        return Estimate.of(divide(*self._paired(other, metric)))
+        """This agent's mean over the other's, with an interval paired on the same traffic."""
+        return Ratio.between(*self._paired(other, metric))
 
     def _paired(self, other: "Result", metric: str) -> tuple[Array, Array]:
         check_names([metric], METRICS, "metric")

@@ -29,12 +29,11 @@ class Estimate:
     @property
     def ci95(self) -> float:
         """Half the width of Student's 95% interval; NaN for fewer than two seeds."""
-        from scipy.special import stdtrit
-
         known = self._known()
         if len(known) < 2:
             return math.nan
-        return float(stdtrit(len(known) - 1, 0.975) * known.std(ddof=1) / math.sqrt(len(known)))
+        error = float(known.std(ddof=1)) / math.sqrt(len(known))
+        return student_quantile(len(known) - 1, 0.975) * error
 
     def _known(self) -> NDArray[np.float64]:
         values = np.array(self.values)
@@ -42,17 +41,25 @@ class Estimate:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Estimate) and np.array_equal(
-            self.values, other.values, equal_nan=True
+            [self.mean, *self.values], [other.mean, *other.values], equal_nan=True
         )
 
     def __format__(self, spec: str) -> str:
         if math.isnan(self.mean):
             return "-"
-        mean = format(self.mean, spec or ".4g")
-        return mean if math.isnan(self.ci95) else f"{mean} ± {self.ci95:{spec or '.2g'}}"
+        interval = "" if math.isnan(self.ci95) else f" ± {self.ci95:{spec or '.2g'}}"
+        used, seeds = len(self._known()), len(self.values)
+        left_out = f" ({used} of {seeds} seeds)" if used < seeds else ""
+        return f"{self.mean:{spec or '.4g'}}{interval}{left_out}"
 
     def __repr__(self) -> str:
         return f"{self}"
+
+
+def student_quantile(freedom: int, share: float) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, share))
 
 
 def divide(
