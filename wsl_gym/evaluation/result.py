@@ -9,9 +9,11 @@ import numpy as np
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.jit import Array
 from wsl_gym.errors import InputError, check_names
+from wsl_gym.evaluation.course import Course
 from wsl_gym.evaluation.ratio import Ratio
-from wsl_gym.evaluation.statistics import Estimate, divide, still_growing
+from wsl_gym.evaluation.statistics import Estimate, divide
 from wsl_gym.evaluation.tally import Tally, delay_quantile
+from wsl_gym.evaluation.trends import still_growing
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.version import __version__
 
@@ -105,7 +107,7 @@ def reference_of(results: Sequence[Result]) -> Result:
 def summarise(
     agent: Agent, scenario: Scenario, protocol: Protocol, tally: Tally, quarters: Sequence[Array]
 ) -> Result:
-    totals = tally.totals
+    totals, course = tally.totals, Course(protocol.warmup, protocol.slots, quarters)
     per_slot = {
         key: totals[key] / totals["slots"] for key in ("cost", "flows", "long_queue", "sent")
     }
@@ -117,11 +119,8 @@ def summarise(
     def quantile(share: float) -> Estimate:
         return Estimate.of(delay_quantile(histogram, share) for histogram in tally.delays)
 
-    def grows(key: str, least_rise: float) -> bool:
-        sums, slots = (
-            np.diff([q[k] for q in quarters], axis=0, prepend=0).T for k in (key, "slots")
-        )
-        return still_growing(divide(sums, slots), least_rise)
+    def grows(name: str, least_rise: float) -> bool:
+        return still_growing(course.whole_run(name), least_rise)
 
     # Rises of less than a flow, or of a slot's service, are noise.
     one_slot = max((stream.link.max_rate for stream in scenario.streams), default=1)

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from wsl_gym.engine.cells import RESTART, Cells
 from wsl_gym.engine.jit import Array
+from wsl_gym.evaluation.course import NOTED, checkpoints
 from wsl_gym.evaluation.tally import new_tally
 from wsl_gym.scenario.scenario import Scenario
-
-QUARTERS = 4
 
 
 class Run(ABC):
@@ -19,17 +20,23 @@ class Run(ABC):
         self.cells.seed(seeds)
         self.cells.order_all(RESTART)
         self.tally = new_tally(len(seeds), len(scenario.classes))
-        self.quarters: list[Array] = []  # the totals as each quarter of the counted slots ended
+        self.quarters: list[Array] = []  # the sums at each checkpoint, as a `Course` takes them
 
     def play(self, warmup: int, slots: int, report: Callable[[int], None]) -> None:
         """`report` hears of progress, in slots summed over seeds, and may raise to stop the run."""
-        self._play_period(warmup, report)
-        # A seed that diverged in the warm-up keeps its counts: they are all that it has.
-        for part in self.tally:
-            part[self.tally.totals["stopped"] == 0] = 0
-        for quarter in range(QUARTERS):
-            self._play_period((slots + quarter) // QUARTERS, report)
-            self.quarters.append(self.tally.totals.copy())
+        played, uncounted = 0, np.zeros_like(self._sums())
+        for checkpoint in checkpoints(warmup, slots):
+            self._play_period(checkpoint - played, report)
+            played = checkpoint
+            self.quarters.append(uncounted + self._sums())
+            if checkpoint == warmup:
+                # A seed that diverged in the warm-up keeps its counts: they are all that it has.
+                for part in self.tally:
+                    part[self.tally.totals["stopped"] == 0] = 0
+                uncounted = self.quarters[-1] - self._sums()
+
+    def _sums(self) -> Array:
+        return np.column_stack([self.tally.totals[name] for name in NOTED])
 
     def _play_period(self, slots: int, report: Callable[[int], None]) -> None:
         while slots:

@@ -7,9 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-# A backlog counts as growing from this rise between the halves of a run.
-_GROWTH_SHARE, _LONE_SEED_GROWTH_SHARE = 0.1, 0.5
-
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -68,17 +65,3 @@ def divide(
     """NaN where the denominator is 0."""
     empty = np.full(np.shape(numerators), math.nan)
     return np.divide(numerators, denominators, out=empty, where=denominators != 0)
-
-
-def still_growing(quarters: NDArray[np.float64], least_rise: float) -> bool:
-    """Judge a backlog by its means over the quarters of a run, [seed, quarter].
-
-    It grows if the second half is clearly above the first, and either the interval across seeds
-    excludes no change or every seed rises in every quarter.
-    """
-    first = quarters[:, :2].mean(axis=1)
-    rise = Estimate.of(quarters[:, 2:].mean(axis=1) - first)
-    share = _GROWTH_SHARE if len(quarters) > 1 else _LONE_SEED_GROWTH_SHARE
-    if not rise.mean > max(share * first.mean(), least_rise):
-        return False
-    return bool(rise.mean > rise.ci95 or (np.diff(quarters) > 0).all())
