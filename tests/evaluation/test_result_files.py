@@ -22,7 +22,7 @@ def test_results_read_back_whole(scenario, tmp_path):
     wsl_gym.save_results(tmp_path / "r.json", results)
     assert wsl_gym.load_results(tmp_path / "r.json") == results
     saved = json.loads((tmp_path / "r.json").read_text())
-    assert (saved["format_version"], saved["seeds"]) == (1, [3, 9])
+    assert (saved["format_version"], saved["seeds"]) == (2, [3, 9])
     assert saved["package_version"] == wsl_gym.__version__
 
 

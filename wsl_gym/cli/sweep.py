@@ -25,7 +25,7 @@ def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any)
     """Run agents over the values of a setting; save a CSV and a plot."""
     import wsl_gym
     from wsl_gym.agents.spec import agent_list, parse_value
-    from wsl_gym.cli.tables import figure, print_marks, result_row
+    from wsl_gym.cli.tables import figure, print_marks, print_notes, result_row
     from wsl_gym.cli.terminal import print_table, progress_bar, say
 
     setting, equals, listed = over.partition("=")
@@ -47,19 +47,20 @@ def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any)
             **options.chosen_protocol(flags),
         )
     finished.plot(Path(out) / "sweep.png")
-    rows = []
-    for (_, value), r in finished.results.items():
+    rows, results = [], finished.results.items()
+    for (_, value), r in results:
         name, *cells = result_row(
             r, [figure(r.cost, digits=4), figure(r.flows), figure(r.blocking, 100)]
         )
-        swept = (
-            []
-            if setting == "load"
-            else [printable(str(value).lower() if value is None else str(value))]
-        )
+        swept = [] if setting == "load" else [printable(_written(value))]
         rows.append([name, *swept, f"{r.load:.3f}", *cells])
     columns = dict.fromkeys(("agent", setting, "load", "cost", "flows", "blocked %"))
     print_table(list(columns), rows)
     say()
     print_marks(list(finished.results.values()))
+    print_notes({f"{agent} at {setting}={_written(value)}": r for (agent, value), r in results})
     say(f"Saved sweep.csv and sweep.png in {printable(out)}")
+
+
+def _written(value: object) -> str:
+    return "none" if value is None else str(value)

@@ -1,7 +1,7 @@
 """Results as tables that fit 80 columns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from wsl_gym.cli.terminal import print_table, say
 from wsl_gym.errors import printable
@@ -75,6 +75,7 @@ def print_comparison(results: Sequence[Result], optimum: float | None, full: boo
     if optimum is not None:
         say(f"The least possible cost is {optimum:.4f}.")
     print_marks(results)
+    print_notes({result.agent: result for result in results})
 
 
 def print_marks(results: Sequence[Result]) -> None:
@@ -84,6 +85,14 @@ def print_marks(results: Sequence[Result]) -> None:
         say(f"^ {_MARKS['^']}")
     if any(result.unstable for result in results):
         say(f"unstable: a seed passed {results[0].protocol.flow_limit:,} flows and was stopped")
+
+
+def print_notes(results: Mapping[str, Result]) -> None:
+    """What a reader of the tables must know about each result, which is known by its key."""
+    for label, result in results.items():
+        if result.invalid_actions.mean > 0:
+            share = Estimate.of(100 * value for value in result.invalid_actions.values)
+            say(f"{printable(label)}: {share}% of actions hit an empty row and wasted the slot")
 
 
 def _print_delay_details(results: Sequence[Result]) -> None:

@@ -19,7 +19,7 @@ from wsl_gym.version import __version__
 
 METRICS = (
     "cost", "flows", "delay", "delay_std", "delay_median", "delay_p95", "delay_p99",
-    "blocking", "long_queue", "throughput", "unfinished",
+    "blocking", "long_queue", "throughput", "unfinished", "invalid_actions",
 )  # fmt: skip
 
 
@@ -62,6 +62,12 @@ class Result:
     # The backlog was still rising, so the figures depend on the length of the run.
     growing: bool
     package_version: str = field(default=__version__, compare=False)
+    # The share of slots in which an empty row was chosen though a flow was present.
+    invalid_actions: Estimate = field(default_factory=lambda: Estimate(()))
+
+    def __post_init__(self) -> None:
+        if not self.invalid_actions.values:  # not measured, as in release 0.1
+            object.__setattr__(self, "invalid_actions", Estimate((math.nan,) * len(self.seeds)))
 
     @property
     def seeds(self) -> tuple[int, ...]:
@@ -93,7 +99,9 @@ class Result:
         )
 
     def __repr__(self) -> str:
-        shown = ("cost", "flows", "delay", "blocking", "unfinished")
+        shown = ["cost", "flows", "delay", "blocking", "unfinished"]
+        if self.invalid_actions.mean > 0:
+            shown.append("invalid_actions")
         figures = ", ".join(f"{metric} {getattr(self, metric)}" for metric in shown)
         name = f"{self.agent} (oracle)" if self.oracle else self.agent
         return f"<{name} at load {self.load:.3g}, {self.status}: {figures}>"
@@ -141,6 +149,7 @@ def summarise(
         long_queue=Estimate.of(per_slot["long_queue"]),
         throughput=Estimate.of(per_slot["sent"]),
         unfinished=Estimate.of(totals["unfinished"]),
+        invalid_actions=Estimate.of(totals["invalid_actions"] / totals["slots"]),
         delay_by_class=dict(zip(scenario.class_names, map(Estimate.of, by_class), strict=True)),
         unstable=unstable,
         growing=unstable or grows("flows", 1) or grows("long_queue", one_slot),

@@ -1,5 +1,6 @@
 """Results as JSON, which reads back whole."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -21,7 +22,7 @@ from wsl_gym.files import (
 from wsl_gym.moved import moved_name
 from wsl_gym.scenario.scenario import Scenario
 
-FORMAT, FORMAT_VERSION = "wsl-gym results", 1
+FORMAT, FORMAT_VERSION = "wsl-gym results", 2
 
 
 def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
@@ -54,7 +55,12 @@ def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> Non
 
 def load_results(path: PathLike) -> list[Result]:
     with blamed_on(path):
-        body = parse_document(read_bytes(path), FORMAT, FORMAT_VERSION)
+        content = read_bytes(path)
+        body = parse_document(content, FORMAT, FORMAT_VERSION)
+        if json.loads(content)["format_version"] == 1:
+            added: dict[str, Any] = {"invalid_actions": {"values": []}}
+        else:
+            added = {}
         try:
             scenario = Scenario(**body["scenario"])
             shared: dict[str, Any] = {
@@ -71,7 +77,7 @@ def load_results(path: PathLike) -> list[Result]:
                     **{key: entry[key] for key in ("agent", "oracle", "unstable", "growing")},
                     delay_by_class={k: _read(v) for k, v in entry["delay_by_class"].items()},
                 )
-                for entry in body["results"]
+                for entry in (added | saved for saved in body["results"])
             ]
         except (KeyError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"it is damaged: {type(error).__name__}: {error}") from None

@@ -11,7 +11,7 @@ from wsl_gym.engine.slot import begin_slot, serve
 from wsl_gym.engine.state import Lane
 
 TOTALS = record_type(
-    whole="slots flows arrived blocked finished unfinished stopped",
+    whole="slots flows arrived blocked finished unfinished invalid_actions stopped",
     real="cost long_queue sent delay delay_squared",
 )
 # Delays below this have a bin each. Above it, a bin spans less than 1% of its delay.
@@ -52,7 +52,9 @@ def play_slot(model: Model, lane: Lane, row: int, tally: Tally, index: int) -> N
     totals.long_queue += cell.long_queue
     totals.arrived += cell.arrived
     totals.blocked += cell.blocked
-    sent, _, delay, flow_class = serve(model, lane, row)
+    sent, empty_row, delay, flow_class = serve(model, lane, row)
+    if empty_row and _holds_a_flow(lane):
+        totals.invalid_actions += 1
     totals.sent += sent
     totals.unfinished = cell.short_flows
     if delay:
@@ -65,6 +67,14 @@ def play_slot(model: Model, lane: Lane, row: int, tally: Tally, index: int) -> N
     begin_slot(model, lane)
     if cell.blocked and not model.settings[0].capped:
         totals.stopped = 1
+
+
+@inline
+def _holds_a_flow(lane: Lane) -> bool:
+    flows = lane.cell.short_flows
+    for row in range(len(lane.buffers)):
+        flows += lane.buffers[row].present
+    return flows > 0
 
 
 @inline

@@ -16,6 +16,7 @@ METRIC_LABELS = {
     "long_queue": "long-lived backlog (bits)",
     "throughput": "throughput (bits per slot)",
     "unfinished": "flows left unfinished",
+    "invalid_actions": "share of actions on an empty row",
 }
 
 
