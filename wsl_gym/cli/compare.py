@@ -24,7 +24,7 @@ def compare(
     """Run agents on the same traffic and print a table."""
     import wsl_gym
     from wsl_gym.agents.spec import agent_list
-    from wsl_gym.cli.tables import print_comparison
+    from wsl_gym.cli.tables import print_comparison, warnings_held_back
     from wsl_gym.cli.terminal import progress_bar, say
     from wsl_gym.files import check_writable
     from wsl_gym.studies.tuning import tunable
@@ -42,7 +42,7 @@ def compare(
 
     specs = agent_list(agents)
     total = len(specs) * len(protocol["seeds"]) * (protocol["slots"] + protocol["warmup"])
-    with progress_bar("comparing", total) as advance:
+    with warnings_held_back(), progress_bar("comparing", total) as advance:
         notes = {"optimal_cost": wsl_gym.optimal_cost(scenario)} if flags["optimum"] else {}
         running = {"tune": flags["tune"], "workers": flags["workers"], "progress": advance}
         results = wsl_gym.compare(specs, scenario, **protocol, **running)

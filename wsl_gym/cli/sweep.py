@@ -25,7 +25,7 @@ def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any)
     """Run agents over the values of a setting; save a CSV and a plot."""
     import wsl_gym
     from wsl_gym.agents.spec import agent_list, parse_value
-    from wsl_gym.cli.tables import figure, print_marks, print_notes, result_row
+    from wsl_gym.cli.tables import figure, print_marks, print_notes, result_row, warnings_held_back
     from wsl_gym.cli.terminal import print_table, progress_bar, say
 
     setting, equals, listed = over.partition("=")
@@ -33,7 +33,8 @@ def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any)
         raise InputError("write --over as SETTING=A,B,..., for example load=0.5,0.9")
     setting = setting.strip().replace("-", "_")
     values = [parse_value(value.strip()) for value in listed.split(",")]
-    with progress_bar("sweeping", len(agent_list(agents)) * len(values)) as advance:
+    total = len(agent_list(agents)) * len(values)
+    with warnings_held_back(), progress_bar("sweeping", total) as advance:
         finished = wsl_gym.sweep(
             agents,
             setting,

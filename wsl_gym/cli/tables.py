@@ -1,10 +1,13 @@
 """Results as tables that fit 80 columns."""
 
 import math
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from wsl_gym.cli.terminal import print_table, say
 from wsl_gym.errors import printable
+from wsl_gym.evaluation.cautions import ResultWarning
 from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.reports.labels import describe_scenario
@@ -93,6 +96,17 @@ def print_notes(results: Mapping[str, Result]) -> None:
         if result.invalid_actions.mean > 0:
             share = Estimate.of(100 * value for value in result.invalid_actions.values)
             say(f"{printable(label)}: {share}% of actions hit an empty row and wasted the slot")
+    for sentence in dict.fromkeys(text for result in results.values() for text in result.warnings):
+        labels = [label for label, result in results.items() if sentence in result.warnings]
+        about = "" if len(labels) == len(results) else f" for {', '.join(labels)}"
+        say(printable(f"Warning{about}: {sentence}"))
+
+
+@contextmanager
+def warnings_held_back() -> Iterator[None]:
+    """For a run whose warnings `print_notes` will show."""
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        yield
 
 
 def _print_delay_details(results: Sequence[Result]) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from wsl_gym.engine.jit import Array
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.evaluation.course import Course
 from wsl_gym.evaluation.ratio import Ratio
+from wsl_gym.evaluation.run_checks import outcome_warnings, setting_warnings
 from wsl_gym.evaluation.statistics import Estimate, divide
 from wsl_gym.evaluation.tally import Tally, delay_quantile
 from wsl_gym.evaluation.trends import still_growing
@@ -64,10 +65,17 @@ class Result:
     package_version: str = field(default=__version__, compare=False)
     # The share of slots in which an empty row was chosen though a flow was present.
     invalid_actions: Estimate = field(default_factory=lambda: Estimate(()))
+    # Reasons to doubt the figures, as sentences that say what to do.
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.invalid_actions.values:  # not measured, as in release 0.1
             object.__setattr__(self, "invalid_actions", Estimate((math.nan,) * len(self.seeds)))
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Pickles of release 0.1 lack the later fields."""
+        vars(self).update({"invalid_actions": Estimate(()), **state})
+        self.__post_init__()
 
     @property
     def seeds(self) -> tuple[int, ...]:
@@ -132,7 +140,7 @@ def summarise(
 
     # Rises of less than a flow, or of a slot's service, are noise.
     one_slot = max((stream.link.max_rate for stream in scenario.streams), default=1)
-    return Result(
+    result = Result(
         agent=agent.name,
         oracle=agent.oracle,
         scenario=scenario,
@@ -154,3 +162,8 @@ def summarise(
         unstable=unstable,
         growing=unstable or grows("flows", 1) or grows("long_queue", one_slot),
     )
+    warnings = (
+        *setting_warnings(scenario, protocol.warmup, protocol.slots),
+        *outcome_warnings(scenario, tally, course, result.status),
+    )
+    return replace(result, warnings=warnings)

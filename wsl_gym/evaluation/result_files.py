@@ -9,7 +9,8 @@ from typing import Any
 
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.evaluate import make_protocol
-from wsl_gym.evaluation.result import METRICS, Result, reference_of
+from wsl_gym.evaluation.result import METRICS, Protocol, Result, reference_of
+from wsl_gym.evaluation.run_checks import setting_warnings
 from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.files import (
     PathLike,
@@ -43,6 +44,7 @@ def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> Non
                 "oracle": result.oracle,
                 "unstable": result.unstable,
                 "growing": result.growing,
+                "warnings": result.warnings,
                 **{metric: _written(getattr(result, metric)) for metric in METRICS},
                 "delay_by_class": {k: _written(v) for k, v in result.delay_by_class.items()},
                 "cost_difference": _written(result.difference(reference)),
@@ -57,30 +59,49 @@ def load_results(path: PathLike) -> list[Result]:
     with blamed_on(path):
         content = read_bytes(path)
         body = parse_document(content, FORMAT, FORMAT_VERSION)
-        if json.loads(content)["format_version"] == 1:
-            added: dict[str, Any] = {"invalid_actions": {"values": []}}
-        else:
-            added = {}
         try:
             scenario = Scenario(**body["scenario"])
+            protocol = make_protocol(*(body[k] for k in ("slots", "warmup", "seeds", "flow_limit")))
             shared: dict[str, Any] = {
                 "package_version": body["package_version"],
                 "scenario": scenario,
                 "load": scenario.load if body["load"] is None else body["load"],
-                "protocol": make_protocol(
-                    *(body[k] for k in ("slots", "warmup", "seeds", "flow_limit"))
-                ),
+                "protocol": protocol,
             }
+            entries = body["results"]
+            if json.loads(content)["format_version"] == 1:
+                entries = [_upgraded(entry, scenario, protocol) for entry in entries]
             return [
                 Result(
                     **shared | {metric: _read(entry[metric]) for metric in METRICS},
                     **{key: entry[key] for key in ("agent", "oracle", "unstable", "growing")},
                     delay_by_class={k: _read(v) for k, v in entry["delay_by_class"].items()},
+                    warnings=_sentences(entry["warnings"]),
                 )
-                for entry in (added | saved for saved in body["results"])
+                for entry in entries
             ]
         except (KeyError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"it is damaged: {type(error).__name__}: {error}") from None
+
+
+def _upgraded(entry: dict[str, Any], scenario: Scenario, protocol: Protocol) -> dict[str, Any]:
+    """A result of format 1, with the warnings that its settings are enough to give."""
+    warnings = list(setting_warnings(scenario, protocol.warmup, protocol.slots))
+    if not entry["growing"] and protocol.warmup > protocol.slots / 2:
+        warnings.append(
+            "This result was saved by release 0.1, which could miss a growing backlog after so "
+            "long a warm-up. Run it again."
+        )
+    return entry | {
+        "invalid_actions": {"values": [None] * len(protocol.seeds)},
+        "warnings": warnings,
+    }
+
+
+def _sentences(written: Any) -> tuple[str, ...]:
+    if not isinstance(written, list) or not all(isinstance(text, str) for text in written):
+        raise TypeError("warnings must be a list of sentences")
+    return tuple(written)
 
 
 def _finite(value: float) -> float | None:

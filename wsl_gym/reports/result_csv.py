@@ -46,6 +46,7 @@ def result_row(result: Result) -> dict[str, Any]:
         "seeds": " ".join(map(str, result.seeds)),
         "format_version": FORMAT_VERSION,
         "package_version": result.package_version,
+        "warnings": " ".join(result.warnings),
     }
 
 

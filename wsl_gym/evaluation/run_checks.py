@@ -1,0 +1,131 @@
+"""Reasons to doubt a run's figures, as sentences that say what to do.
+
+No sentence names an agent, so that one which holds for several can be shown once.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from wsl_gym.errors import brief
+from wsl_gym.evaluation.course import Course
+from wsl_gym.evaluation.link_memory import memory_slots
+from wsl_gym.evaluation.tally import Tally
+from wsl_gym.evaluation.trends import drifts
+from wsl_gym.scenario.scenario import Scenario
+
+_SETTLING_SPANS = 20  # a run should last this many times as long as anything slow in its cell
+_FEWEST_FLOWS = 100  # of a class, over all seeds
+_FEWEST_PACKETS = 10  # of a stream, in one seed
+_MOST_UNSEEN_WAITING = 0.2
+_MOST_NAMES = 5
+
+
+def setting_warnings(scenario: Scenario, warmup: int, slots: int) -> Iterator[str]:
+    """Those that hold whichever agent runs."""
+    if scenario.load > 1 + 1e-9:  # rescaling to load=1 rounds either way
+        yield _overload(scenario)
+    if ends := [s.duration for s in scenario.streams if s.duration and s.duration < warmup + slots]:
+        covered = max(min(ends) - warmup, 0)
+        yield (
+            f"An M-flow ends after {min(ends):,} slots, so it receives bits in {covered:,} of the "
+            f"{slots:,} counted slots. To measure it, use warmup=0 and slots={min(ends)}."
+        )
+    lasting = [stream.packet_rate for stream in scenario.streams if stream.duration is None]
+    if lasting and min(lasting) * slots < _FEWEST_PACKETS:
+        yield (
+            f"A stream expects fewer than {_FEWEST_PACKETS} packets in the counted slots, "
+            "too few to measure its backlog. Count more slots."
+        )
+    links = [c.link for c in scenario.classes if c.arrival_rate] + [
+        s.link for s in scenario.streams
+    ]
+    memory = max(map(memory_slots, links), default=0)
+    if _SETTLING_SPANS * memory > slots:
+        yield (
+            f"A link takes about {memory:,.0f} slots to change, so the run sees little of its "
+            f"range. Count at least {math.ceil(_SETTLING_SPANS * memory):,} slots."
+        )
+
+
+def outcome_warnings(
+    scenario: Scenario, tally: Tally, course: Course, status: str
+) -> Iterator[str]:
+    """Those that follow from what happened in the run."""
+    if status == "unstable":
+        yield (
+            "A seed passed the flow limit and was stopped, so its figures cover only the slots "
+            "until then. Lower the load, or raise flow_limit if the cell needs so many flows."
+        )
+        return
+    yield from _scarce_classes(scenario, tally)
+    if status == "growing":
+        yield (
+            "The backlog was still growing, so the figures depend on the run's length. "
+            "Run for longer to see whether it levels off, or lower the load."
+        )
+    elif _flows_outlast(tally, course.slots):
+        yield (
+            "Some flows stay for much of the run, so delays leave out the slowest and the cell "
+            "may not have settled. Use a longer warm-up and count more slots."
+        )
+    elif drifts(course.counted("cost")) and not _meant_to_change(scenario, course):
+        yield (
+            "The cost drifted between the first and the second half of the counted slots, so "
+            "the cell had not settled. Use a longer warm-up and count more slots."
+        )
+
+
+def _overload(scenario: Scenario) -> str:
+    if scenario.load == math.inf:
+        return (
+            "The L-flows alone need every slot or more, so no scheduler can keep their backlog "
+            "stable. Give them less traffic or better links."
+        )
+    return (
+        f"The load is {scenario.load:.4g}, which is above capacity: any scheduler must block "
+        "flows or let a backlog grow. Unless overload is your subject, use a load below 1."
+    )
+
+
+def _scarce_classes(scenario: Scenario, tally: Tally) -> Iterator[str]:
+    finished = tally.by_class[..., 0]
+    arriving = np.array([flow_class.arrival_rate > 0 for flow_class in scenario.classes], bool)
+    lacking = arriving & (finished == 0).any(axis=0)
+    few = arriving & ~lacking & (finished.sum(axis=0) < _FEWEST_FLOWS)
+    advice = "Count more slots, and check that such flows are not starved."
+    if lacking.any():
+        yield (
+            f"A seed finished no flow of class {_names(scenario, lacking.tolist())}, so the "
+            f"class's delay leaves that seed out. {advice}"
+        )
+    if few.any():
+        yield (
+            f"Fewer than {_FEWEST_FLOWS} flows of class {_names(scenario, few.tolist())} finished "
+            f"over all seeds, so the class's figures are rough. {advice}"
+        )
+
+
+def _names(scenario: Scenario, chosen: list[bool]) -> str:
+    names = [
+        brief(name) for name, wanted in zip(scenario.class_names, chosen, strict=True) if wanted
+    ]
+    more = len(names) - _MOST_NAMES
+    return " or ".join(names[:_MOST_NAMES]) + (f" or {more} more" if more > 0 else "")
+
+
+def _flows_outlast(tally: Tally, slots: int) -> bool:
+    waited, delay, squared = (
+        tally.totals[key].sum() for key in ("flows", "delay", "delay_squared")
+    )
+    # By Little's law, the finished flows' delays add up to all the waiting in a settled cell.
+    unseen = waited - delay > _MOST_UNSEEN_WAITING * waited
+    # squared / delay is the mean stay of the flows present at a moment; half is still to come.
+    return bool(unseen or _SETTLING_SPANS * squared / 2 > slots * delay)
+
+
+def _meant_to_change(scenario: Scenario, course: Course) -> bool:
+    """A run over the life of an M-flow measures a passing state on purpose."""
+    end = course.warmup + course.slots
+    return any(s.duration and course.warmup < s.duration <= end for s in scenario.streams)
