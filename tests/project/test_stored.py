@@ -1,5 +1,6 @@
 """Files as earlier releases wrote them. Add a folder for a new format version; change none."""
 
+import math
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import wsl_gym
 from wsl_gym.sb3 import Recipe, train
 
 V1 = Path(__file__).parent / "stored/v1"
+V2 = V1.with_name("v2")
 
 
 def test_a_scenario_and_its_results_open_and_can_be_reproduced():
@@ -24,8 +26,9 @@ def test_weights_choose_as_they_did():
     assert wsl_gym.evaluate(V1 / "policy.json", "small", 2000, 0, 1).cost.mean == 3.5025
 
 
-def test_a_sweep_resumes(tmp_path):
-    out, reported = shutil.copytree(V1 / "sweep", tmp_path / "sweep"), []
+@pytest.mark.parametrize("stored", [V1, V2], ids=["v1", "v2"])
+def test_a_sweep_resumes(stored, tmp_path):
+    out, reported = shutil.copytree(stored / "sweep", tmp_path / "sweep"), []
     settings = {"slots": 200, "warmup": 0, "seeds": 2, "progress": reported.append}
     wsl_gym.sweep("wslo", "load", [0.5, 0.6], "small", out=out, **settings)
     assert reported == [1, 1]
@@ -35,3 +38,21 @@ def test_a_checkpoint_resumes_under_its_recipe(tmp_path):
     shutil.copy(V1 / "checkpoint.zip", tmp_path)
     curve = train(Recipe.load(V1 / "recipe.toml"), tmp_path, resume=True)
     assert [finished.steps for finished in curve] == [0, 128, 256]
+
+
+def test_results_of_format_1_gain_the_warnings_that_their_settings_give(tmp_path):
+    (result,) = wsl_gym.load_results(V1 / "results.json")
+    assert result.invalid_actions == wsl_gym.Estimate.of([math.nan] * 2)
+    assert [sentence[:30] for sentence in result.warnings] == ["An M-flow ends after 50 slots,"]
+    wsl_gym.save_results(tmp_path / "r.json", [result])
+    assert wsl_gym.load_results(tmp_path / "r.json") == [result]
+    warmed_up = (V1 / "results.json").read_text().replace('"warmup": 0', '"warmup": 900')
+    (tmp_path / "r.json").write_text(warmed_up)
+    assert "Run it again" in wsl_gym.load_results(tmp_path / "r.json")[0].warnings[-1]
+
+
+def test_results_of_format_2_open():
+    wslo, third_row = wsl_gym.load_results(V2 / "results.json")
+    assert wslo.cost == wsl_gym.evaluate("wslo", wslo.scenario, 200, 0, 2).cost
+    assert third_row.invalid_actions.values == (0.12, 0.08)
+    assert wslo.warnings[0].startswith("The load is 1.2,")
