@@ -15,16 +15,6 @@ read_deliveries = partial(wsl_gym.read_mahimahi, sample_seconds=0.002)
 read_throughput = partial(wsl_gym.read_throughput, unit="Mbit/s", time_unit="s", sample_seconds=1)
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, encoding="utf-8"):
-        path = tmp_path / "input.txt"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
-        return path
-
-    return save
-
-
 styles = st.fixed_dictionaries(
     {
         "encoding": st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),

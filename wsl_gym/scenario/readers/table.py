@@ -1,21 +1,23 @@
 """Finding columns in delimited text, as loggers, people and spreadsheets write it."""
 
-import csv
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import compress, islice
 from typing import NamedTuple
 
 from wsl_gym.errors import InputError, brief, check_names
-from wsl_gym.limits import MAX_TRACE_SAMPLES
 from wsl_gym.scenario.readers.cells import Columns, could_be_a_sample, is_number, to_numbers
-
-_COMMENTS = ("#", "//", "%")
-# In order of precedence: where a semicolon or a tab separates, a comma is a decimal mark.
-_BLANKS = " "
-_DELIMITERS = ("\t", ";", "|", ",", _BLANKS)
-_LINES_SEARCHED = 200
+from wsl_gym.scenario.readers.rows import (
+    BLANKS,
+    DELIMITERS,
+    as_label,
+    is_comment,
+    leading_lines,
+    rows_after,
+    split_cells,
+    split_lines,
+    without_empty_ends,
+)
 
 
 class _Header(NamedTuple):
@@ -26,9 +28,9 @@ class _Header(NamedTuple):
 
 def named_column(text: str, name: str, decimal: str | None = None) -> Columns:
     """The column under a header, whatever its case and padding. Lines above it are skipped."""
-    if not isinstance(name, str) or not _label(name):
+    if not isinstance(name, str) or not as_label(name):
         raise InputError(f"column must be a header's text, not {brief(name)}")
-    lines, wanted = _lines(text), _label(name)
+    lines, wanted = split_lines(text), as_label(name)
     headers = [header for header in _possible_headers(lines) if wanted in header.labels]
     if not headers:
         raise _no_such_column(lines, name)
@@ -45,7 +47,7 @@ def bare_columns(text: str, roles: Sequence[str], decimal: str | None = None) ->
     A role is a pattern. If a header has one label for each, its columns may be in any order and
     have others beside them.
     """
-    lines, width = _lines(text), len(roles)
+    lines, width = split_lines(text), len(roles)
     for header in _possible_headers(lines) if width > 1 else ():
         found = [[i for i, name in enumerate(header.labels) if re.search(r, name)] for r in roles]
         indices = [matches[0] for matches in found if len(matches) == 1]
@@ -53,7 +55,7 @@ def bare_columns(text: str, roles: Sequence[str], decimal: str | None = None) ->
             return _under_header(lines, header, indices, decimal)
     start, delimiter = _first_numbers(lines, width)
     numbers, cells = [], []
-    for number, row in _rows(lines, start - 1, delimiter):
+    for number, row in rows_after(lines, start - 1, delimiter):
         if len(row) != width:
             row = _fitted(row, width, number, delimiter)
         numbers.append(number)
@@ -62,16 +64,16 @@ def bare_columns(text: str, roles: Sequence[str], decimal: str | None = None) ->
 
 
 def _possible_headers(lines: list[str]) -> Iterator[_Header]:
-    for number, line in _leading_lines(lines):
-        for delimiter in _DELIMITERS:
+    for number, line in leading_lines(lines):
+        for delimiter in DELIMITERS:
             yield _Header(
-                number, delimiter, [_label(c) for c in _split(line.lstrip("#"), delimiter)]
+                number, delimiter, [as_label(c) for c in split_cells(line.lstrip("#"), delimiter)]
             )
 
 
 def _heads_numbers(lines: list[str], header: _Header, indices: list[int]) -> bool:
-    _, row = next(_rows(lines, header.line, header.delimiter), (0, []))
-    fits = len(row) == len(header.labels) and not _is_comment(lines[header.line - 1].strip())
+    _, row = next(rows_after(lines, header.line, header.delimiter), (0, []))
+    fits = len(row) == len(header.labels) and not is_comment(lines[header.line - 1].strip())
     return fits and all(could_be_a_sample(row[index]) for index in indices)
 
 
@@ -80,7 +82,7 @@ def _under_header(
 ) -> Columns:
     start, delimiter, labels = header
     numbers, cells = [], []
-    for number, row in _rows(lines, start, delimiter):
+    for number, row in rows_after(lines, start, delimiter):
         if len(row) != len(labels):
             row = _fitted(row, len(labels), number, delimiter)
         numbers.append(number)
@@ -89,79 +91,29 @@ def _under_header(
     columns = [cells[k :: len(indices)] for k in range(len(indices))]
     # Joined logs repeat their header.
     words = (cell for cell in set(columns[0]) if not cell[:1].isdigit())
-    repeats = {cell for cell in words if _label(cell) == labels[indices[0]]}
+    repeats = {cell for cell in words if as_label(cell) == labels[indices[0]]}
     if repeats:
         kept = [cell not in repeats for cell in columns[0]]
         numbers, columns = list(compress(numbers, kept)), [list(compress(c, kept)) for c in columns]
     return to_numbers(columns, numbers, delimiter, decimal)
 
 
-def _lines(text: str) -> list[str]:
-    if text.count("\n") > MAX_TRACE_SAMPLES + _LINES_SEARCHED:
-        raise InputError(f"it has more than {MAX_TRACE_SAMPLES:,} lines, which is the limit")
-    if not text or text.isspace():
-        raise InputError("it is empty")
-    return text.split("\n")
-
-
-def _leading_lines(lines: list[str], start: int = 0) -> Iterator[tuple[int, str]]:
-    numbered = enumerate(islice(lines, start, None), start + 1)
-    return islice(((n, line[:100_000]) for n, line in numbered if line.strip()), _LINES_SEARCHED)
-
-
-def _label(cell: str) -> str:
-    plain = unicodedata.normalize("NFKC", cell).replace("\u200b", "").replace("_", " ")
-    return " ".join(plain.strip().strip("\"'").casefold().split())
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == _BLANKS:
-        return [cell.strip('"') for cell in line.split()]
-    if '"' not in line:
-        return line.split(delimiter)
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-
-
-def _is_comment(line: str) -> bool:
-    return line.startswith(_COMMENTS) and not re.match(r"#[A-Z/0]+[A!?]\s*($|[,;\t|])", line)
-
-
-def _rows(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The lines after the first `start`, without blank ones and comments."""
-    numbered = enumerate(islice(lines, start, None), start + 1)
-    for number, line in numbered:
-        bare = line.lstrip(" \t,;|\xa0")
-        if not bare or (bare[0] in "#/%" and _is_comment(line.lstrip())):
-            continue
-        if " #" in line and '"' not in line:
-            line = re.split(r" #(?!N/A)(?=\s|[a-z])", line)[0]
-        while line.count('"') % 2 and re.search(f'(^|{re.escape(delimiter)}) *"[^"]*$', line):
-            following = next(numbered, None)
-            if following is None or len(line) > 100_000:
-                raise InputError(f"line {number}: a quotation mark is never closed")
-            line += " " + following[1]
-        try:
-            yield number, _split(line, delimiter)
-        except csv.Error as error:
-            raise InputError(f"line {number}: {error}") from None
-
-
 def _fit(
     lines: list[str], wanted: str, start: int, delimiter: str, labels: list[str]
 ) -> tuple[bool, bool, int, bool]:
-    below = [_split(line, delimiter) for _, line in islice(_leading_lines(lines, start), 10)]
+    below = [split_cells(line, delimiter) for _, line in islice(leading_lines(lines, start), 10)]
     index = labels.index(wanted)
-    first = next((row for row in below if not _is_comment(row[0].strip()) and any(row)), [])
+    first = next((row for row in below if not is_comment(row[0].strip()) and any(row)), [])
     return (
-        not _is_comment(lines[start - 1].strip()),
+        not is_comment(lines[start - 1].strip()),
         len(first) > index and could_be_a_sample(first[index]),
         sum(len(row) == len(labels) for row in below),
-        delimiter != _BLANKS,
+        delimiter != BLANKS,
     )
 
 
 def _no_such_column(lines: list[str], name: str) -> InputError:
-    splits = (_split(line, d) for _, line in _leading_lines(lines) for d in _DELIMITERS[:-1])
+    splits = (split_cells(line, d) for _, line in leading_lines(lines) for d in DELIMITERS[:-1])
     header = [cell.strip() for cell in max(splits, key=len)[:50] if cell.strip()]
     try:
         check_names([name], [brief(cell)[1:-1] for cell in header], "column")
@@ -172,8 +124,8 @@ def _no_such_column(lines: list[str], name: str) -> InputError:
 
 def _fitted(row: list[str], width: int, number: int, delimiter: str) -> list[str]:
     """A row of another length is safe only if no cell can have shifted."""
-    row = _without_empty_ends(row, width)
-    if len(row) > width or (delimiter == _BLANKS and len(row) < width):
+    row = without_empty_ends(row, width)
+    if len(row) > width or (delimiter == BLANKS and len(row) < width):
         raise InputError(
             f"line {number}: it has {len(row)} cells, not {width}, "
             "so its columns cannot be told apart"
@@ -181,19 +133,13 @@ def _fitted(row: list[str], width: int, number: int, delimiter: str) -> list[str
     return row + [""] * (width - len(row))
 
 
-def _without_empty_ends(row: list[str], width: int) -> list[str]:
-    while len(row) > width and not row[-1].strip():
-        row = row[:-1]
-    return row
-
-
 def _first_numbers(lines: list[str], width: int) -> tuple[int, str]:
     """The first line of data, and its delimiter."""
-    leading = [(n, line) for n, line in _leading_lines(lines) if not _is_comment(line.strip())]
+    leading = [(n, line) for n, line in leading_lines(lines) if not is_comment(line.strip())]
 
     def rows(delimiter: str) -> list[list[str]]:
-        splits = (_split(line.split(" #")[0], delimiter) for _, line in leading)
-        return [_without_empty_ends(row, width) for row in splits]
+        splits = (split_cells(line.split(" #")[0], delimiter) for _, line in leading)
+        return [without_empty_ends(row, width) for row in splits]
 
     def fitting(delimiter: str) -> list[bool]:
         return [
@@ -205,7 +151,7 @@ def _first_numbers(lines: list[str], width: int) -> tuple[int, str]:
         numbers = list(map(is_number, row))
         return all(map(could_be_a_sample, row)) or (len(row) == width and any(numbers))
 
-    delimiter = max(_DELIMITERS, key=lambda each: sum(fitting(each)))
+    delimiter = max(DELIMITERS, key=lambda each: sum(fitting(each)))
     if not any(fitting(delimiter)):
         raise InputError(f"no line near its start holds exactly {width} number(s)")
     # Damaged lines just above must be reported, not skipped as a title.
