@@ -7,7 +7,15 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import BeforeValidator, Field, PlainSerializer, SerializeAsAny, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    SerializeAsAny,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from wsl_gym import limits
 from wsl_gym.errors import InputError, check_names
@@ -20,7 +28,7 @@ from wsl_gym.scenario.base import (
     check_sums_to_one,
     of_kind,
 )
-from wsl_gym.scenario.cqi import CQI_EFFICIENCY, cqi_rates
+from wsl_gym.scenario.cqi import CQI_TABLES, cqi_rates
 
 Rate = Annotated[Whole, Field(ge=0, le=limits.MAX_RATE)]
 _LONGEST_LISTED_TRACE = 256
@@ -126,7 +134,7 @@ class MarkovLink(Link):
 
 
 class RayleighLink(Link):
-    """Rayleigh fading, fresh in every slot, through the 3GPP CQI table.
+    """Rayleigh fading, fresh in every slot, through one of the 3GPP CQI tables.
 
     A slot gets the highest CQI whose efficiency is at most log2(1 + SNR / gap).
     """
@@ -136,14 +144,27 @@ class RayleighLink(Link):
     bandwidth_hz: Positive
     slot_seconds: Positive
     snr_gap_db: Real = Field(default=0.0, ge=0, le=30)
+    cqi_table: Whole = Field(default=1, ge=1, le=len(CQI_TABLES))
+
+    @model_serializer(mode="wrap")
+    def _without_default_table(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        # Stored sweeps recognise a scenario by this form, and those of release 0.1 have no table.
+        settings = dump(self)
+        if self.cqi_table == 1:
+            settings.pop("cqi_table", None)
+        return settings
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        state["__dict__"].setdefault("cqi_table", 1)  # absent from pickles of release 0.1
+        super().__setstate__(state)
 
     def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
         mean_snr = 10 ** ((self.mean_snr_db - self.snr_gap_db) / 10)
-        at_least = np.exp(-(2 ** np.array(CQI_EFFICIENCY) - 1) / mean_snr)
+        at_least = np.exp(-(2 ** np.array(CQI_TABLES[self.cqi_table]) - 1) / mean_snr)
         exactly = at_least - np.append(at_least[1:], 0)
         # A level that no run could ever draw must not pass for the link's best rate.
         exactly[exactly < 1e-12] = 0
-        return cqi_rates(self.bandwidth_hz, self.slot_seconds), exactly
+        return cqi_rates(self.bandwidth_hz, self.slot_seconds, self.cqi_table), exactly
 
 
 def _pack_samples(value: Any) -> bytes:

@@ -62,10 +62,14 @@ def read_cqi_trace(
     *,
     bandwidth_hz: float,
     sample_seconds: float,
+    cqi_table: int = 1,
     decimal: str | None = None,
 ) -> Trace:
-    """A CQI column as rates: the 3GPP table's bits per symbol times the bandwidth."""
-    rates = cqi_rates(positive_number("bandwidth_hz", bandwidth_hz), 1.0)
+    """A CQI column as rates: the bits per symbol of a 3GPP table times the bandwidth.
+
+    A log does not say which table its network used. Table 2 gives a good link half as much again.
+    """
+    rates = cqi_rates(positive_number("bandwidth_hz", bandwidth_hz), 1.0, cqi_table)
     sample_seconds = positive_number("sample_seconds", sample_seconds)
     cqi, missing = _cqi_and_missing(path, column, decimal)
     return Trace(rates[cqi].astype(np.float64), sample_seconds, missing)
