@@ -133,7 +133,7 @@ def test_an_ambiguous_number_needs_the_decimal_mark(saved):
         (read_cqi, "t,CQI\n1,3\n1,5,3\n", "line 3: it has 3 cells"),
         (read_cqi, 't,CQI\n"1,3\n2,4\n', "line 2: a quotation mark"),
         (read_cqi, "", "empty"),
-        (read_cqi, gzip.compress(b"CQI\n1\n", mtime=0), "gzip"),
+        (read_cqi, gzip.compress(b"CQI\n1\n", mtime=0)[:-5], "gzip file that is cut short"),
         (read_rates, "rate\n5\n-3\n", "line 3: the rate -3 is negative"),
         (read_rates, "rate\n5\ninf\n", "line 3: 'inf'"),
         (read_size_cdf, "0 0\n5 0.6\n9 0.5\n12 1\n", "line 3: the cumulative probability falls"),

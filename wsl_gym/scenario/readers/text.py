@@ -1,12 +1,16 @@
 """From a file's bytes to text, however it was saved."""
 
 import codecs
+import gzip
+import io
 import logging
 import tomllib
+import zlib
 from typing import Any
 
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike, read_bytes
+from wsl_gym.limits import MAX_FILE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +24,22 @@ _MAX_TOML_BYTES = 256 * 2**20
 
 def read_text(path: PathLike) -> str:
     """The file's text, with every line ending as a line feed."""
-    return _tidied(_decode(read_bytes(path))[0])
+    return _tidied(_decode(_unpacked(path, MAX_FILE_BYTES))[0])
+
+
+def _unpacked(path: PathLike, limit: int) -> bytes:
+    content = read_bytes(path, limit)
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+            # Seeking unpacks without keeping anything, so a file past the limit costs no memory.
+            if file.seek(limit + 1) > limit:
+                raise InputError(f"unpacked, it is too large; the limit is {limit:,} bytes")
+            file.seek(0)
+            return file.read()
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"it is a gzip file that is cut short or damaged ({error})") from None
 
 
 def _tidied(text: str) -> str:
@@ -31,7 +50,7 @@ def _tidied(text: str) -> str:
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
-    text, guessed = _decode(read_bytes(path, _MAX_TOML_BYTES))
+    text, guessed = _decode(_unpacked(path, _MAX_TOML_BYTES))
     if guessed:
         logging.getLogger("wsl_gym").warning(
             "%r is not UTF-8, so it is read as Windows-1252 and names may be wrong", str(path)
