@@ -11,6 +11,7 @@ from typing import Any
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike, read_bytes
 from wsl_gym.limits import MAX_FILE_BYTES
+from wsl_gym.scenario.readers.formats import refuse_binary, refuse_other_than_table
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,13 +19,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PACKED = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip or Excel", b"\xd0\xcf\x11\xe0": "Excel"}
 _MAX_TOML_BYTES = 256 * 2**20
 
 
 def read_text(path: PathLike) -> str:
-    """The file's text, with every line ending as a line feed."""
-    return _tidied(_decode(_unpacked(path, MAX_FILE_BYTES))[0])
+    """A table's text, with every line ending as a line feed."""
+    text = _tidied(_decode(_unpacked(path, MAX_FILE_BYTES))[0])
+    refuse_other_than_table(text)
+    return text
 
 
 def _unpacked(path: PathLike, limit: int) -> bytes:
@@ -64,9 +66,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 def _decode(content: bytes) -> tuple[str, bool]:
     """The text, and whether its code page is a guess."""
-    for start, kind in _PACKED.items():
-        if content.startswith(start):
-            raise InputError(f"it is a {kind} file; unpack it, or save it as text")
+    refuse_binary(content)
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     start = content[:4096]
     if encoding is None and start.count(0) > len(start) / 4:
