@@ -88,6 +88,10 @@ def test_spaces_of_any_width_separate_columns(saved):
     assert read_size_cdf(saved("0     0\n10 0.5\n  30   1")).mean == 12.5
 
 
+def test_the_fences_of_a_pasted_code_block_are_skipped(saved):
+    assert read_size_cdf(saved("```csv\n0,0\n30,1\n```\n")).mean == 15
+
+
 def test_a_header_says_which_column_is_which(saved):
     assert read_size_cdf(saved("Sizes\n,,\nCDF,note,size\n0,a,0\n1,b,30\n")).mean == 15
     trace = read_throughput(saved("Mbps;Time (s)\n1;0\n2;1\n"))

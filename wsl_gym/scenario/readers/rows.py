@@ -9,7 +9,7 @@ from itertools import islice
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_TRACE_SAMPLES
 
-_COMMENTS = ("#", "//", "%")
+_COMMENTS = ("#", "//", "%", "```")
 # In order of precedence: where a semicolon or a tab separates, a comma is a decimal mark.
 BLANKS = " "
 DELIMITERS = ("\t", ";", "|", ",", BLANKS)
@@ -51,7 +51,7 @@ def rows_after(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[i
     numbered = enumerate(islice(lines, start, None), start + 1)
     for number, line in numbered:
         bare = line.lstrip(" \t,;|\xa0")
-        if not bare or (bare[0] in "#/%" and is_comment(line.lstrip())):
+        if not bare or (bare[0] in "#/%`" and is_comment(line.lstrip())):
             continue
         if " #" in line and '"' not in line:
             line = re.split(r" #(?!N/A)(?=\s|[a-z])", line)[0]

@@ -1,6 +1,5 @@
 """Channel traces: CQI logs, rate logs, Mahimahi deliveries, and throughput over time."""
 
-import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.errors import InputError, check_names, positive_number, whole_number
-from wsl_gym.files import PathLike, blamed_on
+from wsl_gym.files import PathLike
 from wsl_gym.limits import MAX_TRACE_SAMPLES
 from wsl_gym.scenario.cqi import CQI_EFFICIENCY, cqi_rates
 from wsl_gym.scenario.links import TraceLink
 from wsl_gym.scenario.readers.cells import Columns
-from wsl_gym.scenario.readers.table import bare_columns, named_column
-from wsl_gym.scenario.readers.text import read_text
+from wsl_gym.scenario.readers.layout import Column
+from wsl_gym.scenario.readers.source import Source, opened
+from wsl_gym.scenario.readers.table import read_samples
+from wsl_gym.scenario.sizes import Floats
 
 RATE_UNITS = {
     "bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9,
@@ -22,7 +23,6 @@ RATE_UNITS = {
 }  # fmt: skip
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _TIME, _THROUGHPUT = r"time|^(t|sec|seconds?|ms)\b", r"throughput|rate|bandwidth|bps|bit/s"
-_log = logging.getLogger("wsl_gym")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +50,18 @@ class Trace:
 
 
 def read_cqi(
-    path: PathLike, column: str = "CQI", *, decimal: str | None = None
+    path: PathLike, column: str | int = "CQI", *, decimal: str | None = None
 ) -> NDArray[np.int64]:
-    """The valid CQI values, 0 to 15, of a CSV column. Missing ones are counted and logged."""
+    """The valid CQI values, 0 to 15, of a column, given by its name or its number from 1.
+
+    Missing ones are counted and logged.
+    """
     return _cqi_and_missing(path, column, decimal)[0]
 
 
 def read_cqi_trace(
     path: PathLike,
-    column: str = "CQI",
+    column: str | int = "CQI",
     *,
     bandwidth_hz: float,
     sample_seconds: float,
@@ -76,19 +79,30 @@ def read_cqi_trace(
 
 
 def read_rate_trace(
-    path: PathLike, column: str, *, unit: str, sample_seconds: float, decimal: str | None = None
+    path: PathLike,
+    column: str | int,
+    *,
+    unit: str,
+    sample_seconds: float,
+    decimal: str | None = None,
 ) -> Trace:
-    """A CSV column of rates in `unit`, such as "kbit/s"."""
+    """A column of rates in `unit`, such as "kbit/s", given by its name or its number from 1."""
     check_names([unit], RATE_UNITS, "unit")
     sample_seconds = positive_number("sample_seconds", sample_seconds)
-    with blamed_on(path):
-        table, missing = _complete_rows(named_column(read_text(path), column, decimal), path)
+    with opened(path) as source:
+        table = read_samples(source, [Column("column", column)], decimal)
+        table, missing = _complete_rows(source, table)
         table.refuse_first(table.values[:, 0] < 0, 0, "the rate {} is negative")
     return Trace(table.values[:, 0] * RATE_UNITS[unit], sample_seconds, missing)
 
 
 def read_mahimahi(
-    path: PathLike, *, sample_seconds: float, packet_bytes: int = 1500, decimal: str | None = None
+    path: PathLike,
+    *,
+    sample_seconds: float,
+    packet_bytes: int = 1500,
+    column: str | int | None = None,
+    decimal: str | None = None,
 ) -> Trace:
     """Lines that each give the millisecond of one delivery, counted in bins of `sample_seconds`.
 
@@ -96,8 +110,9 @@ def read_mahimahi(
     """
     sample_seconds = positive_number("sample_seconds", sample_seconds)
     packet_bits = 8 * whole_number("packet_bytes", packet_bytes, 1, 10**9)
-    with blamed_on(path):
-        table, missing = _complete_rows(bare_columns(read_text(path), [_TIME], decimal), path)
+    with opened(path) as source:
+        table = read_samples(source, [Column("column", column, _TIME)], decimal)
+        table, missing = _complete_rows(source, table)
         times = table.values[:, 0]
         table.refuse_first((times < 0) | (times % 1 != 0), 0, "{} is not a whole millisecond")
         _check_order(table)
@@ -109,9 +124,16 @@ def read_mahimahi(
 
 
 def read_throughput(
-    path: PathLike, *, unit: str, time_unit: str, sample_seconds: float, decimal: str | None = None
+    path: PathLike,
+    *,
+    unit: str,
+    time_unit: str,
+    sample_seconds: float,
+    column: str | int | None = None,
+    time_column: str | int | None = None,
+    decimal: str | None = None,
 ) -> Trace:
-    """Two columns, time and throughput, averaged over bins of `sample_seconds`.
+    """Throughput over time, averaged over bins of `sample_seconds`.
 
     A rate holds until the next row's time, and the last for the median gap. Rows with the same
     time share their span. The span of a missing rate is cut out.
@@ -119,43 +141,57 @@ def read_throughput(
     check_names([unit], RATE_UNITS, "unit")
     check_names([time_unit], TIME_UNITS, "time_unit")
     sample_seconds = positive_number("sample_seconds", sample_seconds)
-    with blamed_on(path):
-        table = bare_columns(read_text(path), [_TIME, _THROUGHPUT], decimal)
-        _, missing = _complete_rows(table, path)
+    columns = [Column("time_column", time_column, _TIME), Column("column", column, _THROUGHPUT)]
+    with opened(path) as source:
+        table = read_samples(source, columns, decimal)
+        _, missing = _complete_rows(source, table)
         table = table.where(~np.isnan(table.values[:, 0]))
+        times, values = table.values.T
+        table.refuse_first(values < 0, 1, "the throughput {} is negative")
         _check_order(table)
-        times, rates = table.values.T
-        table.refuse_first(rates < 0, 1, "the throughput {} is negative")
-        moments, moment_of, sharing = np.unique(times, return_inverse=True, return_counts=True)
-        gaps = np.diff(moments) * TIME_UNITS[time_unit]
-        gaps = np.append(gaps, np.median(gaps) if len(gaps) else sample_seconds)
-        spans, rates = ((gaps / sharing)[moment_of])[~np.isnan(rates)], rates[~np.isnan(rates)]
-        clock, delivered = (np.append(0, np.cumsum(part)) for part in (spans, spans * rates))
-        edges = _bin_edges(clock[-1], sample_seconds)
-        means = np.diff(np.interp(edges, clock, delivered)).clip(0) / np.diff(edges)
+        spans = _spans_between(times, TIME_UNITS[time_unit], sample_seconds)
+        spans, values = spans[~np.isnan(values)], values[~np.isnan(values)]
+        means = _binned(spans, spans * values, sample_seconds)
     return Trace(means * RATE_UNITS[unit], sample_seconds, missing)
 
 
+def _spans_between(times: Floats, unit_seconds: float, sample_seconds: float) -> Floats:
+    moments, moment_of, sharing = np.unique(times, return_inverse=True, return_counts=True)
+    gaps = np.diff(moments) * unit_seconds
+    gaps = np.append(gaps, np.median(gaps) if len(gaps) else sample_seconds)
+    return (gaps / sharing)[moment_of]
+
+
+def _binned(spans: Floats, amounts: Floats, sample_seconds: float) -> Floats:
+    """The amount per second in each bin, where each amount is spread evenly over its span."""
+    clock, delivered = (np.append(0, np.cumsum(part)) for part in (spans, amounts))
+    if clock[-1] == 0:
+        raise InputError("every duration is 0, so the trace has no length")
+    edges = _bin_edges(clock[-1], sample_seconds)
+    # Starting from 0 keeps the amount of a first row that took no time.
+    by_edge = np.append(0, np.interp(edges[1:], clock, delivered))
+    return np.diff(by_edge).clip(0) / np.diff(edges)
+
+
 def _cqi_and_missing(
-    path: PathLike, column: str, decimal: str | None
+    path: PathLike, column: str | int, decimal: str | None
 ) -> tuple[NDArray[np.int64], int]:
-    with blamed_on(path):
-        table, missing = _complete_rows(named_column(read_text(path), column, decimal), path)
+    with opened(path) as source:
+        table = read_samples(source, [Column("column", column)], decimal)
+        table, missing = _complete_rows(source, table)
         cqi = table.values[:, 0]
         wrong = (cqi < 0) | (cqi >= len(CQI_EFFICIENCY)) | (cqi % 1 != 0)
         table.refuse_first(wrong, 0, "CQI {} is not a whole number from 0 to 15")
     return cqi.astype(np.int64), missing
 
 
-def _complete_rows(table: Columns, path: PathLike) -> tuple[Columns, int]:
+def _complete_rows(source: Source, table: Columns) -> tuple[Columns, int]:
     complete = ~np.isnan(table.values).any(axis=1)
     missing = int((~complete).sum())
     if not complete.any():
         raise InputError(f"it has no valid sample ({missing:,} are missing)")
     if missing:
-        _log.warning(
-            "%r: %d of %d samples are missing and left out", str(path), missing, len(table.lines)
-        )
+        source.warn(f"{missing} of {len(table.lines)} samples are missing and left out")
     return table.where(complete), missing
 
 
