@@ -34,7 +34,7 @@ def read_size_cdf(
         Column("probability_column", probability_column, _PROBABILITY),
     ]
     with opened(path) as source:
-        points = read_rows(source, find_layout(source, columns, decimal), decimal)
+        points, _ = read_rows(source, find_layout(source, columns, decimal), decimal)
         _check_points(points)
         return _distribution(points, unit)
 

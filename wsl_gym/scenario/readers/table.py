@@ -1,18 +1,27 @@
 """Reading columns of numbers from delimited text, as loggers, people and spreadsheets write it."""
 
 from collections.abc import Sequence
-from itertools import compress
+from itertools import compress, islice
 
-from wsl_gym.errors import InputError
 from wsl_gym.scenario.readers import headers, positions
 from wsl_gym.scenario.readers.cells import Columns, to_numbers
 from wsl_gym.scenario.readers.layout import Column, Layout, NoSuchColumnsError
-from wsl_gym.scenario.readers.rows import BLANKS, as_label, rows_after, without_empty_ends
-from wsl_gym.scenario.readers.source import Source
+from wsl_gym.scenario.readers.rows import as_label, rows_after
+from wsl_gym.scenario.readers.short_rows import RowFitter, warn_of_padded_rows
+from wsl_gym.scenario.readers.source import Source, name_lines
+from wsl_gym.scenario.readers.summaries import (
+    SummaryLabels,
+    key_column,
+    without_unlabelled_summaries,
+)
+
+_ROWS_SAMPLED = 1000
 
 
 def read_samples(source: Source, columns: Sequence[Column], decimal: str | None) -> Columns:
-    return read_rows(source, find_layout(source, columns, decimal), decimal)
+    """The columns of a log, the measured one last, without any rows that sum it up."""
+    layout = find_layout(source, columns, decimal)
+    return without_unlabelled_summaries(source, layout, *read_rows(source, layout, decimal))
 
 
 def find_layout(source: Source, columns: Sequence[Column], decimal: str | None) -> Layout:
@@ -35,32 +44,35 @@ def find_layout(source: Source, columns: Sequence[Column], decimal: str | None) 
         ) from None
 
 
-def read_rows(source: Source, layout: Layout, decimal: str | None) -> Columns:
-    numbers, cells = [], []
-    for number, row in rows_after(source.lines, layout.start, layout.delimiter):
-        if len(row) != layout.width:
-            row = _fitted(row, layout.width, number, layout.delimiter)
+def read_rows(source: Source, layout: Layout, decimal: str | None) -> tuple[Columns, list[str]]:
+    """The numbers, and each row's cell in the key column, if the table has one."""
+    place = (source.lines, layout.start, layout.delimiter)
+    sample = [row for _, row in islice(rows_after(*place), _ROWS_SAMPLED)]
+    fitter, labels = RowFitter(source, layout, sample), SummaryLabels(source, layout, sample)
+    warn_of_padded_rows(source, layout, sample)
+    key = key_column(layout, sample)
+    numbers, cells, keys, summaries = [], [], [], []
+    for number, row in rows_after(*place):
+        if number in labels.suspects and labels.is_summary(row, number):
+            summaries.append(number)
+            continue
+        if key is not None:
+            keys.append(row[key] if key < len(row) else "")
+        if not len(row) == fitter.width == layout.width:
+            row = fitter.fitted(row, number)
         numbers.append(number)
         for index in layout.indices:
             cells.append(row[index])
+    fitter.report(len(numbers))
+    if summaries:
+        source.warn(f"{name_lines(summaries)}: left out, being labelled as a summary")
     columns = [cells[k :: len(layout.indices)] for k in range(len(layout.indices))]
     repeats = _repeats_of_header(columns[0], layout)
     if repeats:
         kept = [cell not in repeats for cell in columns[0]]
-        numbers = list(compress(numbers, kept))
+        numbers, keys = list(compress(numbers, kept)), list(compress(keys, kept))
         columns = [list(compress(column, kept)) for column in columns]
-    return to_numbers(columns, numbers, layout.delimiter, decimal)
-
-
-def _fitted(row: list[str], width: int, number: int, delimiter: str) -> list[str]:
-    """A row of another length is safe only if no cell can have shifted."""
-    row = without_empty_ends(row, width)
-    if len(row) > width or (delimiter == BLANKS and len(row) < width):
-        raise InputError(
-            f"line {number}: it has {len(row)} cells, not {width}, "
-            "so its columns cannot be told apart"
-        )
-    return row + [""] * (width - len(row))
+    return to_numbers(columns, numbers, layout.delimiter, decimal), keys
 
 
 def _repeats_of_header(cells: list[str], layout: Layout) -> set[str]:
