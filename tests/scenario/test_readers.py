@@ -129,7 +129,7 @@ def test_an_ambiguous_number_needs_the_decimal_mark(saved):
     ("reader", "content", "message"),
     [
         (read_cqi, "t,CQI\n1,3\n\n2,99\n", "line 4: CQI 99"),
-        (read_cqi, "t,CQI\n1,3.5\n", "line 2: CQI 3.5"),
+        (read_cqi, "t,CQI\n1,15.2\n", "line 2: CQI 15.2"),
         (read_cqi, "t,CQI\n1,3\n2,high\n", "line 3: 'high' is not a number"),
         (read_cqi, "t,CQI\n1,-\n2,NA\n", "no valid sample"),
         (read_cqi, "t,CQl\n1,3\n", "nearest is 'CQl'"),

@@ -12,8 +12,10 @@ from wsl_gym.limits import MAX_TRACE_SAMPLES
 from wsl_gym.scenario.cqi import CQI_EFFICIENCY, cqi_rates
 from wsl_gym.scenario.links import TraceLink
 from wsl_gym.scenario.readers.cells import Columns
+from wsl_gym.scenario.readers.headers import likeliest_header
 from wsl_gym.scenario.readers.layout import Column
-from wsl_gym.scenario.readers.source import Source, opened
+from wsl_gym.scenario.readers.size_cdf import SIZE_UNITS
+from wsl_gym.scenario.readers.source import Source, name_lines, opened
 from wsl_gym.scenario.readers.table import read_samples
 from wsl_gym.scenario.sizes import Floats
 
@@ -23,6 +25,10 @@ RATE_UNITS = {
 }  # fmt: skip
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _TIME, _THROUGHPUT = r"time|^(t|sec|seconds?|ms)\b", r"throughput|rate|bandwidth|bps|bit/s"
+_AMOUNT = r"bytes|bits"
+_BEST_CQI = len(CQI_EFFICIENCY) - 1
+_NO_CQI = 255  # ns-3
+_NO_READING = 2**31 - 1  # Android
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +60,7 @@ def read_cqi(
 ) -> NDArray[np.int64]:
     """The valid CQI values, 0 to 15, of a column, given by its name or its number from 1.
 
-    Missing ones are counted and logged.
+    Missing ones are counted and logged. Averaged ones are rounded, with halves to even.
     """
     return _cqi_and_missing(path, column, decimal)[0]
 
@@ -91,7 +97,7 @@ def read_rate_trace(
     sample_seconds = positive_number("sample_seconds", sample_seconds)
     with opened(path) as source:
         table = read_samples(source, [Column("column", column)], decimal)
-        table, missing = _complete_rows(source, table)
+        table, missing = _complete_rows(source, _as_missing(table, [_NO_READING]))
         table.refuse_first(table.values[:, 0] < 0, 0, "the rate {} is negative")
     return Trace(table.values[:, 0] * RATE_UNITS[unit], sample_seconds, missing)
 
@@ -131,28 +137,44 @@ def read_throughput(
     sample_seconds: float,
     column: str | int | None = None,
     time_column: str | int | None = None,
+    duration_column: str | int | None = None,
     decimal: str | None = None,
 ) -> Trace:
     """Throughput over time, averaged over bins of `sample_seconds`.
 
     A rate holds until the next row's time, and the last for the median gap. Rows with the same
     time share their span. The span of a missing rate is cut out.
+
+    With `duration_column`, each row says how long it lasts, and `unit` may also be "bytes" or
+    "bits", for a `column` of the amounts delivered.
     """
-    check_names([unit], RATE_UNITS, "unit")
+    check_names([unit], [*RATE_UNITS, *SIZE_UNITS], "unit")
     check_names([time_unit], TIME_UNITS, "time_unit")
     sample_seconds = positive_number("sample_seconds", sample_seconds)
-    columns = [Column("time_column", time_column, _TIME), Column("column", column, _THROUGHPUT)]
+    if duration_column is None and unit in SIZE_UNITS:
+        raise InputError(f"unit {unit!r} is an amount, so duration_column must be given too")
+    if duration_column is None:
+        timing = Column("time_column", time_column, _TIME)
+    elif time_column is None:
+        timing = Column("duration_column", duration_column)
+    else:
+        raise InputError("give time_column or duration_column, not both")
+    measured = Column("column", column, _AMOUNT if unit in SIZE_UNITS else _THROUGHPUT)
     with opened(path) as source:
-        table = read_samples(source, columns, decimal)
+        table = _as_missing(read_samples(source, [timing, measured], decimal), [_NO_READING])
         _, missing = _complete_rows(source, table)
         table = table.where(~np.isnan(table.values[:, 0]))
         times, values = table.values.T
         table.refuse_first(values < 0, 1, "the throughput {} is negative")
-        _check_order(table)
-        spans = _spans_between(times, TIME_UNITS[time_unit], sample_seconds)
+        if duration_column is None:
+            _check_order(table)
+            spans = _spans_between(times, TIME_UNITS[time_unit], sample_seconds)
+        else:
+            table.refuse_first(times < 0, 0, "the duration {} is negative")
+            spans = times * TIME_UNITS[time_unit]
         spans, values = spans[~np.isnan(values)], values[~np.isnan(values)]
-        means = _binned(spans, spans * values, sample_seconds)
-    return Trace(means * RATE_UNITS[unit], sample_seconds, missing)
+        means = _binned(spans, values if unit in SIZE_UNITS else spans * values, sample_seconds)
+    return Trace(means * {**RATE_UNITS, **SIZE_UNITS}[unit], sample_seconds, missing)
 
 
 def _spans_between(times: Floats, unit_seconds: float, sample_seconds: float) -> Floats:
@@ -177,12 +199,33 @@ def _cqi_and_missing(
     path: PathLike, column: str | int, decimal: str | None
 ) -> tuple[NDArray[np.int64], int]:
     with opened(path) as source:
-        table = read_samples(source, [Column("column", column)], decimal)
-        table, missing = _complete_rows(source, table)
+        choice = _usual_cqi_name(source) if column == "CQI" else column
+        table = read_samples(source, [Column("column", choice)], decimal)
+        table, missing = _complete_rows(source, _as_missing(table, [_NO_CQI, _NO_READING]))
         cqi = table.values[:, 0]
-        wrong = (cqi < 0) | (cqi >= len(CQI_EFFICIENCY)) | (cqi % 1 != 0)
-        table.refuse_first(wrong, 0, "CQI {} is not a whole number from 0 to 15")
-    return cqi.astype(np.int64), missing
+        table.refuse_first((cqi < 0) | (cqi > _BEST_CQI), 0, "CQI {} is not from 0 to 15")
+        averaged = table.lines[cqi % 1 != 0].tolist()
+        if averaged:
+            source.warn(
+                f"{name_lines(averaged)}: a CQI that is not whole is taken as an average, and "
+                "rounded to the nearest, with halves to the even one"
+            )
+    # Halves are common in averages, and rounding them all up would raise the mean.
+    return np.rint(cqi).astype(np.int64), missing
+
+
+def _usual_cqi_name(source: Source) -> str:
+    """srsRAN and Colosseum call the column dl_cqi."""
+    header = likeliest_header(source.lines)
+    labels = header.labels if header else []
+    return "dl_cqi" if "dl cqi" in labels and "cqi" not in labels else "CQI"
+
+
+def _as_missing(table: Columns, marks: list[int]) -> Columns:
+    """Some loggers write a number in the measured column where they have no reading."""
+    values = table.values.copy()
+    values[np.isin(values[:, -1], marks), -1] = np.nan
+    return table._replace(values=values)
 
 
 def _complete_rows(source: Source, table: Columns) -> tuple[Columns, int]:
