@@ -92,3 +92,33 @@ def test_a_damaged_file_loads_or_is_refused_clearly(tmp_path, data):
         assert Scenario.from_file(path).load >= 0
     except InputError as error:
         assert "cell.toml" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("keys", "rates"),
+    [
+        ('kind = "cqi_file", column = 1, cqi_table = 2, bandwidth_hz = 1e4', [1523, 3770]),
+        ('kind = "rate_file", column = 3, unit = "bit/s"', [100, 400]),
+        ('kind = "mahimahi_file", column = 2, packet_bytes = 1', [8, 8]),
+        (
+            'kind = "throughput_file", column = 3, time_column = 1, unit = "bit/s", '
+            'time_unit = "s"',
+            [100, 400],
+        ),
+        (
+            'kind = "throughput_file", column = 3, duration_column = 2, unit = "bits", '
+            'time_unit = "ms"',
+            [100, 200, 200],
+        ),
+    ],
+)
+def test_the_options_of_readers_are_keys(keys, rates, tmp_path):
+    (tmp_path / "log").write_text("1 1000 100 0.4\n2 2000 400 1\n")
+    (tmp_path / "cell.toml").write_text(
+        f"{HEAD}[[classes]]\narrival_rate = 0.1\n"
+        f'link = {{ {keys}, file = "log", sample_seconds = 1, slot_seconds = 1 }}\n'
+        'size = { kind = "cdf_file", file = "log", interpolation = "step", size_column = 3, '
+        "probability_column = 4 }\n"
+    )
+    (flows,) = Scenario.from_file(tmp_path / "cell.toml").classes
+    assert (flows.link.rates.tolist(), flows.size.mean) == (rates, 280)

@@ -1,42 +1,121 @@
 """Flow size distributions as published: a size and a cumulative probability on each line."""
 
+import re
+from itertools import islice
+
 import numpy as np
 
-from wsl_gym.errors import InputError, check_names
+from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.files import PathLike
-from wsl_gym.scenario.readers.cells import Columns
-from wsl_gym.scenario.readers.layout import Column
-from wsl_gym.scenario.readers.source import opened
+from wsl_gym.limits import MAX_CDF_POINTS
+from wsl_gym.scenario.readers.cells import Columns, is_number, to_numbers
+from wsl_gym.scenario.readers.layout import Column, Layout, NoSuchColumnsError
+from wsl_gym.scenario.readers.positions import exactly_numbers
+from wsl_gym.scenario.readers.rows import rows_after, without_empty_ends
+from wsl_gym.scenario.readers.source import Source, opened
 from wsl_gym.scenario.readers.table import find_layout, read_rows
 from wsl_gym.scenario.sizes import EmpiricalSize
 
 SIZE_UNITS = {"bits": 1, "bytes": 8}
+INTERPOLATIONS = ("linear", "step")
 _SIZE, _PROBABILITY = r"size|^bytes|^bits", r"cdf|cumul|prob|percent|fraction"
+_NOT_BYTES = r"\b(bits|packets|pkts|[kmg]i?b|[kmg]bytes?)\b"
+_GIVE_UNIT = "unit must be given as the bits in one, such as unit=11680 for 1,460-byte packets"
+_MEAN_TITLE = re.compile(r"(?i)(\W*mean\W+| *)(?P<mean>\d+(\.\d+)?)[\s,;]*")
+_MEAN_TOLERANCE = 0.01  # published means and probabilities are rounded
 
 
 def read_size_cdf(
     path: PathLike,
-    unit: str | int = "bytes",
+    unit: str | int | None = None,
     *,
+    interpolation: str | None = None,
     size_column: str | int | None = None,
     probability_column: str | int | None = None,
     decimal: str | None = None,
 ) -> EmpiricalSize:
-    """The probabilities end at 1, or at 100 for percent. `unit` may also be a number of bits.
+    """The probabilities end at 1, or at 100 for percent.
+
+    `unit` is "bytes", "bits" or a number of bits. It defaults to bytes, except in ns-2's three
+    columns, which count packets. With `interpolation="step"` only the listed sizes occur. The
+    default is "linear", or whichever gives the mean that the file's first line states.
 
     The result's `mean` is in the file's unit, and its `mean_bits` in bits.
     """
+    if unit == "packets":
+        raise InputError(f"packets differ in size, so {_GIVE_UNIT}")
     if isinstance(unit, str):
         check_names([unit], SIZE_UNITS, "unit")
         unit = SIZE_UNITS[unit]
+    if interpolation is not None:
+        check_names([interpolation], INTERPOLATIONS, "interpolation")
     columns = [
         Column("size_column", size_column, _SIZE),
         Column("probability_column", probability_column, _PROBABILITY),
     ]
     with opened(path) as source:
-        points, _ = read_rows(source, find_layout(source, columns, decimal), decimal)
+        try:
+            layout = find_layout(source, columns, decimal)
+        except NoSuchColumnsError:
+            counted = _with_counter(source, decimal)
+            if counted is None:
+                raise
+            if unit is None:
+                raise InputError(
+                    "its columns are ns-2's size, counter and probability, and such files count "
+                    f"packets, so {_GIVE_UNIT}"
+                ) from None
+            layout = counted
+        if unit is None:
+            _warn_unless_bytes(source, layout)
+            unit = SIZE_UNITS["bytes"]
+        stated_mean, layout = _mean_above(source, layout, decimal)
+        points, _ = read_rows(source, layout, decimal)
         _check_points(points)
-        return _distribution(points, unit)
+        mean = _mean_in_title(source, layout) if stated_mean is None else stated_mean
+        if mean is not None:
+            fitting = _interpolations_with_mean(points, mean)
+            # A number in a title may be a year, so it is no ground for a refusal.
+            if not fitting and interpolation is None and stated_mean is not None:
+                raise InputError(f"{_means(points, mean)}. Neither fits; give one to read it so")
+            interpolation = interpolation or next(iter(fitting), "linear")
+            if interpolation not in fitting:
+                source.warn(f'{_means(points, mean)}; it is read as "{interpolation}"')
+        return _distribution(points, interpolation or "linear", unit)
+
+
+def _with_counter(source: Source, decimal: str | None) -> Layout | None:
+    """ns-2's form, whose middle column is constant or numbers the rows."""
+    try:
+        layout = exactly_numbers(source.lines, 3)
+    except NoSuchColumnsError:
+        return None
+    _, below_mean = _mean_above(source, layout, decimal)
+    counter, _ = read_rows(source, below_mean._replace(indices=[1]), decimal)
+    steps = set(np.diff(counter.values[:, 0]).tolist())
+    return layout._replace(indices=[0, 2]) if steps in (set(), {0}, {1}) else None
+
+
+def _warn_unless_bytes(source: Source, layout: Layout) -> None:
+    label = dict(enumerate(layout.labels)).get(layout.indices[0], "")
+    if re.search(_NOT_BYTES, label):
+        source.warn(f"the sizes under {brief(label)} are taken as bytes, since no unit is given")
+
+
+def _mean_above(source: Source, layout: Layout, decimal: str | None) -> tuple[float | None, Layout]:
+    """The number that stands alone above the points of Homa's workloads, and what is below it."""
+    rows = list(islice(rows_after(source.lines, layout.start, layout.delimiter), 2))
+    if len(rows) == 2:
+        number, cells = rows[0][0], without_empty_ends(rows[0][1], 1)
+        if len(cells) == 1 and is_number(cells[0]):
+            mean = to_numbers([cells], [number], layout.delimiter, decimal).values[0, 0]
+            return float(mean), layout._replace(start=number)
+    return None, layout
+
+
+def _mean_in_title(source: Source, layout: Layout) -> float | None:
+    titles = (_MEAN_TITLE.fullmatch(line) for line in source.lines[: layout.start])
+    return next((float(title["mean"]) for title in titles if title), None)
 
 
 def _check_points(points: Columns) -> None:
@@ -54,8 +133,32 @@ def _check_points(points: Columns) -> None:
         )
 
 
-def _distribution(points: Columns, unit: int) -> EmpiricalSize:
+def _interpolations_with_mean(points: Columns, mean: float) -> list[str]:
+    """The nearest comes first."""
+    gaps = {each: abs(_distribution(points, each, 1).mean - mean) for each in INTERPOLATIONS}
+    return [
+        each for each in sorted(gaps, key=gaps.__getitem__) if gaps[each] <= _MEAN_TOLERANCE * mean
+    ]
+
+
+def _means(points: Columns, stated: float) -> str:
+    linear, step = (_distribution(points, each, 1).mean for each in INTERPOLATIONS)
+    return (
+        f"the number above its points states a mean of {stated:.7g}, and they give "
+        f'{linear:.7g} with interpolation="linear" and {step:.7g} with "step"'
+    )
+
+
+def _distribution(points: Columns, interpolation: str, unit: int) -> EmpiricalSize:
     sizes, cumulative = points.values.T
     # Rounded, so that the same curve in percent gives the very same numbers.
     shares = (cumulative / cumulative[-1]).round(15)
+    if interpolation == "step":
+        # The curve runs level up to each size, and rises there.
+        sizes, shares = sizes.repeat(2)[1:], shares.repeat(2)[:-1]
+    if len(sizes) > MAX_CDF_POINTS:
+        raise InputError(
+            f"it has {len(points.lines):,} points; the limit is {MAX_CDF_POINTS:,}, "
+            "or half as many as steps"
+        )
     return EmpiricalSize(sizes=sizes.tolist(), cumulative=shares.tolist(), unit=unit)
