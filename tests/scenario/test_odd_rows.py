@@ -48,7 +48,9 @@ def test_short_rows_that_a_spreadsheet_padded_are_reported(saved, caplog):
     read_cqi(saved("t,direction,CQI,errors\n1,DL,12,0\n2,UL,7,0\n3,DL,9,\n"))
     assert not caplog.text
     read_cqi(saved("t,direction,CQI,errors\n1,DL,12,0\n2,UL,0,\n3,DL,9,1\n"))
-    assert "every 'UL' row has a blank" in caplog.text
+    read_cqi(saved("errors,CQI,direction\n0,12,DL\n,0,UL\n1,9,DL\n"))
+    read_cqi(saved("t,direction,CQI,errors\n1,DL,12,0\n2,UL,,\n"))  # no value to doubt
+    assert caplog.text.count("every 'UL' row has a blank") == 2
 
 
 def test_a_quoted_line_break_does_not_hide_the_delimiter(saved):

@@ -30,14 +30,14 @@ def _kind(cell: str) -> _Kind:
 
 def warn_of_padded_rows(source: Source, layout: Layout, sample: list[list[str]]) -> None:
     """A spreadsheet pads short rows with blanks. The trace left is one type of row with a gap."""
-    rows = [row for row in sample if len(row) == layout.width]
-    columns, wanted = list(zip(*rows, strict=True)), layout.indices[-1]
+    rows = [row for row in sample if len(row) == layout.width and row[layout.indices[-1]].strip()]
+    columns = list(zip(*rows, strict=True))
     for types in columns:
         names = sorted(set(types))
         if len(names) != 2 or any(_kind(name) is not _Kind.WORD for name in names):
             continue
-        for later in columns[wanted + 1 :] if wanted else []:
-            kinds = set(zip(types, map(_kind, later), strict=True))
+        for column in columns:
+            kinds = set(zip(types, map(_kind, column), strict=True))
             for name, other in (names, names[::-1]):
                 if kinds == {(name, _Kind.BLANK), (other, _Kind.NUMBER)}:
                     source.warn(
