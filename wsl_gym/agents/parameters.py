@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import numbers
 import typing
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -37,7 +36,7 @@ class Parameter:
         if self.default == math.inf and none_if_unlimited(value) is None:
             return math.inf
         value = value.item() if isinstance(value, np.generic) else value
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
             raise InputError(f"{self.name} must be a finite number, not {brief(value)}")
         if self._limits:
             try:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,18 +11,15 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.jit import Array
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.evaluation.course import Course
+from wsl_gym.evaluation.metrics import MEASURES
+from wsl_gym.evaluation.metrics import METRICS as METRICS
 from wsl_gym.evaluation.ratio import Ratio
 from wsl_gym.evaluation.run_checks import outcome_warnings, setting_warnings
 from wsl_gym.evaluation.statistics import Estimate, divide
-from wsl_gym.evaluation.tally import Tally, delay_quantile
+from wsl_gym.evaluation.tally import Tally
 from wsl_gym.evaluation.trends import still_growing
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.version import __version__
-
-METRICS = (
-    "cost", "flows", "delay", "delay_std", "delay_median", "delay_p95", "delay_p99",
-    "blocking", "long_queue", "throughput", "unfinished", "invalid_actions",
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -124,40 +122,22 @@ def summarise(
     agent: Agent, scenario: Scenario, protocol: Protocol, tally: Tally, quarters: Sequence[Array]
 ) -> Result:
     totals, course = tally.totals, Course(protocol.warmup, protocol.slots, quarters)
-    per_slot = {
-        key: totals[key] / totals["slots"] for key in ("cost", "flows", "long_queue", "sent")
-    }
-    delay = divide(totals["delay"], totals["finished"])
-    variance = divide(totals["delay_squared"], totals["finished"]) - delay**2
     by_class = divide(tally.by_class[..., 1], tally.by_class[..., 0]).T
     unstable = bool(totals["stopped"].any())
-
-    def quantile(share: float) -> Estimate:
-        return Estimate.of(delay_quantile(histogram, share) for histogram in tally.delays)
 
     def grows(name: str, least_rise: float) -> bool:
         return still_growing(course.whole_run(name), least_rise)
 
     # Rises of less than a flow, or of a slot's service, are noise.
     one_slot = max((stream.link.max_rate for stream in scenario.streams), default=1)
+    estimates: dict[str, Any] = {name: Estimate.of(of(tally)) for name, of in MEASURES.items()}
     result = Result(
         agent=agent.name,
         oracle=agent.oracle,
         scenario=scenario,
         load=scenario.load,
         protocol=protocol,
-        cost=Estimate.of(per_slot["cost"]),
-        flows=Estimate.of(per_slot["flows"]),
-        delay=Estimate.of(delay),
-        delay_std=Estimate.of(np.sqrt(variance.clip(0))),
-        delay_median=quantile(0.5),
-        delay_p95=quantile(0.95),
-        delay_p99=quantile(0.99),
-        blocking=Estimate.of(totals["blocked"] / totals["arrived"].clip(1)),
-        long_queue=Estimate.of(per_slot["long_queue"]),
-        throughput=Estimate.of(per_slot["sent"]),
-        unfinished=Estimate.of(totals["unfinished"]),
-        invalid_actions=Estimate.of(totals["invalid_actions"] / totals["slots"]),
+        **estimates,
         delay_by_class=dict(zip(scenario.class_names, map(Estimate.of, by_class), strict=True)),
         unstable=unstable,
         growing=unstable or grows("flows", 1) or grows("long_queue", one_slot),

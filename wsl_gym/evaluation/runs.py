@@ -30,10 +30,13 @@ class Run(ABC):
             played = checkpoint
             self.quarters.append(uncounted + self._sums())
             if checkpoint == warmup:
-                # A seed that diverged in the warm-up keeps its counts: they are all that it has.
-                for part in self.tally:
-                    part[self.tally.totals["stopped"] == 0] = 0
+                self._end_warmup()
                 uncounted = self.quarters[-1] - self._sums()
+
+    def _end_warmup(self) -> None:
+        # A seed that diverged in the warm-up keeps its counts: they are all that it has.
+        for part in self.tally:
+            part[self.tally.totals["stopped"] == 0] = 0
 
     def _sums(self) -> Array:
         return np.column_stack([self.tally.totals[name] for name in NOTED])
