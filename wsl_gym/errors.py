@@ -8,6 +8,9 @@ import reprlib
 from collections.abc import Iterable
 from typing import Any
 
+# The least likeness, by difflib, that passes for a typo: one wrong letter in three, or "alfa".
+_NEAR = 0.66
+
 
 class InputError(ValueError):
     """A setting, action or file is wrong. The message names the cause."""
@@ -18,18 +21,11 @@ class MissingExtraError(ImportError):
 
 
 def check_names(given: Iterable[Any], valid: Iterable[str], what: str) -> None:
-    """Refuse the first name that is not valid, and suggest the nearest that is."""
+    """Refuse the first name that is not valid, and suggest a valid one if it is near."""
     names = list(valid)
     for name in given:
-        if name in names:
-            continue
-        if not names:
-            raise InputError(f"unknown {what} {brief(name)}; there are none")
-        folded = {valid_name.casefold(): valid_name for valid_name in names}
-        nearest = folded[difflib.get_close_matches(str(name)[:200].casefold(), folded, 1, 0)[0]]
-        raise InputError(
-            f"unknown {what} {brief(name)}; the nearest is {nearest!r} (valid: {', '.join(names)})"
-        )
+        if name not in names:
+            raise InputError(f"unknown {what} {brief(name)}{_advice(name, names)}")
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
@@ -77,6 +73,15 @@ def brief(value: Any) -> str:
 def printable(text: str) -> str:
     """Escape control characters, with which a name could drive a terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def _advice(name: Any, valid: list[str]) -> str:
+    if not valid:
+        return "; there are none"
+    folded = {valid_name.casefold(): valid_name for valid_name in valid}
+    near = difflib.get_close_matches(str(name)[:200].casefold(), folded, 1, _NEAR)
+    suggestion = f"; the nearest is {folded[near[0]]!r}" if near else ""
+    return f"{suggestion} (valid: {', '.join(valid)})"
 
 
 def _is_number(value: Any) -> bool:
