@@ -16,6 +16,10 @@ class InputError(ValueError):
     """A setting, action or file is wrong. The message names the cause."""
 
 
+class UnknownKeywordError(InputError, TypeError):
+    """Worded as Python's own, since libraries such as TorchRL try a keyword and read the text."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is absent. The message gives the command that installs it."""
 
@@ -26,6 +30,17 @@ def check_names(given: Iterable[Any], valid: Iterable[str], what: str) -> None:
     for name in given:
         if name not in names:
             raise InputError(f"unknown {what} {brief(name)}{_advice(name, names)}")
+
+
+def check_keywords(given: Iterable[Any], valid: Iterable[str], function: str) -> None:
+    """`check_names` for the `**keywords` of `function`."""
+    names = list(valid)
+    for name in given:
+        if name not in names:
+            raise UnknownKeywordError(
+                f"{function}() got an unexpected keyword argument {brief(name)}"
+                + _advice(name, names)
+            )
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:

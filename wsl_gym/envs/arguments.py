@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from wsl_gym.engine.cells import Cells
-from wsl_gym.errors import InputError, check_names, whole_number
+from wsl_gym.errors import InputError, check_keywords, check_names, whole_number
 from wsl_gym.limits import MAX_ENVS, MAX_SEED
 from wsl_gym.scenario.named import ScenarioLike, make_scenario, scenario_names
-from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.scenario import SETTINGS, Scenario
 
 RENDER_MODES = ["ansi", "rgb_array"]
 RENDER_FPS = 10
@@ -24,6 +24,7 @@ def capped_scenario(scenario: ScenarioLike, settings: dict[str, Any]) -> Scenari
 
 
 def make_cells(scenario: ScenarioLike, settings: dict[str, Any], num_envs: int) -> Cells:
+    check_keywords(settings, SETTINGS, "__init__")
     resolved = capped_scenario(scenario, settings)
     if resolved.max_flows is None:
         raise InputError(

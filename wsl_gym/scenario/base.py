@@ -1,15 +1,17 @@
 """The base of every frozen description, and the number types that they share."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from wsl_gym.errors import InputError, brief, check_names
+from wsl_gym.errors import InputError, brief, check_keywords, check_names
 
 _NO_LIMIT_WORDS = ("none", "inf", "infinite")
+_UNEXPECTED_KEYWORD = re.compile(r"^\w+\(\) got an unexpected keyword argument")
 
 
 def _plain_number(value: Any) -> Any:
@@ -41,7 +43,8 @@ class Description(BaseModel):
     extra_settings: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **settings: Any) -> None:
-        check_names(settings, [*type(self).model_fields, *self.extra_settings], "setting")
+        valid = [*type(self).model_fields, *self.extra_settings]
+        check_keywords(settings, valid, type(self).__name__)
         try:
             super().__init__(**settings)
         except ValidationError as error:
@@ -72,7 +75,8 @@ def _explain(error: ValidationError) -> str:
     first = error.errors()[0]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
     if first["type"] == "value_error":
-        cause = str(first["ctx"]["error"])
+        # A nested table, as in a file, is no call that its writer made.
+        cause = _UNEXPECTED_KEYWORD.sub("unknown setting", str(first["ctx"]["error"]))
     elif first["type"] == "missing":
         cause = "is required"
     else:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from wsl_gym import limits
-from wsl_gym.errors import InputError, brief, check_names
+from wsl_gym.errors import InputError, brief, check_keywords, check_names
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.scenario.base import Description, Real, Unlimited, Whole
 from wsl_gym.scenario.links import PAPER_LINKS
@@ -80,7 +80,7 @@ class Scenario(Description):
         Each letter (G, P or R) is a class of S-flows, or an L-flow, on that link. The arrival
         rate is 0.55 unless it or `load` is given.
         """
-        check_names(settings, SETTINGS, "setting")
+        check_keywords(settings, SETTINGS, "Scenario.paper")
         return cls(
             **{
                 "name": "paper",
@@ -110,7 +110,7 @@ class Scenario(Description):
 
     def replace(self, **settings: Any) -> Self:
         """A copy with changes. It takes every setting that `Scenario.paper` takes."""
-        check_names(settings, SETTINGS, "setting")
+        check_keywords(settings, SETTINGS, "Scenario.replace")
         if "short_links" in settings:
             settings["classes"] = _paper_classes(settings.pop("short_links"), self.arrival_rate)
         if "long_links" in settings:
