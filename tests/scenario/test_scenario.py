@@ -33,6 +33,44 @@ def test_scenarios_are_frozen_hashable_and_picklable():
     assert copy.deepcopy(scenario) is scenario
 
 
+@pytest.mark.filterwarnings("ignore:The `construct` method is deprecated")
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda old, **new: old.replace(**new),
+        lambda old, **new: old.model_copy(update=new),
+        lambda old, **new: old.model_copy(update=new, deep=True),
+        lambda old, **new: old.copy(update=new),
+        lambda old, **new: type(old).__replace__(old, **new),  # what copy.replace calls
+        lambda old, **new: type(old).model_construct(**{**dict(old), **new}),
+        lambda old, **new: type(old).construct(**{**dict(old), **new}),
+    ],
+)
+def test_every_way_to_a_changed_copy_takes_effect_or_raises(change):
+    scenario, link = Scenario.paper(), DiscreteLink(rates=[1, 2])
+    assert change(scenario, load=0.5).load == pytest.approx(0.5)
+    assert change(scenario.streams[0], link="P") == scenario.streams[2]
+    assert change(link, rates=[3, 9]).max_rate == 9
+    assert scenario == Scenario.paper()
+    with pytest.raises(InputError, match="max_flows"):
+        change(scenario, max_flows=-1)
+    with pytest.raises(InputError, match="nearest is 'load'"):
+        change(scenario, laod=0.5)
+    with pytest.raises(InputError, match=r"sum to 0\.2"):
+        change(link, probabilities=[0.1, 0.1])
+
+
+def test_no_part_of_a_change_is_dropped():
+    scenario = Scenario.paper()
+    with pytest.raises(InputError, match="long_links or streams, not both"):
+        scenario.replace(long_links="G", streams=[])
+    with pytest.raises(InputError, match="leave settings out"):
+        scenario.copy(exclude={"streams"})
+    with pytest.raises(ValueError, match="frozen"):
+        scenario.load = 0.5
+    assert Scenario.model_validate({**scenario.to_dict(), "load": 0.5}).load == pytest.approx(0.5)
+
+
 def test_numpy_numbers_and_infinity_are_accepted():
     scenario = Scenario.paper(np.float32(0.5), max_flows=np.int64(7), learning_period=math.inf)
     assert (scenario.arrival_rate, scenario.max_flows, scenario.learning_period) == (0.5, 7, None)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -49,6 +49,27 @@ class Description(BaseModel):
             super().__init__(**settings)
         except ValidationError as error:
             raise InputError(_explain(error)) from None
+
+    def replace(self, **settings: Any) -> Self:
+        """A copy with changes, checked as a new description is."""
+        return type(self)(**{**dict(self), **settings})
+
+    # Pydantic's own ways to make a changed copy skip every check, and ignore derived settings.
+
+    def __replace__(self, **settings: Any) -> Self:
+        return self.replace(**settings)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        return self.replace(**(update or {}))
+
+    def copy(self, *, include: Any = None, exclude: Any = None, **options: Any) -> Self:
+        if include is not None or exclude is not None:
+            raise InputError("a copy cannot leave settings out; change them with replace()")
+        return self.model_copy(**options)
+
+    @classmethod
+    def model_construct(cls, _fields_set: set[str] | None = None, **settings: Any) -> Self:
+        return cls(**settings)
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
         # Gymnasium deep-copies an env's arguments, which would copy a trace for every env.

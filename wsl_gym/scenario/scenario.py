@@ -111,11 +111,14 @@ class Scenario(Description):
     def replace(self, **settings: Any) -> Self:
         """A copy with changes. It takes every setting that `Scenario.paper` takes."""
         check_keywords(settings, SETTINGS, "Scenario.replace")
+        for letters, parts in (("short_links", "classes"), ("long_links", "streams")):
+            if letters in settings and parts in settings:
+                raise InputError(f"give {letters} or {parts}, not both")
         if "short_links" in settings:
             settings["classes"] = _paper_classes(settings.pop("short_links"), self.arrival_rate)
         if "long_links" in settings:
             settings["streams"] = _paper_streams(settings.pop("long_links"))
-        return type(self)(**{**dict(self), **settings}) if settings else self
+        return super().replace(**settings) if settings else self
 
     @property
     def arrival_rate(self) -> float:
