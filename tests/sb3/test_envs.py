@@ -67,3 +67,55 @@ def test_make_vec_env_with_subprocesses():
         assert envs.get_images()[0].shape[2] == 3
     finally:
         envs.close()
+
+
+def test_set_attr_applies_from_the_next_reset_as_in_dummy_vec_env():
+    native = DownlinkVecEnv(4, max_episode_steps=6)
+    reference = DummyVecEnv([lambda: gym.make(ID, max_episode_steps=6)] * 4)
+    other = wsl_gym.Scenario.paper(2, "R", "P", max_flows=22)
+    changes = {2: ("scenario", other, [1, 2]), 8: ("load", 0.3, None), 13: ("load", 2, -1)}
+    native.seed(4), reference.seed(4)
+    assert (native.reset() == reference.reset()).all()
+    for slot, actions in enumerate(np.random.default_rng(0).integers(0, 6, (30, 4))):
+        np.testing.assert_equal(native.step(actions)[:3], reference.step(actions)[:3])
+        if slot in changes:
+            name, value, indices = changes[slot]
+            reference.env_method("set_wrapper_attr", name, value, indices=indices)
+            if name == "scenario":
+                native.env_method("set_wrapper_attr", name, value, indices=indices)
+            else:
+                VecCandidateFlows(native).set_attr(name, value, indices)
+    assert native.get_attr("load") == pytest.approx([0.3, 0.3, 0.3, 2])
+    assert native.scenarios == native.get_attr("scenario") == reference.get_attr("scenario")
+
+
+def test_a_lane_may_narrow_while_the_widest_stays():
+    envs = DownlinkVecEnv(4, seed=0)
+    envs.set_attr("scenario", "small", [0, 1])
+    mixed = DownlinkVecEnv(4, ["small", "default"], seed=0)
+    assert (envs.reset() == mixed.reset()).all()
+    oracle, observations = wsl_gym.make_agent("ws"), mixed.observe()
+    np.testing.assert_equal(
+        envs.actions_of([oracle] * 4, observations), mixed.actions_of([oracle] * 2, observations)
+    )
+    envs.scenario = "light"
+    assert envs.scenarios == [envs.scenario] == [wsl_gym.make_scenario("light")]
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "message"),
+    [
+        (lambda envs: envs.set_attr("scenario", "small"), wsl_gym.InputError, "23 rows to 4"),
+        (lambda envs: envs.set_attr("max_flows", 21, [0, 1]), wsl_gym.InputError, "23 rows to 24"),
+        (lambda envs: envs.set_attr("load", 0.5, 0), wsl_gym.InputError, "replicas"),
+        (lambda envs: envs.set_attr("load", 0.5, [4, 5]), wsl_gym.InputError, "index"),
+        (lambda envs: envs.set_attr("laod", 0.5), AttributeError, "cannot set 'laod'"),
+        (lambda envs: setattr(envs, "scenarios", ["light"]), wsl_gym.InputError, "fixed"),
+        (lambda envs: envs.scenarios.__setitem__(0, "light"), wsl_gym.InputError, "set_attr"),
+    ],
+)
+def test_a_change_that_cannot_apply_raises(change, error, message):
+    envs = DownlinkVecEnv(4, replicas=2)
+    with pytest.raises(error, match=message):
+        change(envs)
+    assert envs.scenarios == [wsl_gym.Scenario.paper()]

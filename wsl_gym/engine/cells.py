@@ -75,11 +75,26 @@ class Cells:
         self.state.cells["seed"][lanes] = np.array([seed % 2**64 for seed in seeds], np.uint64)
         self.state.cells["episode"][lanes] = 0
 
-    def step(self, orders: Array, outputs: Outputs | None = None) -> Outputs:
-        """Carry out an order in each lane: a row from `checked_actions`, RESTART or HOLD."""
+    def take_over(self, lanes: slice, source: "Cells", source_lanes: slice) -> None:
+        """Go on from another batch's lanes. Of another scenario's, only the seeds carry over."""
+        if source.scenario == self.scenario:
+            for ours, theirs in zip(self.state, source.state, strict=True):
+                ours[lanes] = theirs[source_lanes]
+        else:
+            for field in ("seed", "episode"):
+                self.state.cells[field][lanes] = source.state.cells[field][source_lanes]
+
+    def step(
+        self, orders: Array, outputs: Outputs | None = None, lanes: slice = slice(None)
+    ) -> Outputs:
+        """Carry out an order in each of `lanes`: a row from `checked_actions`, RESTART or HOLD.
+
+        `orders` and `outputs` have an entry for every lane, also for those left out.
+        """
         if outputs is None:
             outputs = new_outputs(self.lanes, self.rows)
-        _step_lanes(self.model, self.state, orders, outputs)
+        start, stop, _ = lanes.indices(self.lanes)
+        _step_lanes(self.model, self.state, orders, outputs, start, stop)
         return outputs
 
     def order_all(self, order: int, outputs: Outputs | None = None) -> Outputs:
@@ -89,8 +104,19 @@ class Cells:
         """`step` for a single cell, without the arrays that a batch needs."""
         observation = np.empty(observation_size(self.rows), np.float32)
         mask = np.empty(self.rows, np.bool_)
-        values = _step_first_lane(self.model, self.state, order, observation, mask)
-        return observation, dict(zip(INFO_KEYS, (mask, *values)))  # noqa: B905
+        cost, flows, long_queue, blocked, sent, invalid_action = _step_first_lane(
+            self.model, self.state, order, observation, mask
+        )
+        # Spelt out, since zipping with INFO_KEYS costs a tenth of a step.
+        return observation, {
+            "action_mask": mask,
+            "cost": cost,
+            "flows": flows,
+            "long_queue": long_queue,
+            "blocked": blocked,
+            "sent": sent,
+            "invalid_action": invalid_action,
+        }
 
     def truth(self) -> Truth:
         return Truth(self.scenario, self.state.flows["source"].copy())
@@ -101,7 +127,7 @@ class Cells:
     def __setstate__(self, saved: tuple[Scenario, State]) -> None:
         self.scenario, state = saved
         self.model = build_model(self.scenario)
-        self.state = State(*(array.copy() for array in state))
+        self.state = State(*(np.array(array, order="C") for array in state))
         self.lanes, self.rows = self.state.flows.shape
 
 
@@ -123,7 +149,8 @@ def checked_actions(actions: Any, shape: tuple[int, ...], rows: int) -> Array:
 
 
 def allowed_actions(observations: Array) -> Array:
-    """The action masks of a contiguous float32 batch."""
+    """The action masks of a batch."""
+    observations = np.require(observations, np.float32, ["C", "A", "W", "E"])
     masks = np.empty((len(observations), (observations.shape[1] - HEADER) // WIDTH), np.bool_)
     _write_masks(observations, masks)
     return masks
@@ -176,9 +203,11 @@ def _step_first_lane(
 
 
 @kernel
-def _step_lanes(model: Model, state: State, orders: Array, out: Outputs) -> None:
-    for i in range(len(orders)):
-        if state.flows.nbytes > _PREFETCH_ABOVE_BYTES and i + 1 < len(orders):
+def _step_lanes(
+    model: Model, state: State, orders: Array, out: Outputs, start: int, stop: int
+) -> None:
+    for i in range(max(start, 0), stop):  # known not to be negative, i needs no wrap-around
+        if state.flows.nbytes > _PREFETCH_ABOVE_BYTES and i + 1 < stop:
             ahead = lane_of(state, i + 1)
             prefetch(ahead.flows[: rows_in_use(ahead) + 1])
         lane = lane_of(state, i)

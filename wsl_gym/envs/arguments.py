@@ -23,15 +23,19 @@ def capped_scenario(scenario: ScenarioLike, settings: dict[str, Any]) -> Scenari
     return resolved
 
 
-def make_cells(scenario: ScenarioLike, settings: dict[str, Any], num_envs: int) -> Cells:
-    check_keywords(settings, SETTINGS, "__init__")
-    resolved = capped_scenario(scenario, settings)
-    if resolved.max_flows is None:
+def required_cap(scenario: Scenario) -> int:
+    if scenario.max_flows is None:
         raise InputError(
             "max_flows must be a number here, because an env has a fixed action space; "
             "wsl_gym.evaluate runs scenarios with no cap"
         )
-    return Cells(resolved, whole_number("num_envs", num_envs, 1, MAX_ENVS), resolved.max_flows)
+    return scenario.max_flows
+
+
+def make_cells(scenario: ScenarioLike, settings: dict[str, Any], num_envs: int) -> Cells:
+    check_keywords(settings, SETTINGS, "__init__")
+    resolved = capped_scenario(scenario, settings)
+    return Cells(resolved, whole_number("num_envs", num_envs, 1, MAX_ENVS), required_cap(resolved))
 
 
 def checked_render_mode(mode: str | None) -> str | None:

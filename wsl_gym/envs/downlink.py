@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from wsl_gym.engine.cells import HOLD, RESTART, Truth, checked_actions
 from wsl_gym.envs import arguments
+from wsl_gym.envs.base import ASSIGNABLE, LaneEnv, exclusive
+from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
 from wsl_gym.envs.rendering import render_frame
 from wsl_gym.errors import check_names
@@ -17,11 +19,12 @@ from wsl_gym.scenario.named import ScenarioLike
 _PLAIN_INTEGERS = (int, np.int64)
 
 
-class DownlinkEnv(gym.Env[Observation, Any]):
+class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
     """A base station that serves one flow in each slot, while flows arrive and leave.
 
     Arguments: `scenario` (a Scenario, a name or a TOML path), and any setting of
-    `Scenario.replace`, such as `arrival_rate`, `load` or `max_flows`.
+    `Scenario.replace`, such as `arrival_rate`, `load` or `max_flows`. Assigning one of them to
+    the unwrapped env applies from the next reset, and raises if the spaces would change.
 
     Observation: cell totals, then a row for each place: streams, then short flows from oldest
     to youngest, then zeros. `wsl_gym.view` names the parts.
@@ -46,13 +49,14 @@ class DownlinkEnv(gym.Env[Observation, Any]):
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
     ) -> None:
         self.render_mode = arguments.checked_render_mode(render_mode)
-        self._cells = arguments.make_cells(scenario, settings, 1)
-        self.scenario = self._cells.scenario
-        self.observation_space = observation_space(self._cells.rows)
-        self.action_space = gym.spaces.Discrete(self._cells.rows)
+        lanes = Lanes([arguments.make_cells(scenario, settings, 1)])
+        self.observation_space = observation_space(lanes.rows)
+        self.action_space = gym.spaces.Discrete(lanes.rows)
         self._started = False
         self._last_decision: tuple[Observation, int | None] | None = None
+        self._open(lanes)
 
+    @exclusive
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
@@ -60,31 +64,40 @@ class DownlinkEnv(gym.Env[Observation, Any]):
         if seed is not None or not self._started:
             seed = arguments.checked_seed(seed)
             super().reset(seed=seed)
-            self._cells.seed([seed])
+            self._lanes.seed({0: seed})
+        self._lanes.follow_plan([True])
         self._started, self._last_decision = True, None
-        return self._cells.step_first(RESTART)
+        return self._lanes.blocks[0].cells.step_first(RESTART)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        cells = self._cells
-        if type(action) not in _PLAIN_INTEGERS or not 0 <= action < cells.rows:
-            action = int(checked_actions(action, (), cells.rows))
-        if self.render_mode or not self._started:
-            self._last_decision = (self._look()[0], int(action))
-        observation, info = cells.step_first(action)
+        lanes = self._lanes
+        if type(action) not in _PLAIN_INTEGERS or not 0 <= action < lanes.rows:
+            action = int(checked_actions(action, (), lanes.rows))
+        with self._lock:  # as `exclusive` does, without the cost of its call
+            if self.render_mode or not self._started:
+                self._last_decision = (self._look()[0], int(action))
+            observation, info = lanes.blocks[0].cells.step_first(action)
         return observation, -info["cost"], False, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         return self._look()[1]["action_mask"]
 
+    @exclusive
     def truth(self) -> Truth:
         """What an oracle needs besides the observation: `agent.predict(obs, truth=...)`."""
-        return self._cells.truth()
+        return self._lanes.blocks[0].cells.truth()
 
     def render(self) -> Any:
         """The slot of the last action, as the agent saw it, with the served flow marked."""
         return render_frame(self.render_mode, *(self._last_decision or (self._look()[0], None)))
 
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """Take every setting, even one that cannot be read back, lest a wrapper keep it."""
+        force = force or name in ASSIGNABLE or name in self._fixed
+        return super().set_wrapper_attr(name, value, force=force)
+
+    @exclusive
     def _look(self) -> tuple[Observation, dict[str, Any]]:
         if not self._started:
             raise ResetNeeded("call reset() first")
-        return self._cells.step_first(HOLD)
+        return self._lanes.blocks[0].cells.step_first(HOLD)

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from wsl_gym.engine.cells import HOLD, INFO_KEYS, RESTART, Outputs, Truth, checked_actions
 from wsl_gym.envs import arguments
+from wsl_gym.envs.base import LaneEnv, exclusive
+from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
 from wsl_gym.envs.rendering import render_batch
 from wsl_gym.errors import InputError, check_names
@@ -20,10 +22,11 @@ from wsl_gym.scenario.named import ScenarioLike
 Flags = NDArray[np.bool_]
 
 
-class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
+class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
     """`num_envs` cells stepped in one call. Lane i equals a single env seeded `seed + i`.
 
     It behaves as `SyncVectorEnv` does, in all three autoreset modes and with `reset_mask`.
+    Assigning `scenario`, or a setting such as `load`, applies from each lane's next reset.
     """
 
     metadata = {  # noqa: RUF012
@@ -31,6 +34,7 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
         "render_fps": arguments.RENDER_FPS,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
+    _fixed = ("max_episode_steps", "num_envs")
 
     def __init__(
         self,
@@ -41,16 +45,13 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **settings: Any,
     ) -> None:
-        if not isinstance(autoreset_mode, AutoresetMode):
-            check_names([autoreset_mode], [mode.value for mode in AutoresetMode], "autoreset_mode")
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.autoreset_mode = autoreset_mode
         self.render_mode = arguments.checked_render_mode(render_mode)
         self._time_limit = arguments.checked_time_limit(max_episode_steps)
-        self._cells = arguments.make_cells(scenario, settings, num_envs)
-        self.scenario, self.num_envs = self._cells.scenario, self._cells.lanes
-        self.single_observation_space = observation_space(self._cells.rows)
-        self.single_action_space = Discrete(self._cells.rows)
+        lanes = Lanes([arguments.make_cells(scenario, settings, num_envs)])
+        self.num_envs = lanes.count
+        self.single_observation_space = observation_space(lanes.rows)
+        self.single_action_space = Discrete(lanes.rows)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._started = False
@@ -59,7 +60,19 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
         self._steps, self._first_end = 0, self._time_limit
         self._every_lane = np.ones(self.num_envs, np.bool_)
         self._last_decisions: tuple[Observation, NDArray[np.int64]] | None = None
+        self._open(lanes)
 
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        return AutoresetMode(self.metadata["autoreset_mode"])
+
+    @autoreset_mode.setter
+    def autoreset_mode(self, mode: AutoresetMode | str) -> None:
+        if not isinstance(mode, AutoresetMode):
+            check_names([mode], [known.value for known in AutoresetMode], "autoreset_mode")
+        self.metadata = {**self.metadata, "autoreset_mode": AutoresetMode(mode)}
+
+    @exclusive
     def reset(
         self,
         *,
@@ -68,7 +81,7 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
     ) -> tuple[Observation, dict[str, Any]]:
         chosen = self._reset_mask(options or {})
         seeds = {lane: s for lane, s in self._lane_seeds(seed).items() if chosen[lane]}
-        self._cells.seed(list(seeds.values()), list(seeds))
+        self._lanes.seed(seeds)
         self._started, self._last_decisions = True, None
         outputs = self._restart(chosen)
         info = _info(outputs, chosen)
@@ -76,8 +89,9 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
             info[key][~chosen] = 0
         return outputs.observation, info
 
+    @exclusive
     def step(self, actions: Any) -> tuple[Observation, Any, Flags, Flags, dict[str, Any]]:
-        orders = checked_actions(actions, (self.num_envs,), self._cells.rows)
+        orders = checked_actions(actions, (self.num_envs,), self._lanes.rows)
         restarting = self._steps >= self._first_end
         if restarting:
             ended = self._ends <= self._steps
@@ -86,7 +100,9 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
             orders[ended] = RESTART
         if self.render_mode or not self._started:
             self._last_decisions = (self._look().observation, orders)
-        outputs = self._cells.step(orders)
+        if restarting:
+            self._lanes.follow_plan(ended)
+        outputs = self._lanes.step(orders)
         rewards = -outputs.cost
         self._steps += 1
         if restarting:
@@ -101,18 +117,20 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
     def action_masks(self) -> Flags:
         return self._look().action_mask
 
+    @exclusive
     def truth(self) -> Truth:
         """What an oracle needs besides the observations: `agent.predict(obs, truth=...)`."""
-        return self._cells.truth()
+        return self._lanes.truth(slice(0, self.num_envs))
 
     def render(self) -> Any:
         decisions = self._last_decisions or (self._look().observation, None)
         return render_batch(self.render_mode, *decisions)
 
+    @exclusive
     def _look(self) -> Outputs:
         if not self._started:
             raise ResetNeeded("call reset() first")
-        return self._cells.order_all(HOLD)
+        return self._lanes.step(np.full(self.num_envs, HOLD, np.int64))
 
     def _start_clocks(self, lanes: Flags) -> None:
         self._ends[lanes] = self._steps + self._time_limit
@@ -120,7 +138,8 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
 
     def _restart(self, lanes: Flags) -> Outputs:
         self._start_clocks(lanes)
-        return self._cells.step(np.where(lanes, np.int64(RESTART), HOLD))
+        self._lanes.follow_plan(lanes)
+        return self._lanes.step(np.where(lanes, np.int64(RESTART), HOLD))
 
     def _restart_at_once(self, outputs: Outputs, lanes: Flags) -> dict[str, Any]:
         """Put the new episodes' first slots into `outputs`, and return what they replace."""
@@ -139,7 +158,7 @@ class DownlinkVectorEnv(VectorEnv[Observation, Any, Any]):
 
     def _reset_mask(self, options: dict[str, Any]) -> Flags:
         check_names(options, ["reset_mask"], "reset option")
-        mask = np.asarray(options.get("reset_mask", self._every_lane))
+        mask = np.array(options.get("reset_mask", self._every_lane))
         if mask.dtype != np.bool_ or mask.shape != (self.num_envs,) or not mask.any():
             raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one True")
         if not self._started and not mask.all():

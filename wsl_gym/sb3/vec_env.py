@@ -9,27 +9,38 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.engine.cells import HOLD, RESTART, Outputs, Truth, checked_actions, new_outputs
+from wsl_gym.engine.cells import HOLD, RESTART, Outputs, checked_actions
 from wsl_gym.envs import arguments
+from wsl_gym.envs.base import ASSIGNABLE, LaneEnv, exclusive, setting_of
+from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
 from wsl_gym.envs.rendering import render_batch
 from wsl_gym.errors import InputError, check_names, whole_number
 from wsl_gym.limits import MAX_ENVS, MAX_PLACES
 from wsl_gym.scenario.named import ScenarioLike
+from wsl_gym.scenario.scenario import Scenario
 
 
-class DownlinkVecEnv(VecEnv):
+class _Scenarios(list[Scenario]):
+    def __setitem__(self, index: Any, value: Any) -> None:
+        raise InputError("this list is a copy; use set_attr('scenario', value, indices)")
+
+
+class DownlinkVecEnv(LaneEnv, VecEnv):
     """`num_envs` cells stepped in one call. Lane i equals a single env seeded `seed + i`.
 
     A list of scenarios shares the lanes equally, in order, and observations are padded to the
     widest. With `replicas` above 1, that many neighbouring lanes meet the same traffic. Infos
     hold the cost's parts; `full_info=False` leaves them out, which is faster.
+
+    `set_attr` takes `scenario`, or a setting such as `load`, from those lanes' next reset on.
     """
 
     metadata: dict[str, Any] = {  # noqa: RUF012
         "render_modes": arguments.RENDER_MODES,
         "render_fps": arguments.RENDER_FPS,
     }
+    _fixed = ("max_episode_steps", "num_envs", "replicas", "full_info", "scenarios")
 
     def __init__(
         self,
@@ -52,44 +63,57 @@ class DownlinkVecEnv(VecEnv):
                 f"({len(scenarios)}) times replicas ({self.replicas})"
             )
         each = num_envs // len(scenarios)
-        self._blocks = [
-            (slice(index * each, (index + 1) * each), arguments.make_cells(one, settings, each))
-            for index, one in enumerate(scenarios)
-        ]
-        self.scenarios = [cells.scenario for _, cells in self._blocks]
-        self._rows = max(cells.rows for _, cells in self._blocks)
-        whole_number("num_envs × rows", num_envs * self._rows, 1, MAX_PLACES)
+        lanes = Lanes(arguments.make_cells(one, settings, each) for one in scenarios)
+        self._shares = len(scenarios)
+        whole_number("num_envs × rows", num_envs * lanes.rows, 1, MAX_PLACES)
         self._time_limit = arguments.checked_time_limit(max_episode_steps)
         self._full_info = full_info
         self.render_mode = arguments.checked_render_mode(render_mode)
-        super().__init__(num_envs, observation_space(self._rows), gym.spaces.Discrete(self._rows))
-        self.seed(seed)
+        super().__init__(num_envs, observation_space(lanes.rows), gym.spaces.Discrete(lanes.rows))
         self._masks: NDArray[np.bool_] | None = None
         self._actions = np.full(num_envs, HOLD, np.int64)
         self._last_decisions: tuple[Observation, NDArray[np.int64]] | None = None
         self._elapsed, self._returns = 0, np.zeros(num_envs)
+        self._open(lanes)
+        self.seed(seed)
 
+    @property
+    def scenarios(self) -> list[Scenario]:
+        """One for each equal share of the lanes, or for each lane if `set_attr` split a share."""
+        planned, each = self._lanes.planned, self.num_envs // self._shares
+        firsts = planned[::each]
+        whole = planned == [scenario for scenario in firsts for _ in range(each)]
+        return _Scenarios(firsts if whole else planned)
+
+    @exclusive
     def seed(self, seed: int | None = None) -> list[int | None]:
         """Takes effect at the next `reset`."""
         first = arguments.checked_seed(seed)
         self._seeds = [first + lane // self.replicas for lane in range(self.num_envs)]
         return self._seeds
 
+    @exclusive
     def reset(self) -> Observation:
         for options in self._options:
             check_names(options, (), "reset option")
         if self._seeds[0] is not None:
-            for lanes, cells in self._blocks:
-                cells.seed([seed or 0 for seed in self._seeds[lanes]])
+            self._lanes.seed({lane: seed or 0 for lane, seed in enumerate(self._seeds)})
             self._reset_seeds()
+        self._lanes.follow_plan([True] * self.num_envs)
         outputs = self._step_all(np.full(self.num_envs, RESTART, np.int64))
         self.reset_infos = self._infos(outputs)
         self._elapsed, self._returns, self._last_decisions = 0, np.zeros(self.num_envs), None
         return outputs.observation
 
-    def step_async(self, actions: NDArray[Any]) -> None:
-        self._actions = checked_actions(actions, (self.num_envs,), self._rows)
+    @exclusive
+    def step(self, actions: NDArray[Any]) -> VecEnvStepReturn:
+        return super().step(actions)
 
+    @exclusive
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions = checked_actions(actions, (self.num_envs,), self._lanes.rows)
+
+    @exclusive
     def step_wait(self) -> VecEnvStepReturn:
         if self.render_mode or self._masks is None:
             self._last_decisions = (self.observe(), self._actions)
@@ -107,20 +131,22 @@ class DownlinkVecEnv(VecEnv):
         rewards = (-outputs.cost).astype(np.float32)
         return observations, rewards, np.full(self.num_envs, truncated), infos
 
+    @exclusive
     def observe(self) -> Observation:
         """The current observations, again."""
         if self._masks is None:
             raise gym.error.ResetNeeded("call reset() first")
         return self._step_all(np.full(self.num_envs, HOLD, np.int64)).observation
 
+    @exclusive
     def actions_of(self, agents: Sequence[Agent], observations: Observation) -> NDArray[np.int64]:
         """What each scenario's own agent, oracle or not, does in the current slot."""
-        actions = []
-        for agent, (lanes, cells) in zip(agents, self._blocks, strict=True):
-            truth = None
-            if agent.oracle:
-                padding = ((0, 0), (0, self._rows - cells.rows))
-                truth = Truth(cells.scenario, np.pad(cells.truth().sources, padding))
+        if len(agents) not in (self._shares, self.num_envs):
+            raise InputError(f"there are {len(agents)} agents for {self._shares} scenarios")
+        actions, each = [], self.num_envs // len(agents)
+        for index, agent in enumerate(agents):
+            lanes = slice(index * each, (index + 1) * each)
+            truth = self._lanes.truth(lanes) if agent.oracle else None
             actions.append(agent.predict(observations[lanes], truth=truth)[0])
         return np.concatenate(actions)
 
@@ -132,19 +158,34 @@ class DownlinkVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        if method_name == "set_wrapper_attr":  # how a DummyVecEnv reaches through wrappers
+            name, value = args
+            self.set_attr(name, value, indices)
+            return [True for _ in self._get_indices(indices)]
         if method_name != "action_masks":
-            raise AttributeError(f"the lanes have no method {method_name!r}, only action_masks")
+            raise AttributeError(
+                f"the lanes have no method {method_name!r}, only action_masks and set_wrapper_attr"
+            )
         masks = self.action_masks()
         return list(masks if indices is None else masks[list(self._get_indices(indices))])
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        if attr_name == "scenario":
-            each = self.num_envs // len(self.scenarios)
-            return [self.scenarios[lane // each] for lane in self._get_indices(indices)]
+        if attr_name in ASSIGNABLE:
+            planned = self._lanes.planned
+            return [setting_of(planned[lane], attr_name) for lane in self._get_indices(indices)]
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"cannot set {attr_name!r}: scenarios are fixed, so make a new env")
+        if attr_name not in ASSIGNABLE:
+            raise AttributeError(
+                f"cannot set {attr_name!r}, only {', '.join(sorted(ASSIGNABLE))}; make a new env"
+            )
+        count = self.num_envs
+        given = (whole_number("index", i, -count, count - 1) for i in self._get_indices(indices))
+        lanes = {index % count for index in given}
+        if len({lane // self.replicas for lane in lanes}) * self.replicas != len(lanes):
+            raise InputError(f"replicas share their traffic, so set all {self.replicas} together")
+        self._assign(attr_name, value, lanes)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
@@ -158,10 +199,13 @@ class DownlinkVecEnv(VecEnv):
     def close(self) -> None:
         """There is nothing to release."""
 
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        if "scenarios" in saved:  # pickled by release 0.1
+            saved["_shares"] = len(saved.pop("scenarios"))
+        super().__setstate__(saved)
+
     def _step_all(self, orders: NDArray[np.int64]) -> Outputs:
-        outputs = new_outputs(self.num_envs, self._rows)
-        for lanes, cells in self._blocks:
-            cells.step(orders[lanes], Outputs(*(part[lanes] for part in outputs)))
+        outputs = self._lanes.step(orders)
         self._masks = outputs.action_mask.copy()
         return outputs
 

@@ -1,0 +1,119 @@
+"""The cells of an env, each of which may move to another scenario when it restarts."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wsl_gym.engine.cells import Cells, Outputs, Truth, new_outputs
+from wsl_gym.envs.arguments import required_cap
+from wsl_gym.errors import InputError
+from wsl_gym.scenario.scenario import Scenario
+
+
+class Block(NamedTuple):
+    """Neighbouring lanes that run one scenario."""
+
+    lanes: slice
+    cells: Cells
+
+    def overlap(self, lanes: slice) -> slice | None:
+        """Those of `lanes` that lie in this block, counted from its start."""
+        first = self.lanes.start
+        start, stop = max(lanes.start, first), min(lanes.stop, self.lanes.stop)
+        return slice(start - first, stop - first) if start < stop else None
+
+
+class Lanes:
+    """Outputs are padded to the widest lane's rows. `planned` is each lane's next scenario."""
+
+    def __init__(self, groups: Iterable[Cells]) -> None:
+        self.blocks: list[Block] = []
+        self.planned: list[Scenario] = []
+        for cells in groups:
+            start = len(self.planned)
+            self.planned += [cells.scenario] * cells.lanes
+            self.blocks.append(Block(slice(start, len(self.planned)), cells))
+        self.count = len(self.planned)
+        self.rows = max(cells.rows for _, cells in self.blocks)
+        self._running = self.planned
+
+    def plan(self, changes: Mapping[int, Scenario]) -> None:
+        """Give lanes the scenarios for their next episodes, if the spaces would stay the same."""
+        planned = [changes.get(lane, kept) for lane, kept in enumerate(self.planned)]
+        rows = max(len(each.streams) + required_cap(each) for each, _ in groupby(planned))
+        if rows != self.rows:
+            raise InputError(
+                f"that would change the spaces from {self.rows} rows to {rows}; streams + "
+                f"max_flows must stay {self.rows}, or else make a new env"
+            )
+        self.planned = planned
+
+    def follow_plan(self, restarting: Iterable[Any]) -> None:
+        """Move the flagged lanes to their planned scenarios. Their next order must be RESTART."""
+        if self._running is self.planned:
+            return
+        choices = zip(restarting, self.planned, self._running, strict=True)
+        running = [planned if flag else kept for flag, planned, kept in choices]
+        unchanged = {(b.lanes.start, b.lanes.stop): b for b in self.blocks}
+        blocks, start = [], 0
+        for scenario, members in groupby(running):
+            stop = start + len(list(members))
+            block = unchanged.get((start, stop))
+            if block is None or block.cells.scenario != scenario:
+                block = self._gather(slice(start, stop), scenario)
+            blocks.append(block)
+            start = stop
+        self.blocks = blocks
+        self._running = self.planned if running == self.planned else running
+
+    def seed(self, seeds: Mapping[int, int]) -> None:
+        """Make the next restart of each lane given the first episode of its seed."""
+        for lanes, cells in self.blocks if seeds else ():
+            chosen = [lane for lane in range(lanes.start, lanes.stop) if lane in seeds]
+            cells.seed([seeds[lane] for lane in chosen], [lane - lanes.start for lane in chosen])
+
+    def new_outputs(self) -> Outputs:
+        return new_outputs(self.count, self.rows)
+
+    def step(self, orders: NDArray[np.int64]) -> Outputs:
+        outputs = self.new_outputs()
+        self.step_slice(orders, outputs, slice(0, self.count))
+        return outputs
+
+    def step_slice(self, orders: NDArray[np.int64], outputs: Outputs, lanes: slice) -> None:
+        """Step only `lanes`. Threads may step slices that do not overlap at the same time."""
+        if len(self.blocks) == 1:
+            self.blocks[0].cells.step(orders, outputs, lanes)
+            return
+        for block in self.blocks:
+            if within := block.overlap(lanes):
+                own_outputs = Outputs(*(part[block.lanes] for part in outputs))
+                block.cells.step(orders[block.lanes], own_outputs, within)
+
+    def truth(self, lanes: slice) -> Truth:
+        parts = [(b.cells.truth(), within) for b in self.blocks if (within := b.overlap(lanes))]
+        scenario = parts[0][0].scenario
+        if any(truth.scenario != scenario for truth, _ in parts):
+            raise InputError(
+                "an oracle knows one scenario, but these lanes run several until all have reset"
+            )
+        sources = np.concatenate([truth.sources[within] for truth, within in parts])
+        return Truth(scenario, np.pad(sources, ((0, 0), (0, self.rows - sources.shape[1]))))
+
+    def __copy__(self) -> Self:
+        twin = type(self)(copy.copy(cells) for _, cells in self.blocks)
+        twin.planned = self.planned
+        return twin
+
+    def _gather(self, lanes: slice, scenario: Scenario) -> Block:
+        """A new block for `lanes`, which goes on from where the present blocks are."""
+        cells = Cells(scenario, lanes.stop - lanes.start, required_cap(scenario))
+        block = Block(lanes, cells)
+        for old in self.blocks:
+            if (theirs := old.overlap(lanes)) and (ours := block.overlap(old.lanes)):
+                cells.take_over(ours, old.cells, theirs)
+        return block
