@@ -1,6 +1,7 @@
 """The native vector environment."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,12 @@ from wsl_gym.envs.base import LaneEnv, exclusive
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
 from wsl_gym.envs.rendering import render_batch
-from wsl_gym.errors import InputError, check_names
+from wsl_gym.envs.team import Team
+from wsl_gym.errors import InputError, check_names, whole_number
 from wsl_gym.scenario.named import ScenarioLike
 
 Flags = NDArray[np.bool_]
+MAX_THREADS = 256
 
 
 class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
@@ -27,6 +30,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
 
     It behaves as `SyncVectorEnv` does, in all three autoreset modes and with `reset_mask`.
     Assigning `scenario`, or a setting such as `load`, applies from each lane's next reset.
+    `threads` above 1 shares the lanes of a step among that many threads, with the same numbers.
     """
 
     metadata = {  # noqa: RUF012
@@ -34,7 +38,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         "render_fps": arguments.RENDER_FPS,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
-    _fixed = ("max_episode_steps", "num_envs")
+    _fixed = ("max_episode_steps", "num_envs", "threads")
 
     def __init__(
         self,
@@ -43,6 +47,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         max_episode_steps: int | None = 1000,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
         **settings: Any,
     ) -> None:
         self.autoreset_mode = autoreset_mode
@@ -50,6 +55,8 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         self._time_limit = arguments.checked_time_limit(max_episode_steps)
         lanes = Lanes([arguments.make_cells(scenario, settings, num_envs)])
         self.num_envs = lanes.count
+        self.threads = whole_number("threads", threads, 1, MAX_THREADS)
+        self._team = Team(min(self.threads, self.num_envs))
         self.single_observation_space = observation_space(lanes.rows)
         self.single_action_space = Discrete(lanes.rows)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -102,7 +109,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
             self._last_decisions = (self._look().observation, orders)
         if restarting:
             self._lanes.follow_plan(ended)
-        outputs = self._lanes.step(orders)
+        outputs = self._step_lanes(orders)
         rewards = -outputs.cost
         self._steps += 1
         if restarting:
@@ -126,11 +133,26 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         decisions = self._last_decisions or (self._look().observation, None)
         return render_batch(self.render_mode, *decisions)
 
+    def close(self, **kwargs: Any) -> None:
+        if hasattr(self, "_lanes"):  # older Gymnasiums also close an env whose constructor failed
+            with self._lock:
+                self._team.close()
+        super().close(**kwargs)
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        super().__setstate__({"threads": 1, **saved})  # release 0.1 had none
+        self._team = Team(min(self.threads, self.num_envs))
+
+    def _step_lanes(self, orders: NDArray[np.int64]) -> Outputs:
+        outputs = self._lanes.new_outputs()
+        self._team.run(partial(self._lanes.step_slice, orders, outputs), self.num_envs)
+        return outputs
+
     @exclusive
     def _look(self) -> Outputs:
         if not self._started:
             raise ResetNeeded("call reset() first")
-        return self._lanes.step(np.full(self.num_envs, HOLD, np.int64))
+        return self._step_lanes(np.full(self.num_envs, HOLD, np.int64))
 
     def _start_clocks(self, lanes: Flags) -> None:
         self._ends[lanes] = self._steps + self._time_limit
@@ -139,7 +161,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
     def _restart(self, lanes: Flags) -> Outputs:
         self._start_clocks(lanes)
         self._lanes.follow_plan(lanes)
-        return self._lanes.step(np.where(lanes, np.int64(RESTART), HOLD))
+        return self._step_lanes(np.where(lanes, np.int64(RESTART), HOLD))
 
     def _restart_at_once(self, outputs: Outputs, lanes: Flags) -> dict[str, Any]:
         """Put the new episodes' first slots into `outputs`, and return what they replace."""
