@@ -8,9 +8,11 @@ from functools import wraps
 from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from wsl_gym.envs.arguments import capped_scenario
 from wsl_gym.envs.lanes import Lanes
+from wsl_gym.envs.spec import serialisable
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
 
@@ -48,6 +50,8 @@ class LaneEnv:
             self._assign(name, value, range(self._lanes.count))
         elif name in self._fixed and hasattr(self, "_lanes"):
             raise InputError(f"{name} is fixed when an env is made, so make a new env")
+        elif name == "spec" and isinstance(value, EnvSpec):  # gym.make assigns it
+            super().__setattr__(name, serialisable(value))
         else:
             super().__setattr__(name, value)
 

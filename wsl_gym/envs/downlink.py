@@ -22,7 +22,7 @@ _PLAIN_INTEGERS = (int, np.int64)
 class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
     """A base station that serves one flow in each slot, while flows arrive and leave.
 
-    Arguments: `scenario` (a Scenario, a name or a TOML path), and any setting of
+    Arguments: `scenario` (a Scenario, its dict, a name or a TOML path), and any setting of
     `Scenario.replace`, such as `arrival_rate`, `load` or `max_flows`. Assigning one of them to
     the unwrapped env applies from the next reset, and raises if the spaces would change.
 

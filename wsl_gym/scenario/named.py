@@ -1,17 +1,17 @@
 """Scenarios that have a name, and the one way from whatever a user gives to a Scenario."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from wsl_gym.errors import InputError, brief, check_names
-from wsl_gym.files import PathLike
+from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import Stream
 
-ScenarioLike = Scenario | PathLike | None
+ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None
 _EXAMPLES = Path(__file__).parent / "examples"
 
 
@@ -51,7 +51,7 @@ def scenario_names() -> list[str]:
 
 
 def make_scenario(scenario: ScenarioLike = None, **settings: Any) -> Scenario:
-    """Resolve a Scenario, a name or a TOML file's path, then apply `settings` to it."""
+    """Resolve a Scenario, its `to_dict()`, a name or a TOML path, then apply `settings` to it."""
     return _resolve(scenario).replace(**settings)
 
 
@@ -60,8 +60,15 @@ def _resolve(scenario: ScenarioLike) -> Scenario:
         return scenario
     if scenario is None or scenario == "default":
         return Scenario.paper()
+    if isinstance(scenario, Mapping):
+        with blamed_on("scenario"):
+            check_names(scenario, (*Scenario.model_fields, *Scenario.extra_settings), "setting")
+            return Scenario(**scenario)
     if not isinstance(scenario, str | os.PathLike):
-        raise InputError(f"scenario must be a Scenario, a name or a path, not {brief(scenario)}")
+        raise InputError(
+            "scenario must be a Scenario, a name or a path, or the dict of a Scenario, "
+            f"not {brief(scenario)}"
+        )
     if isinstance(scenario, str):
         if scenario in _BUILT_FROM_THE_PAPER:
             return _BUILT_FROM_THE_PAPER[scenario](name=scenario)
