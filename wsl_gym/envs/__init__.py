@@ -2,5 +2,6 @@
 
 from wsl_gym.envs.candidates import CandidateFlows
 from wsl_gym.envs.observation import ObservationView, view
+from wsl_gym.envs.vector_candidates import VectorCandidateFlows
 
-__all__ = ["CandidateFlows", "ObservationView", "view"]
+__all__ = ["CandidateFlows", "ObservationView", "VectorCandidateFlows", "view"]
