@@ -4,6 +4,7 @@ import pytest
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, PPO
+from stable_baselines3.common.vec_env import VecNormalize
 
 import wsl_gym
 from wsl_gym import view
@@ -70,3 +71,25 @@ def test_cloning_learns_the_teacher(teacher):
     assert clone(model, teacher, updates=300) > 0.7
     student, master = wsl_gym.compare([model, teacher], "small", slots=20_000)
     assert student.ratio(master).mean < 1.05
+
+
+@pytest.mark.parametrize(("algorithm", "policy"), [(PPO, FlowPolicy), (FlowDQN, FlowQPolicy)])
+def test_what_a_flow_policy_cannot_use_is_refused_but_still_loads(algorithm, policy, tmp_path):
+    small = {"buffer_size": 16} if policy is FlowQPolicy else {}
+    with pytest.raises(wsl_gym.InputError, match="norm_obs=False"):
+        algorithm(policy, VecNormalize(DownlinkVecEnv(2, seed=0)), **small).learn(8)
+    for setting in ({"net_arch": [64, 64]}, {"activation_fn": torch.nn.Tanh}):
+        with pytest.raises(wsl_gym.InputError, match=next(iter(setting))):
+            algorithm(policy, DownlinkVecEnv(2), policy_kwargs=setting, **small)
+
+    # As release 0.1 saved them.
+    model = algorithm(policy, DownlinkVecEnv(2), **small)
+    model.policy_kwargs["net_arch"] = [8]
+    model.save(tmp_path / "model.zip")
+    data = {**model.policy._get_constructor_parameters(), "net_arch": [64, 64]}
+    torch.save({"state_dict": model.policy.state_dict(), "data": data}, tmp_path / "policy.pt")
+    for loaded in (
+        algorithm.load(tmp_path / "model.zip").policy,
+        policy.load(tmp_path / "policy.pt"),
+    ):
+        assert (loaded.to_weights().stacked() == model.policy.to_weights().stacked()).all()

@@ -14,8 +14,8 @@ from torch import Tensor
 from wsl_gym.agents.weights import PolicyWeights
 from wsl_gym.engine.cells import allowed_actions
 from wsl_gym.envs.observation import as_batch
-from wsl_gym.sb3.networks import EXCLUDED, Featuriser, FlowScorer, PooledCritic
-from wsl_gym.sb3.policy import check_spaces
+from wsl_gym.sb3.networks import EXCLUDED, FlowScorer, PooledCritic
+from wsl_gym.sb3.policy import RawFeaturiser, check_settings, check_spaces, constructor_parameters
 
 # Scores are of order 1, as logits are; the worth of one decision is far smaller.
 _ADVANTAGE_SCALE = 0.01
@@ -27,7 +27,7 @@ class FlowQNetwork(BasePolicy):
 
     def __init__(self, observation_space: Any, action_space: Any, hidden: int) -> None:
         super().__init__(observation_space, action_space)
-        self.featuriser = Featuriser()
+        self.featuriser = RawFeaturiser()
         self.scorer = FlowScorer(hidden)
         self.critic = PooledCritic(hidden)
 
@@ -56,6 +56,8 @@ class FlowQPolicy(DQNPolicy):
         **optimizer_settings: Any,
     ) -> None:
         check_spaces(observation_space, action_space)
+        if type(self).make_q_net is FlowQPolicy.make_q_net:  # a subclass's own may use them
+            check_settings(optimizer_settings)
         self.hidden = hidden
         super().__init__(observation_space, action_space, lr_schedule, **optimizer_settings)
 
@@ -63,7 +65,7 @@ class FlowQPolicy(DQNPolicy):
         return FlowQNetwork(self.observation_space, self.action_space, self.hidden).to(self.device)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return {**super()._get_constructor_parameters(), "hidden": self.hidden}
+        return constructor_parameters(super()._get_constructor_parameters(), self.hidden)
 
     def to_weights(self) -> PolicyWeights:
         return self.q_net.scorer.to_weights(self.q_net.featuriser)

@@ -1,5 +1,6 @@
 """The permutation-equivariant actor-critic policy."""
 
+import traceback
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from stable_baselines3.common.distributions import CategoricalDistribution
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
+from wsl_gym.agents.raw_view import require_raw
 from wsl_gym.agents.weights import PolicyWeights
 from wsl_gym.envs.observation import observation_space as downlink_space
 from wsl_gym.errors import InputError
@@ -23,6 +25,39 @@ def check_spaces(observation_space: spaces.Space[Any], action_space: spaces.Spac
         int(action_space.n)
     ):
         raise InputError("a flow policy needs the raw observations and actions of WSLDownlink-v0")
+
+
+def check_settings(settings: dict[str, Any]) -> None:
+    """Refuse what SB3's policies take and a flow policy would ignore."""
+    ignored = sorted(settings.keys() - {"optimizer_class", "optimizer_kwargs"})
+    if ignored and not _is_being_loaded():
+        raise InputError(
+            f"a flow policy has its own network, on which {', '.join(ignored)} would have no "
+            "effect; it takes hidden (the width), optimizer_class and optimizer_kwargs"
+        )
+
+
+def constructor_parameters(inherited: dict[str, Any], hidden: int) -> dict[str, Any]:
+    kept = ("observation_space", "action_space", "lr_schedule", "optimizer_class")
+    return {key: inherited[key] for key in (*kept, "optimizer_kwargs")} | {"hidden": hidden}
+
+
+def _is_being_loaded() -> bool:
+    """Files of release 0.1 may hold such settings, and SB3 loads them through the constructor."""
+    return any(
+        frame.f_code.co_name == "load"
+        and frame.f_globals.get("__name__", "").startswith("stable_baselines3.")
+        for frame, _ in traceback.walk_stack(None)
+    )
+
+
+class RawFeaturiser(Featuriser):
+    """VecNormalize keeps the observation space, so only the observations give it away."""
+
+    def forward(self, observations: Tensor) -> FlowBatch:
+        # It changes every lane, so one is enough to look at.
+        require_raw(observations[:1].detach().cpu().numpy(), "a flow policy")
+        return super().forward(observations)
 
 
 class FlowPolicy(MaskableActorCriticPolicy):
@@ -43,24 +78,22 @@ class FlowPolicy(MaskableActorCriticPolicy):
         **optimizer_settings: Any,
     ) -> None:
         check_spaces(observation_space, action_space)
+        if type(self)._build is FlowPolicy._build:  # a subclass's own network may use them
+            check_settings(optimizer_settings)
         if use_sde:
             raise InputError("use_sde is for continuous actions")
         self.hidden = hidden
         super().__init__(observation_space, action_space, lr_schedule, **optimizer_settings)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.featuriser = Featuriser()
+        self.featuriser = RawFeaturiser()
         self.scorer = FlowScorer(self.hidden)
         self.critic = PooledCritic(self.hidden)
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        inherited = super()._get_constructor_parameters()
-        kept = ("observation_space", "action_space", "lr_schedule", "optimizer_class")
-        return {key: inherited[key] for key in (*kept, "optimizer_kwargs")} | {
-            "hidden": self.hidden
-        }
+        return constructor_parameters(super()._get_constructor_parameters(), self.hidden)
 
     def forward(
         self, obs: Tensor, deterministic: bool = False, action_masks: Masks = None
