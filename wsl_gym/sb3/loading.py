@@ -5,7 +5,7 @@ import json
 import zipfile
 from typing import Any
 
-from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
+from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 
@@ -24,8 +24,14 @@ def load_model(path: PathLike) -> BaseAlgorithm:
                 "buffer_size": 1,
                 "replay_buffer_class": None,
                 "replay_buffer_kwargs": {},
+                "optimize_memory_usage": False,
+                "seed": None,  # which would seed the global generators
             }
             return algorithm.load(io.BytesIO(content), device="cpu", custom_objects=unused)
+        except InputError:
+            raise
+        except ImportError as error:
+            raise InputError(f"it needs code that cannot be imported ({error})") from None
         except Exception as error:  # a damaged pickle can raise anything
             raise InputError(f"it is cut short or is not an SB3 model ({error})") from None
 
@@ -34,8 +40,12 @@ def _algorithm_of(data: dict[str, dict[str, str]]) -> type[BaseAlgorithm]:
     """A zip does not name its algorithm, but its policy and its settings tell."""
     policy = data["policy_class"].get("__module__", "")
     if "exploration_rate" in data:
-        return QRDQN if "qrdqn" in policy else DQN
-    if "recurrent" in policy:
+        return QRDQN if "qrdqn" in policy or "n_quantiles" in data else DQN
+    if "buffer_size" in data:
+        raise InputError("it has continuous actions: load it yourself, and pass the model")
+    if "n_delta" in data:
+        return ARS
+    if "recurrent" in policy or "_last_lstm_states" in data:
         return RecurrentPPO
     if "maskable" in policy or "Maskable" in json.dumps(data.get("rollout_buffer_class")):
         return MaskablePPO
