@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wsl_gym.agents.calling import Caller
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import HOLD, Truth, checked_actions, new_outputs
 from wsl_gym.engine.jit import Array, kernel
@@ -13,7 +14,7 @@ from wsl_gym.evaluation.runs import Run
 from wsl_gym.evaluation.tally import Tally, play_slot
 from wsl_gym.scenario.scenario import Scenario
 
-_SLOTS_PER_REPORT = 200
+SLOTS_PER_REPORT = 200
 
 
 class BatchedRun(Run):
@@ -21,20 +22,23 @@ class BatchedRun(Run):
         self, agent: Agent, scenario: Scenario, seeds: Sequence[int], flow_limit: int
     ) -> None:
         super().__init__(scenario, seeds, flow_limit)
-        self._agent = agent
+        self._agent, self._caller = agent, Caller(agent)
         self._look = np.full(len(seeds), HOLD, np.int64)
 
     def _advance(self, most: int) -> int:
-        cells, slots = self.cells, min(most, _SLOTS_PER_REPORT)
+        cells, slots = self.cells, min(most, SLOTS_PER_REPORT)
         for _ in range(slots):
             rows = self._rows_to_show()
-            observations = cells.step(self._look, new_outputs(cells.lanes, rows)).observation
+            seen = cells.step(self._look, new_outputs(cells.lanes, rows))
             truth = None
             if self._agent.oracle:
                 truth = Truth(cells.scenario, cells.state.flows["source"][:, :rows].copy())
-            actions, _ = self._agent.predict(observations, truth=truth)
+            starts = self._caller.starts(cells.lanes)
+            actions = self._caller(
+                seen.observation, starts, truth=truth, action_masks=seen.action_mask
+            )
             orders = checked_actions(actions, (cells.lanes,), rows)
-            _play_actions(cells.model, cells.state, orders, self.tally)
+            play_actions(cells.model, cells.state, orders, self.tally)
         return slots
 
     def _rows_to_show(self) -> int:
@@ -47,7 +51,7 @@ class BatchedRun(Run):
 
 
 @kernel
-def _play_actions(model: Model, state: State, actions: Array, tally: Tally) -> None:
+def play_actions(model: Model, state: State, actions: Array, tally: Tally) -> None:
     for index in range(len(actions)):
         lane = lane_of(state, index)
         if tally.totals[index].stopped:
