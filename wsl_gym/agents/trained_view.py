@@ -1,0 +1,105 @@
+"""What stood between the env and a model while it was trained."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from wsl_gym.errors import InputError
+
+# These leave observations and actions alone, or show their change in the spaces.
+_HARMLESS = {
+    "ActionMasker", "Autoreset", "CandidateFlows", "FlattenObservation", "HumanRendering",
+    "Monitor", "NormalizeReward", "OrderEnforcing", "PassiveEnvChecker",
+    "RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "TimeLimit",
+    "VecCandidateFlows", "VecCheckNan", "VecMonitor", "VecRelativeReward", "VecVideoRecorder",
+}  # fmt: skip
+
+
+class Normaliser(NamedTuple):
+    """The frozen statistics of a VecNormalize."""
+
+    mean: NDArray[Any]
+    deviation: NDArray[Any]
+    clip: float
+
+    def apply(self, batch: NDArray[Any]) -> NDArray[np.float32]:
+        scaled = (batch - self.mean) / self.deviation
+        return np.clip(scaled, -self.clip, self.clip).astype(np.float32)
+
+
+class FrameStack(NamedTuple):
+    """A VecFrameStack: frames side by side, the newest last, and zeros before an episode."""
+
+    frames: int
+
+    def push(self, stack: Any, batch: NDArray[Any], starts: NDArray[np.bool_]) -> NDArray[Any]:
+        width = batch.shape[-1]
+        if stack is None or starts.all():
+            stack = np.zeros((*batch.shape[:-1], width * self.frames), batch.dtype)
+        stack = np.concatenate([stack[..., width:], batch], axis=-1)
+        stack[starts, ..., :-width] = 0
+        return stack
+
+
+class TrainedView(NamedTuple):
+    """A space is None where the model does not say."""
+
+    observation_space: Any = None  # beneath the stages
+    action_space: Any = None
+    stages: tuple[Normaliser | FrameStack, ...] = ()  # applied here, innermost first
+    # Wrappers that only the user can apply: those that change the view, and those that may.
+    changed_by: tuple[str, ...] = ()
+    perhaps_changed_by: tuple[str, ...] = ()
+    checked: bool = True
+
+    def check_wrappers(self, agent: str, applied: Iterable[str]) -> None:
+        """`applied` names the wrappers of this run that may change the view."""
+        applied = list(applied)
+        advice = (
+            "Pass the same wrappers as wrapper=, or use make_agent(model, check_view=False) to "
+            "score it without them"
+        )
+        if self.changed_by and not applied:
+            raise InputError(
+                f"agent {agent} was trained through {', '.join(self.changed_by)}, so it would "
+                f"not see what it was trained to see. {advice}"
+            )
+        trained = (*self.changed_by, *self.perhaps_changed_by)
+        # A name with a space describes a wrapper that is known only by its effect.
+        if missing := [name for name in trained if name not in applied and " " not in name]:
+            warnings.warn(
+                f"agent {agent} was trained through {', '.join(missing)} and is scored without. "
+                f"If that changes observations or actions, the score is wrong. {advice}",
+                stacklevel=2,
+            )
+
+
+def layers_of(env: gym.Env[Any, Any]) -> Iterator[Any]:
+    """An env's wrappers, from the outermost."""
+    while isinstance(env, gym.Wrapper):
+        yield env
+        env = env.env
+
+
+def is_harmless(wrapper: type | str) -> bool:
+    """Whether a wrapper, or the name of one that is not at hand, is known to keep the view."""
+    if isinstance(wrapper, str):
+        return wrapper in _HARMLESS
+    if wrapper.__name__ in _HARMLESS:
+        return True
+    return any(
+        issubclass(wrapper, base) and (wrapper.step, wrapper.reset) == (base.step, base.reset)
+        for base in (gym.Wrapper, gym.RewardWrapper)
+    )
+
+
+def changes_view(wrapper: type | str) -> bool:
+    """Of a wrapper that is not harmless: whether it is made to change observations or actions."""
+    return isinstance(wrapper, type) and (
+        issubclass(wrapper, gym.ObservationWrapper | gym.ActionWrapper)
+        or wrapper.__module__.startswith("gymnasium.")
+    )

@@ -1,0 +1,152 @@
+"""Working out what a model was trained to see, from its env or from the files beside it."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecNormalize,
+)
+
+from wsl_gym.agents.raw_view import is_raw_space, looks_raw
+from wsl_gym.agents.trained_view import (
+    FrameStack,
+    Normaliser,
+    TrainedView,
+    changes_view,
+    is_harmless,
+    layers_of,
+)
+from wsl_gym.envs.candidates import candidate_space
+from wsl_gym.errors import InputError, brief, whole_number
+from wsl_gym.sb3.normalisation import normaliser_of, read_normaliser, saved_normaliser
+from wsl_gym.sb3.zoo import zoo_run_of
+
+Stages = list[Normaliser | FrameStack]
+
+
+def trained_view(
+    model: Any,
+    zip_path: Path | None = None,
+    vecnormalize: Any = None,
+    frame_stack: int | None = None,
+    check_view: bool = True,
+) -> TrainedView:
+    """`vecnormalize` and `frame_stack` take the place of what would be found."""
+    zoo = zoo_run_of(zip_path) if zip_path else None
+    env = model.env if isinstance(model, BaseAlgorithm) else None
+    frames, wrappers = _inspect(env)
+    if zoo:
+        frames, wrappers = zoo.frame_stack, [_class_named(name) for name in zoo.wrappers]
+    if frame_stack is not None:
+        frames = whole_number("frame_stack", frame_stack, 1, 10_000)
+    folders = [*([zoo.folder] if zoo else []), *([zip_path.parent] if zip_path else [])]
+    normaliser = _normaliser(model, vecnormalize, zip_path, folders)
+    space, stages = _unwind(model.observation_space, normaliser, frames)
+    if not check_view:
+        return TrainedView(space, model.action_space, tuple(stages), checked=False)
+
+    changed: list[str] = []
+    perhaps: list[str] = []
+    for wrapper in wrappers:
+        if not is_harmless(wrapper):
+            name = wrapper if isinstance(wrapper, str) else wrapper.__name__
+            (changed if zoo or changes_view(wrapper) else perhaps).append(name)
+    if not changed and not stages and vecnormalize is None and _saw_something_else(model):
+        changed.append("a wrapper that changed its observations")
+    return TrainedView(space, model.action_space, tuple(stages), tuple(changed), tuple(perhaps))
+
+
+def _inspect(env: Any) -> tuple[int, list[type | str]]:
+    """How many frames a live env stacks, and its wrappers other than that and VecNormalize."""
+    frames, normalisers = 1, 0
+    wrappers: list[type | str] = []
+    while isinstance(env, VecEnvWrapper):
+        normalisers += type(env) is VecNormalize and env.norm_obs
+        if type(env) is VecFrameStack and frames == 1:
+            frames = env.stacked_obs.n_stack
+        elif type(env) is not VecNormalize:
+            wrappers.append(type(env))
+        env = env.venv
+    if normalisers > 1:
+        raise InputError("its env normalises observations twice, which cannot be repeated here")
+    if isinstance(env, DummyVecEnv):
+        wrappers += [type(layer) for lane in env.envs for layer in layers_of(lane)]
+    elif isinstance(env, SubprocVecEnv) and not env.closed and not env.waiting:
+        # An env prints as <Outer<Inner<Env>>>, and unlike the env, that can always be sent here.
+        for text in env.env_method("__str__"):
+            names = re.findall(r"<(\w+)(?=<)", text)
+            wrappers += [_class_named(name) for name in names if name != "DownlinkEnv"]
+    return frames, list(dict.fromkeys(wrappers))
+
+
+def _class_named(name: str) -> type | str:
+    """The wrapper class of that name, if just one has been imported."""
+    found: set[type] = set()
+    pending: list[type] = [gym.Wrapper]
+    while pending:
+        cls = pending.pop()
+        pending += cls.__subclasses__()
+        if cls.__name__ == name:
+            found.add(cls)
+    return found.pop() if len(found) == 1 else name
+
+
+def _normaliser(
+    model: Any, given: Any, zip_path: Path | None, folders: list[Path]
+) -> Normaliser | None:
+    if isinstance(given, VecNormalize):
+        return normaliser_of(given)
+    if isinstance(given, str | os.PathLike):
+        return read_normaliser(given)
+    if given not in (None, False):
+        raise InputError(f"vecnormalize is a path, a VecNormalize or False, not {brief(given)}")
+    if given is not None or not isinstance(model, BaseAlgorithm):
+        return None
+    live: Any = model.env
+    while isinstance(live, VecEnvWrapper):
+        if isinstance(live, VecNormalize) and (normaliser := normaliser_of(live)):
+            if model.num_timesteps and live.obs_rms.count < 1:  # type: ignore[attr-defined]
+                raise InputError("its VecNormalize is new: load that of its training instead")
+            return normaliser
+        live = live.venv
+    if model.get_vec_normalize_env() is not None:
+        return None
+    return saved_normaliser(model, zip_path, folders)
+
+
+def _unwind(space: Any, normaliser: Normaliser | None, frames: int) -> tuple[Any, Stages]:
+    """The space beneath a normaliser and a stack of frames, and those two in their order."""
+    stages: Stages = []
+    stacked = space.shape
+    if frames > 1:
+        if not isinstance(space, gym.spaces.Box) or len(stacked) != 1 or stacked[0] % frames:
+            raise InputError(f"observations of shape {stacked} are not {frames} flat frames")
+        # VecFrameStack repeats each bound in place.
+        space = gym.spaces.Box(space.low[::frames], space.high[::frames], dtype=space.dtype)
+        stages.append(FrameStack(frames))
+    if normaliser is not None:
+        if normaliser.mean.shape not in (space.shape, stacked):
+            raise InputError(
+                f"the VecNormalize statistics have shape {normaliser.mean.shape}, but the model "
+                f"takes {stacked}. They are another model's, or frame_stack= must be given"
+            )
+        stages.insert(0 if normaliser.mean.shape == space.shape else 1, normaliser)
+    return space, stages
+
+
+def _saw_something_else(model: Any) -> bool:
+    """A wrapper may keep the space, but the last observation of the training gives it away."""
+    seen, space = getattr(model, "_last_obs", None), model.observation_space
+    if seen is None:
+        return False
+    if is_raw_space(space):
+        return not looks_raw(seen)
+    return space == candidate_space() and not all(map(space.contains, seen))
