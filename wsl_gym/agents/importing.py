@@ -1,0 +1,51 @@
+"""Finding a user's agent in a module, or in a Python file."""
+
+import hashlib
+import importlib
+import os
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from wsl_gym.errors import InputError, brief, check_names
+from wsl_gym.files import blamed_on, read_bytes
+
+
+def import_agent(source: str, name: str) -> Any:
+    try:
+        module = _run_file(Path(source)) if source.endswith(".py") else _import(source)
+    except (ModuleNotFoundError, SyntaxError) as error:
+        raise InputError(f"cannot load the agent {source}:{name}: {error}") from None
+    if not hasattr(module, name):
+        check_names([name], [n for n in dir(module) if not n.startswith("_")], f"name in {source}")
+    return getattr(module, name)
+
+
+def _import(module: str) -> ModuleType:
+    if not all(part.isidentifier() for part in module.split(".")):
+        raise InputError(f"{brief(module)} is not a module's name")
+    # A console script, unlike `python`, does not look in the working directory.
+    _search_also(os.getcwd())
+    return importlib.import_module(module)
+
+
+def _run_file(path: Path) -> ModuleType:
+    """The file as it is now, under a name that no other file of the same stem shares."""
+    with blamed_on(path):
+        source = read_bytes(path)
+    path = path.resolve()
+    module = ModuleType(f"agent_file_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    _search_also(str(path.parent))  # for the modules beside it
+    sys.modules[module.__name__] = module
+    cloudpickle.register_pickle_by_value(module)  # no other process could import it
+    exec(compile(source, path, "exec"), vars(module))
+    return module
+
+
+def _search_also(folder: str) -> None:
+    if folder not in sys.path:
+        sys.path.append(folder)
