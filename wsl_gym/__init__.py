@@ -27,7 +27,9 @@ gymnasium.register(
     max_episode_steps=1000,
 )
 provide("optimal agent", "wsl_gym.theory.optimum:optimal_agent")
-provide("model loader", "wsl_gym.sb3.loading:load_model")
+provide("model adapter", "wsl_gym.sb3.adapter:adapt_model")
+provide("model parts", "wsl_gym.sb3.portable:model_parts")
+provide("model reducer", "wsl_gym.sb3.portable:reduce_model")
 sys.meta_path.append(MovedModules())
 
 # Loaded on first use, lightest first, so that `import wsl_gym` does not wait for Numba.

@@ -1,23 +1,26 @@
 """Adapters for schedulers written outside the package."""
 
-import hashlib
-import inspect
-import pickle
+import warnings
 from collections.abc import Callable
 from typing import Any
 
-import cloudpickle
+import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from wsl_gym.agents.calling import Caller
+from wsl_gym.agents.digest import digest
 from wsl_gym.agents.protocol import Agent
+from wsl_gym.agents.raw_view import is_raw_space
+from wsl_gym.agents.trained_view import Normaliser, TrainedView, is_harmless, layers_of
 from wsl_gym.engine.cells import Truth, allowed_actions, checked_actions
-from wsl_gym.engine.observe import observation_size
-from wsl_gym.envs.candidates import candidate_space, chosen_rows, find_candidates
-from wsl_gym.envs.observation import Observation, row_count
-from wsl_gym.errors import InputError
+from wsl_gym.envs.candidates import CANDIDATES, candidate_space, chosen_rows, find_candidates
+from wsl_gym.envs.observation import Observation, as_batch, observation_space, row_count
+from wsl_gym.errors import InputError, brief
 from wsl_gym.files import blamed_on
 from wsl_gym.scenario.scenario import Scenario
+
+_digest = digest  # the name by which rules.py takes it
 
 
 class FunctionAgent(Agent):
@@ -32,88 +35,142 @@ class FunctionAgent(Agent):
             return checked_actions(actions, (len(observations),), row_count(observations))
 
     def fingerprint(self) -> str:
-        return f"{self.name} {_digest(self.function)}"
+        return f"{self.name} {digest(self.function)}"
 
 
 class PredictorAgent(Agent):
     """Any object whose `predict` takes a batch, such as a Stable-Baselines3 model.
 
-    It is given `deterministic=True`, `action_masks` and its own `state` if it names them. With
-    `oracle = True` it is also given `truth`. A model trained on `CandidateFlows` is shown that
-    wrapper's view.
+    It is given `deterministic`, `action_masks`, `episode_start` and its own `state` if it names
+    them. With `oracle = True` it is also given `truth`. It is shown the view that it was trained
+    on: candidates, normalised or stacked.
     """
 
-    def __init__(self, name: str, predictor: Any) -> None:
-        self.name, self.predictor = name, predictor
+    def __init__(self, name: str, predictor: Any, view: TrainedView) -> None:
+        self.name, self.predictor, self.view = name, predictor, view
         self.oracle = bool(getattr(predictor, "oracle", False))
-        self._takes = set(inspect.signature(predictor.predict).parameters)
-        self._space = getattr(predictor, "observation_space", None)
-        self._sees_candidates = candidate_space() == self._space
-        self._state: Any = None
+        self.caller = Caller(predictor)
+        self.sees_candidates = candidate_space() == view.observation_space
+        self._stacks: dict[int, Any] = {}
 
     def prepare(self, scenario: Scenario) -> None:
-        self._state = None
-        if self._space is None or self._sees_candidates:
-            return
-        rows = len(scenario.streams) + (scenario.max_flows or 0)
-        if scenario.max_flows is None or self._space.shape != (observation_size(rows),):
-            raise InputError(
-                f"agent {self.name} takes observations of shape {self._space.shape} only, so it "
-                "needs the max_flows and the number of streams that it was trained with"
+        self.caller.restart()
+        self.view.check_wrappers(self.name, ())
+        if self.sees_candidates:
+            self._check_spaces(candidate_space(), gym.spaces.Discrete(CANDIDATES))
+        elif scenario.max_flows is None:
+            self._check_spaces(None, None)
+        else:
+            rows = len(scenario.streams) + scenario.max_flows
+            self._check_spaces(observation_space(rows), gym.spaces.Discrete(rows))
+
+    def prepare_through(self, env: gym.Env[Any, Any]) -> None:
+        """`prepare`, for a run in which the agent acts on this wrapped env."""
+        self.caller.restart()
+        layers = list(layers_of(env))
+        changing = [type(layer).__name__ for layer in layers if not is_harmless(type(layer))]
+        self.view.check_wrappers(self.name, changing)
+        if self.sees_candidates and is_raw_space(env.observation_space):
+            if env.action_space != env.unwrapped.action_space:
+                raise InputError(f"agent {self.name} chooses rows, not {env.action_space}")
+            self._check_spaces(candidate_space(), gym.spaces.Discrete(CANDIDATES))
+        else:
+            self._check_spaces(env.observation_space, env.action_space)
+        normalisers = [n for n in layers if isinstance(n, gym.wrappers.NormalizeObservation)]
+        if self.view.observation_space is not None and any(
+            normaliser.update_running_mean for normaliser in normalisers
+        ):
+            warnings.warn(
+                f"NormalizeObservation gathers new statistics while {self.name} is scored. To use "
+                "those of its training, copy obs_rms and set update_running_mean = False",
+                stacklevel=2,
             )
 
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+        *,
+        truth: Truth | None = None,
+    ) -> tuple[NDArray[np.int64], Any]:
+        """With no `state`, it goes on from its last call, unless `episode_start` says otherwise."""
+        self.require_truth(truth)
+        batch = as_batch(observation)
+        offered: dict[str, Any] = {"deterministic": deterministic}
+        starts = self.caller.starts(len(batch))
+        if state is not None:
+            offered["state"], starts = state, np.zeros(len(batch), np.bool_)
+        if episode_start is not None:
+            starts = np.asarray(episode_start, np.bool_).reshape(-1)
+            if len(starts) != len(batch):
+                raise InputError(f"episode_start has {len(starts)} flags for {len(batch)} lanes")
+        if action_masks is not None:
+            offered["action_masks"] = np.atleast_2d(action_masks)
+        actions = self._choose_rows(batch, starts, truth, offered)
+        return actions.reshape(np.shape(observation)[:-1]), self.caller.state
+
     def choose(self, observations: Observation, truth: Truth | None) -> NDArray[np.int64]:
-        if self._sees_candidates:
-            features, rows = find_candidates(observations)
-            return chosen_rows(rows, self._ask(features, {}))
-        extras: dict[str, Any] = {"truth": truth} if self.oracle else {}
-        if "action_masks" in self._takes:
-            extras["action_masks"] = allowed_actions(observations)
-        actions = self._ask(observations, extras)
-        with blamed_on(f"agent {self.name}, given a batch of {len(observations)}"):
-            return checked_actions(actions, (len(observations),), row_count(observations))
+        return self._choose_rows(observations, self.caller.starts(len(observations)), truth, {})
+
+    def ask(self, shown: Any, starts: Any, truth: Truth | None, **offered: Any) -> Any:
+        """The predictor's own actions, for a batch of the view beneath its stages."""
+        for index, stage in enumerate(self.view.stages):
+            if isinstance(stage, Normaliser):
+                shown = stage.apply(shown)
+            else:
+                shown = self._stacks[index] = stage.push(self._stacks.get(index), shown, starts)
+        if self.oracle:
+            self.caller.takes.add("truth")
+            offered["truth"] = truth
+        return self.caller(shown, starts, **offered)
 
     def fingerprint(self) -> str:
-        policy = getattr(self.predictor, "policy", None)
-        if policy is not None and hasattr(policy, "parameters_to_vector"):
-            return f"{self.name} {_digest(policy.parameters_to_vector())}"
-        return f"{self.name} {_digest(self.predictor)}"
+        return f"{self.name} {digest((self.predictor, self.view.stages, self.sees_candidates))}"
 
-    def _ask(self, observations: Observation, extras: dict[str, Any]) -> Any:
-        offered = {"deterministic": True, "state": self._state}
-        extras.update({key: value for key, value in offered.items() if key in self._takes})
-        answer = self.predictor.predict(observations, **extras)
-        if isinstance(answer, tuple):
-            answer, self._state = answer
-        return answer
+    def _choose_rows(
+        self, batch: Observation, starts: Any, truth: Truth | None, offered: dict[str, Any]
+    ) -> NDArray[np.int64]:
+        if self.sees_candidates:
+            features, rows = find_candidates(batch)
+            offered["action_masks"] = np.ones(rows.shape, np.bool_)
+            return chosen_rows(rows, self.ask(features, starts, truth, **offered))
+        if "action_masks" in self.caller.takes and "action_masks" not in offered:
+            offered["action_masks"] = allowed_actions(batch)
+        actions = self.ask(batch, starts, truth, **offered)
+        with blamed_on(f"agent {self.name}, given a batch of {len(batch)}"):
+            return checked_actions(actions, (len(batch),), row_count(batch))
+
+    def _check_spaces(self, observations: Any, actions: Any) -> None:
+        """The spaces are None where the number of rows changes during the run."""
+        space, view = self.view.observation_space, self.view
+        if space is None:
+            return
+        if view.checked and isinstance(space, gym.Space):
+            fits = space == observations
+        else:
+            fits = observations is not None and space.shape == observations.shape
+        if not fits and is_raw_space(space) and (not observations or is_raw_space(observations)):
+            raise InputError(
+                f"agent {self.name} takes observations of shape {space.shape} only, so it "
+                "needs the max_flows and the number of streams that it was trained with"
+            )
+        if not fits:
+            raise InputError(
+                f"agent {self.name} was trained with observations in {_described(space)}, but "
+                f"would be shown {_described(observations)}. Pass the wrappers that it was trained "
+                "through as wrapper=, on a scenario with the same max_flows and streams"
+            )
+        if isinstance(view.action_space, gym.Space) and view.action_space != actions:
+            raise InputError(
+                f"agent {self.name} was trained with actions in {_described(view.action_space)}, "
+                f"not {_described(actions)}. Pass its action wrappers as wrapper="
+            )
 
 
-def _digest(scheduler: Any) -> str:
-    """Of a scheduler's source code and of the data that it carries."""
-    digest = hashlib.sha256()
-    function = getattr(scheduler, "func", scheduler)  # inside a functools.partial
-    try:
-        code = function if inspect.isroutine(function) else type(function)
-        digest.update(inspect.getsource(code).encode())
-    except (OSError, TypeError):
-        digest.update(getattr(getattr(function, "__code__", None), "co_code", b""))
-    if inspect.isfunction(scheduler):
-        used = inspect.getclosurevars(scheduler)
-        values = {**used.globals, **used.nonlocals}
-        data = [scheduler.__defaults__, scheduler.__kwdefaults__]
-        data += [values[name] for name in sorted(values) if _is_data(values[name])]
-        data += [constant for constant in scheduler.__code__.co_consts if _is_data(constant)]
-    elif function is not scheduler:
-        data = [scheduler.args, scheduler.keywords]
-    else:
-        data = [getattr(scheduler, "__dict__", scheduler)]
-    for part in data:
-        try:
-            digest.update(cloudpickle.dumps(part))
-        except (pickle.PicklingError, TypeError):
-            digest.update(type(part).__name__.encode())
-    return digest.hexdigest()[:16]
-
-
-def _is_data(value: Any) -> bool:
-    return isinstance(value, int | float | str | tuple | list | dict | np.ndarray | np.generic)
+def _described(space: Any) -> str:
+    if isinstance(space, gym.spaces.Box):
+        return f"Box({space.low.min():g}, {space.high.max():g}, {space.shape}, {space.dtype})"
+    return "rows without a cap" if space is None else brief(space)

@@ -1,19 +1,26 @@
 """From whatever a user calls an agent to an Agent."""
 
-import importlib
+import inspect
 import os
 import re
-import sys
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from wsl_gym.agents.external import FunctionAgent, PredictorAgent
+from wsl_gym.agents.importing import import_agent
+from wsl_gym.agents.origins import comes_from
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names, builtin_agent, network_agent
+from wsl_gym.agents.rules import RuleAgent
+from wsl_gym.agents.trained_view import TrainedView
 from wsl_gym.agents.weights import PolicyWeights
+from wsl_gym.agents.wrapped import WrappedAgent, Wrapper
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.providers import provider
+
+_OPTIONS = re.compile(r"(?:[:,]\s*\w+\s*=[^:,]*)+$")
 
 
 def make_agent(agent: Any, /, **options: Any) -> Agent:
@@ -21,24 +28,35 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
 
     - a built-in's name, with options as keywords or as in "wslo:alpha=125:age_cap=100";
     - "optimal", the oracle that attains `optimal_cost` in a small cell;
-    - the path of exported weights (.json), of a training run's directory, or of an SB3 zip,
-      which runs code from the file;
-    - "module:name", for a function, a class or an object with `predict`, or any of those itself.
+    - the path of exported weights (.json), of a training run's directory (ours or RL Zoo's), or
+      of an SB3 zip, which runs code from the file;
+    - "module:name" or "file.py:name", for a function, a class or an object with `predict`, or
+      any of those itself. A function or a class gets the options as keyword arguments.
+
+    With `wrapper`, a function that wraps an env, the agent is evaluated through it.
     """
     if isinstance(agent, str):
         name, *written = agent.replace(",", ":").split(":")
-        if name.lower() in agent_names():
-            return builtin_agent(name.lower(), {**_parse_options(written), **options})
-        if name.lower() == "optimal":
-            return provider("optimal agent")({**_parse_options(written), **options})
-        if not _looks_like_a_path(agent):
-            if len(written) != 1 or "=" in written[0]:
-                check_names([name], [*agent_names(), "optimal"], "agent")
-            return _adapt(agent, _import(name, written[0]), options)
-    if isinstance(agent, str | os.PathLike):
-        return _adapt(os.fspath(agent), _load(Path(agent)), options)
-    default_name = getattr(agent, "__name__", type(agent).__name__)
-    return _adapt(str(getattr(agent, "name", default_name)), agent, options)
+        if name.lower() in (*agent_names(), "optimal"):
+            wrapper = options.pop("wrapper", None)
+            return _through(wrapper, _builtin(name.lower(), {**_parse_options(written), **options}))
+        name, (agent, written_options) = agent, _find(agent)
+        options = {**written_options, **options}
+    elif isinstance(agent, os.PathLike):
+        name, agent = os.fspath(agent), _load(Path(agent))
+    else:
+        name = str(getattr(agent, "name", getattr(agent, "__name__", type(agent).__name__)))
+    if isinstance(agent, type) and "wrapper" in _parameters(agent):
+        return _adapt(name, agent, options)
+    wrapper = options.pop("wrapper", None)
+    return _through(wrapper, _adapt(name, agent, options, wrapped=wrapper is not None))
+
+
+def agent_through(agent: Any, wrapper: Wrapper | None) -> Agent:
+    """`make_agent` for the `wrapper` of a whole run, which is never an option of a class."""
+    if wrapper is None or isinstance(agent, type):
+        return _through(wrapper, make_agent(agent))
+    return make_agent(agent, wrapper=wrapper)
 
 
 def agent_list(agents: Any) -> list[Any]:
@@ -81,54 +99,100 @@ def _parse_options(written: list[str]) -> dict[str, Any]:
     return options
 
 
-def _looks_like_a_path(text: str) -> bool:
-    return (
-        text.endswith((".json", ".zip"))
-        or os.sep in text
-        or any(os.path.exists(text + suffix) for suffix in ("", ".zip"))
-    )
+def _builtin(name: str, options: dict[str, Any]) -> Agent:
+    return provider("optimal agent")(options) if name == "optimal" else builtin_agent(name, options)
 
 
-def _load(path: Path) -> Any:
+def _through(wrapper: Wrapper | None, agent: Agent) -> Agent:
+    return agent if wrapper is None else WrappedAgent(agent, wrapper)
+
+
+def _find(text: str) -> tuple[Any, dict[str, Any]]:
+    """What a user's agent in writing stands for, and the options written after it."""
+    target = text if _exists(text) else _OPTIONS.sub("", text)
+    options = _parse_options(re.split("[:,]", text[len(target) :])[1:])
+    if in_a_file := re.fullmatch(r"(.+\.py):([^/\\]+)", target):
+        source, name = in_a_file.groups()
+    elif target.endswith(".py"):
+        raise InputError(f"name the agent in the file too, as in {brief(target + ':rule')}")
+    elif target.endswith((".json", ".zip")) or os.sep in target or _exists(target):
+        return _load(Path(target)), options
+    else:
+        source, colon, name = target.partition(":")
+        if not colon:
+            check_names([source], [*agent_names(), "optimal"], "agent")
+    name, *stray = name.split(":")
+    _parse_options(stray)
+    return import_agent(source, name), options
+
+
+def _exists(text: str) -> bool:
+    return any(os.path.exists(text + suffix) for suffix in ("", ".zip"))
+
+
+def _load(path: Path) -> PolicyWeights | Path:
+    """Weights, or the path of a zip: what lies beside a zip is part of the model."""
     if path.is_dir():
-        path = path / ("policy.json" if (path / "policy.json").exists() else "model.zip")
+        zoo_models = [f"{config.parent.name}.zip" for config in path.glob("*/config.yml")]
+        names = ["policy.json", "model.zip", *sorted(zoo_models), "best_model.zip"]
+        path /= next((name for name in names if (path / name).exists()), "model.zip")
     elif not path.exists() and Path(f"{path}.zip").exists():
         path = Path(f"{path}.zip")
-    if path.suffix != ".zip":
-        return PolicyWeights.load(path)
-    return provider("model loader")(path)
+    return path if path.suffix == ".zip" else PolicyWeights.load(path)
 
 
-def _import(module: str, name: str) -> Any:
-    if not all(part.isidentifier() for part in module.split(".")):
-        raise InputError(f"{brief(module)} is not a module's name")
-    # A console script, unlike `python`, does not look in the working directory.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        found = importlib.import_module(module)
-    except ModuleNotFoundError as error:
-        raise InputError(f"cannot load the agent {module}:{name}: {error}") from None
-    if not hasattr(found, name):
-        check_names([name], [n for n in dir(found) if not n.startswith("_")], f"name in {module}")
-    return getattr(found, name)
-
-
-def _adapt(name: str, agent: Any, options: dict[str, Any]) -> Agent:
+def _adapt(name: str, agent: Any, options: dict[str, Any], wrapped: bool = False) -> Agent:
     if isinstance(agent, type):
+        _check_arguments(name, agent, options)
         agent, options = agent(**options), {}
-    policy = getattr(agent, "policy", agent)
-    if hasattr(policy, "to_weights"):
-        agent = policy.to_weights()
-    if isinstance(agent, PolicyWeights):
-        return network_agent(name, agent, options)
-    check_names(options, (), f"option of {name}")
+    if isinstance(agent, RuleAgent) and options:
+        return agent.with_options(options)
     if isinstance(agent, Agent):
+        check_names(options, (), f"option of {name}")
         return agent
+    if isinstance(agent, Path):
+        return provider("model adapter")(name, agent, options, wrapped)
     if hasattr(agent, "predict"):
-        return PredictorAgent(name, agent)
+        # An object may lend a model's predict as its own.
+        for model in (agent, getattr(agent.predict, "__self__", None)):
+            if comes_from(model, "stable_baselines3"):
+                return provider("model adapter")(name, model, options, wrapped)
+        check_names(options, ["check_view"], f"option of {name}")
+        view = TrainedView(
+            getattr(agent, "observation_space", None),
+            getattr(agent, "action_space", None),
+            checked=bool(options.get("check_view", True)),
+        )
+        return PredictorAgent(name, agent, view)
     if callable(agent):
-        return FunctionAgent(name, agent)
+        _check_arguments(name, agent, options, "observation")
+        return FunctionAgent(name, partial(agent, **options) if options else agent)
+    policy = getattr(agent, "policy", agent)
+    weights = policy.to_weights() if hasattr(policy, "to_weights") else agent
+    if isinstance(weights, PolicyWeights):
+        return network_agent(name, weights, options)
     raise InputError(
         f"an agent is a name, a path, a function or an object with predict, not {brief(agent)}"
     )
+
+
+def _parameters(function: Any) -> dict[str, inspect.Parameter]:
+    try:
+        return dict(inspect.signature(function).parameters)
+    except ValueError:  # some that are written in C have no signature
+        return {}
+
+
+def _check_arguments(name: str, function: Any, options: dict[str, Any], *given: str) -> None:
+    """Refuse options that a function or a class does not take, and name any that it lacks."""
+    parameters = list(_parameters(function).values())
+    named = [
+        p for p in parameters[len(given) :] if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+    ]
+    if all(p.kind is not p.VAR_KEYWORD for p in parameters):
+        check_names(options, [p.name for p in named], f"option of {name}")
+    # A decorator may supply what the function beneath it requires.
+    if not hasattr(function, "__wrapped__"):
+        for p in named:
+            if p.default is p.empty and p.name not in options:
+                raise InputError(f"agent {name} needs the option {p.name}")
