@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import closing
 from itertools import islice
 from typing import Any
 
@@ -11,13 +12,15 @@ import numpy as np
 
 from wsl_gym import limits
 from wsl_gym.agents.builtin import BuiltinAgent
-from wsl_gym.agents.spec import make_agent
+from wsl_gym.agents.spec import agent_through
+from wsl_gym.agents.wrapped import WrappedAgent, Wrapper
 from wsl_gym.engine.jit import Array
 from wsl_gym.errors import InputError, whole_number
 from wsl_gym.evaluation.batched_run import BatchedRun
 from wsl_gym.evaluation.compiled_run import CompiledRun
 from wsl_gym.evaluation.result import Protocol, Result, summarise
 from wsl_gym.evaluation.tally import Tally
+from wsl_gym.evaluation.wrapped_run import WrappedRun
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario
 
@@ -61,6 +64,7 @@ def evaluate(
     flow_limit: int = 2_000,
     workers: int | None = None,
     progress: Progress | None = None,
+    wrapper: Wrapper | None = None,
 ) -> Result:
     """Run anything that `make_agent` takes, for `warmup` uncounted slots and then `slots`.
 
@@ -68,14 +72,19 @@ def evaluate(
     traffic. With no cap, a seed stops when more than `flow_limit` flows are present, and the
     result is marked unstable. Built-in agents use `workers` threads, by default one for each
     core; the figures do not depend on it. `progress` is called with each number of slots done,
-    by one thread at a time.
+    by one thread at a time. With `wrapper`, a function that wraps an env, the agent acts through
+    the user's Gymnasium wrappers; the traffic and the figures are still those of the cell.
     """
     protocol, workers = make_protocol(slots, warmup, seeds, flow_limit), worker_count(workers)
-    agent, scenario = make_agent(agent), make_scenario(scenario)
+    agent, scenario = agent_through(agent, wrapper), make_scenario(scenario)
     agent.prepare(scenario)
     report = progress or (lambda slots: None)
     if isinstance(agent, BuiltinAgent):
         tally, quarters = _run_in_threads(agent, scenario, protocol, workers, report)
+    elif isinstance(agent, WrappedAgent):
+        with closing(WrappedRun(agent, scenario, protocol.seeds, protocol.flow_limit)) as wrapped:
+            wrapped.play(protocol.warmup, protocol.slots, report)
+        tally, quarters = wrapped.tally, wrapped.quarters
     else:
         run = BatchedRun(agent, scenario, protocol.seeds, protocol.flow_limit)
         run.play(protocol.warmup, protocol.slots, report)
