@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import re
 from pathlib import Path
 from typing import Any
 
+from wsl_gym.agents.digest import PREFIX
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.result import Result
 from wsl_gym.evaluation.result_files import load_results, save_results
@@ -22,9 +24,16 @@ FORMAT, FORMAT_VERSION = "wsl-gym sweep", 1
 
 
 class SweepStore:
-    """More agents and values may be added later. Any other change of settings is refused."""
+    """More agents and values may be added later. Any other change of settings is refused.
 
-    def __init__(self, folder: Path, settings: dict[str, Any], agents: dict[str, str]) -> None:
+    `agents` gives each agent's mark. One whose mark is None has its cells saved but never loaded.
+    """
+
+    def __init__(
+        self, folder: Path, settings: dict[str, Any], agents: dict[str, str | None]
+    ) -> None:
+        self._marks = agents
+        agents = {name: mark for name, mark in agents.items() if mark is not None}
         self._cells, manifest = folder / "cells", folder / "sweep.json"
         check_writable(manifest)
         settings = json.loads(json.dumps(settings))
@@ -32,6 +41,7 @@ class SweepStore:
             with blamed_on(manifest):
                 saved = parse_document(read_bytes(manifest), FORMAT, FORMAT_VERSION)
             known = saved.get("agents", {})
+            known = {n: mark for n, mark in known.items() if not _outdated(n, mark, agents.get(n))}
             changed = [key for key, value in settings.items() if saved.get(key) != value]
             changed += [f"agent {n}" for n, mark in agents.items() if known.get(n, mark) != mark]
             if changed:
@@ -47,6 +57,8 @@ class SweepStore:
         check_writable(self._path("", None))
 
     def load(self, agent: str, value: Any) -> Result | None:
+        if self._marks[agent] is None:
+            return None
         path = self._path(agent, value)
         try:
             return load_results(path)[0] if path.exists() else None
@@ -58,5 +70,14 @@ class SweepStore:
 
     def _path(self, agent: str, value: Any) -> Path:
         value = float(value) if isinstance(value, int) else value
-        name = hashlib.sha256(json.dumps([agent, value]).encode()).hexdigest()[:16]
+        key, mark = [agent, value], self._marks.get(agent)
+        if mark is None or PREFIX in mark:
+            key.append(mark)  # so that a cell saved under another mark is never found
+        name = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:16]
         return self._cells / f"{name}.json"
+
+
+def _outdated(agent: str, saved: str, mark: str | None) -> bool:
+    """Release 0.1 marked a user's agent by too little to tell whether it has changed."""
+    name = re.escape(re.sub(r" #\d+$", "", agent))
+    return PREFIX in (mark or "") and bool(re.fullmatch(name + "( [0-9a-f]{16})?", str(saved)))
