@@ -43,10 +43,13 @@ class PredictorAgent(Agent):
 
     It is given `deterministic`, `action_masks`, `episode_start` and its own `state` if it names
     them. With `oracle = True` it is also given `truth`. It is shown the view that it was trained
-    on: candidates, normalised or stacked.
+    on: candidates, normalised or stacked. `deciding_part` is all of it that its actions depend on.
     """
 
-    def __init__(self, name: str, predictor: Any, view: TrainedView) -> None:
+    def __init__(
+        self, name: str, predictor: Any, view: TrainedView, deciding_part: Any = None
+    ) -> None:
+        self._deciding_part = predictor if deciding_part is None else deciding_part
         self.name, self.predictor, self.view = name, predictor, view
         self.oracle = bool(getattr(predictor, "oracle", False))
         self.caller = Caller(predictor)
@@ -128,7 +131,9 @@ class PredictorAgent(Agent):
         return self.caller(shown, starts, **offered)
 
     def fingerprint(self) -> str:
-        return f"{self.name} {digest((self.predictor, self.view.stages, self.sees_candidates))}"
+        return (
+            f"{self.name} {digest((self._deciding_part, self.view.stages, self.sees_candidates))}"
+        )
 
     def _choose_rows(
         self, batch: Observation, starts: Any, truth: Truth | None, offered: dict[str, Any]

@@ -31,7 +31,7 @@ def adapt_model(name: str, model: Any, options: dict[str, Any], wrapped: bool) -
     compiled = compiled and not view.changed_by
     check_names(others, (*_VIEW_OPTIONS, *["seed"] * compiled), f"option of {name}")
     if not compiled:
-        return PredictorAgent(name, model, view)
+        return PredictorAgent(name, model, view, model if own_methods(model) else policy_of(model))
     if not wrapped:
         view.check_wrappers(name, ())
     return network_agent(name, policy_of(model).to_weights(), others)
