@@ -8,7 +8,7 @@ from pydantic import Field
 
 from wsl_gym.agents.link_facts import FlowTruth
 from wsl_gym.agents.rules import index_rule, row_rule
-from wsl_gym.engine.jit import Array
+from wsl_gym.agents.scorers import Flows
 from wsl_gym.engine.observe import Cell, Flow
 
 PAPER_ALPHA = 50.0
@@ -110,7 +110,7 @@ def log(flow: Flow, cell: Cell, urgency: Positive = 0.1) -> float:
 
 
 @row_rule
-def exp(flows: Array, cell: Cell, urgency: Positive = 0.1) -> int:
+def exp(flows: Flows, cell: Cell, urgency: Positive = 0.1) -> int:
     """The logarithm of the index, which cannot overflow. It needs the mean over all flows."""
     waits = urgency * flows.age
     spread = 1 + math.sqrt(abs(waits.sum()) / flows.present.sum())

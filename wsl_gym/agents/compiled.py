@@ -5,28 +5,22 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.agents.decide import UNDECIDED, Decider
+from wsl_gym.agents.decide import UNDECIDED, Decider, Scratch
 from wsl_gym.agents.protocol import Agent
+from wsl_gym.engine.arrays import (
+    Floats,
+    Ints,
+)
 from wsl_gym.engine.cells import Truth
-from wsl_gym.engine.jit import Array
 from wsl_gym.engine.observe import COLUMNS
 from wsl_gym.envs.observation import Observation, as_batch, row_count, view
 from wsl_gym.errors import InputError, whole_number
 from wsl_gym.limits import MAX_SEED
 from wsl_gym.scenario.scenario import Scenario
-
-
-class Scratch(NamedTuple):
-    """Working memory, since kernels allocate none."""
-
-    work: Array
-    scores: Array
-    leaders: Array
 
 
 class CompiledAgent(Agent):
@@ -50,7 +44,7 @@ class CompiledAgent(Agent):
         """The agent's code."""
 
     @abstractmethod
-    def numbers(self, scenario: Scenario | None) -> Array:
+    def numbers(self, scenario: Scenario | None) -> Floats:
         """What that code is given. `predict` knows the scenario only if it is told the truth."""
 
     def work_size(self, rows: int) -> int:
@@ -71,7 +65,7 @@ class CompiledAgent(Agent):
             sources = _checked_sources(truth, (lanes, rows))
         numbers = self.numbers(truth and truth.scenario)
         ties = (np.uint64(self.seed) + np.arange(lanes, dtype=np.uint64), self._decisions)
-        actions, scratch = np.empty(lanes, np.int64), tuple(self.scratch(rows))
+        actions, scratch = np.empty(lanes, np.int64), self.scratch(rows)
         decide = self.decider().decide_batch
         with self.blamed():
             decide((observations, sources), numbers, scratch, ties, actions)
@@ -79,14 +73,14 @@ class CompiledAgent(Agent):
         if lanes and actions.min() == UNDECIDED:
             lane = slice(actions.argmin(), actions.argmin() + 1)
             decide((observations[lane], sources[lane]), numbers, scratch, ties, actions[lane])
-            error = self.nan_error(observations[lane][0], scratch[1])
+            error = self.nan_error(observations[lane][0], scratch.scores)
             if not self.forgives_noise or _is_possible(observations[lane]):
                 raise error
             warnings.warn(f"{error}; no cell has such values", RuntimeWarning, stacklevel=3)
             actions = actions.clip(0)
         return actions
 
-    def nan_error(self, observation: Observation, scores: Array) -> InputError:
+    def nan_error(self, observation: Observation, scores: Floats) -> InputError:
         row = int(np.isnan(scores).argmax())
         values = zip(COLUMNS, view(observation).rows[row], strict=True)
         flow = ", ".join(f"{column}={value:g}" for column, value in values)
@@ -110,7 +104,7 @@ def _is_possible(observation: Observation) -> bool:
     return bool(np.isfinite(observation).all() and observation.min() >= 0)
 
 
-def _checked_sources(truth: Truth, shape: tuple[int, int]) -> Array:
+def _checked_sources(truth: Truth, shape: tuple[int, int]) -> Ints:
     sources = np.array(truth.sources, np.int64, order="C")
     known = len(truth.scenario.classes) + len(truth.scenario.streams)
     if sources.shape != shape or not ((sources >= 0) & (sources < known)).all():

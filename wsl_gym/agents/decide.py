@@ -3,19 +3,26 @@
 from collections.abc import Callable
 from functools import cached_property
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wsl_gym.engine.draws import Bits, below, draw
-from wsl_gym.engine.jit import Array, compile_for, inline, kernel
+from wsl_gym.engine.arrays import (
+    Bits,
+    Floats,
+    Ints,
+    Singles,
+)
+from wsl_gym.engine.draws import below, draw
+from wsl_gym.engine.jit import compile_for, inline, kernel
 from wsl_gym.engine.reading import Seen, rows_shown
 from wsl_gym.engine.state import Lane, new_state
 
 # What every compiled agent comes down to: scorer(seen, sources, numbers, work, scores).
 # `numbers` are its parameters or weights, and `work` is memory for it to use as it likes. It
 # scores the rows in the running, from the first on, and returns how many those are.
-Scorer = Callable[[Seen, Array, Array, Array, Array], int]
+Scorer = Callable[[Seen, Ints, Floats, Floats, Floats], int]
 # Scores below any index: a flow that the rule passes over, and a row with no flow.
 PASSED_OVER, ABSENT = -1e300, -np.inf
 # In place of a row, when a score is NaN.
@@ -30,7 +37,7 @@ def tie_bits(seed: Bits, decision: int) -> Bits:
 
 
 @inline
-def highest(scores: Array, leaders: Array, bits: Bits) -> int:
+def highest(scores: Floats, leaders: Ints, bits: Bits) -> int:
     best, comparable = ABSENT, True
     for row in range(len(scores)):
         best = max(best, scores[row])
@@ -46,6 +53,14 @@ def highest(scores: Array, leaders: Array, bits: Bits) -> int:
     return leaders[np.uint64(below(bits, count))]
 
 
+class Scratch(NamedTuple):
+    """Working memory, since kernels allocate none."""
+
+    work: Floats
+    scores: Floats
+    leaders: Ints
+
+
 class Decider:
     """A scorer's two entry points, each compiled when it is first needed.
 
@@ -59,7 +74,8 @@ class Decider:
     @cached_property
     def score_lane(self) -> Any:
         """For the compiled loop, which calls it by address."""
-        lane, floats = Lane(*(part[0] for part in new_state(1, 1, 1))), np.zeros(1)
+        state, floats = new_state(1, 1, 1), np.zeros(1)
+        lane = Lane(state.cells[0], state.flows[0], state.buffers[0])
         return compile_for(self._bound(_score_lane), (lane, floats, floats, floats), self.cached)
 
     @cached_property
@@ -75,16 +91,16 @@ class Decider:
 _scorer: Scorer  # given to each copy of the two functions below
 
 
-def _score_lane(lane: Lane, numbers: Array, work: Array, scores: Array) -> int:
+def _score_lane(lane: Lane, numbers: Floats, work: Floats, scores: Floats) -> int:
     return _scorer(lane, lane.flows["source"], numbers, work, scores[: rows_shown(lane)])  # noqa: F821
 
 
 def _decide_batch(
-    seen: tuple[Array, Array],
-    numbers: Array,
-    scratch: tuple[Array, Array, Array],
-    ties: tuple[Array, int],
-    actions: Array,
+    seen: tuple[Singles, Ints],
+    numbers: Floats,
+    scratch: Scratch,
+    ties: tuple[NDArray[Bits], int],
+    actions: Ints,
 ) -> None:
     (observations, sources), (work, scores, leaders), (seeds, decision) = seen, scratch, ties
     for lane in range(len(observations)):

@@ -1,11 +1,15 @@
 """What an oracle's rule is told about a flow, and the table that it comes from."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wsl_gym.engine.jit import Array, inline
+from wsl_gym.engine.arrays import (
+    Floats,
+)
+from wsl_gym.engine.jit import inline
 from wsl_gym.scenario.scenario import Scenario
 
 # The table opens with these for each class and stream. A link's rates stand from _START on,
@@ -21,10 +25,10 @@ class FlowTruth(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def fact_table(scenario: Scenario) -> Array:
+def fact_table(scenario: Scenario) -> Floats:
     sources = [(c.link, c.size.mean_bits) for c in scenario.classes]
     sources += [(stream.link, _ENDLESS) for stream in scenario.streams]
-    tables: list[Array] = []
+    tables: list[NDArray[Any]] = []
     facts, starts, length = [], {}, _FACTS * len(sources)
     for link, mean_size in sources:
         rates, probabilities = link.distribution
@@ -39,7 +43,7 @@ def fact_table(scenario: Scenario) -> Array:
 
 
 @inline
-def truth_of(table: Array, source: int, rate: float) -> FlowTruth:
+def truth_of(table: Floats, source: int, rate: float) -> FlowTruth:
     first = np.uint64(_FACTS * source)
     max_rate, mean_size = table[first + np.uint64(_MAX_RATE)], table[first + np.uint64(_MEAN_SIZE)]
     if rate >= max_rate:

@@ -6,7 +6,12 @@ from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
 from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
 from wsl_gym.agents.weights import PolicyWeights
 from wsl_gym.engine import observe as o
-from wsl_gym.engine.jit import Array, arithmetic, inline
+from wsl_gym.engine.arrays import (
+    Floats,
+    Ints,
+    Singles,
+)
+from wsl_gym.engine.jit import arithmetic, inline
 from wsl_gym.engine.observe import at, observation_size
 from wsl_gym.engine.reading import Seen, written
 from wsl_gym.envs.features import (
@@ -27,7 +32,7 @@ _IN_ORDER = np.arange(max(CELL_FEATURES, FLOW_FEATURES))
 
 
 @arithmetic
-def _affine(weights: Array, rows: Array, inputs: Array, bias: Array, out: Array) -> None:
+def _affine(weights: Singles, rows: Ints, inputs: Singles, bias: Singles, out: Singles) -> None:
     """out = bias + inputs @ weights[rows]. Four inputs a pass, to load `out` less often."""
     for unit in range(len(out)):
         out[unit] = bias[unit]
@@ -40,7 +45,7 @@ def _affine(weights: Array, rows: Array, inputs: Array, bias: Array, out: Array)
 
 
 @inline
-def _keep_active(values: Array, units: Array) -> int:
+def _keep_active(values: Singles, units: Ints) -> int:
     """ReLU that drops its zeros, which are most units, but for padding to a multiple of four."""
     count = 0
     for unit in range(len(values)):
@@ -54,7 +59,7 @@ def _keep_active(values: Array, units: Array) -> int:
 
 
 @arithmetic
-def _rectified_dot(values: Array, weights: Array) -> np.float32:
+def _rectified_dot(values: Singles, weights: Singles) -> np.float32:
     total = zero = np.float32(0)
     for unit in range(len(values)):
         total += (values[unit] if values[unit] > zero else zero) * weights[unit]
@@ -62,7 +67,7 @@ def _rectified_dot(values: Array, weights: Array) -> np.float32:
 
 
 @inline
-def _score(seen: Seen, sources: Array, numbers: Array, work: Array, scores: Array) -> int:
+def _score(seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Floats) -> int:
     hidden = int(numbers[0])
     network = numbers[1:].view(np.float32).reshape(_SECOND + hidden + 1, hidden)
     units, room = work[:hidden].view(np.int64), work[hidden:].view(np.float32)
@@ -100,7 +105,7 @@ class NetworkAgent(CompiledAgent):
     def decider(self) -> Decider:
         return _DECIDER
 
-    def numbers(self, scenario: Scenario | None) -> Array:
+    def numbers(self, scenario: Scenario | None) -> Floats:
         """The number of units, then the float32 weights, two to a number."""
         return np.append(self._matrix.shape[1], self._matrix.ravel().view(np.float64))
 

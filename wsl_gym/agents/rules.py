@@ -21,7 +21,9 @@ from wsl_gym.agents.external import _digest
 from wsl_gym.agents.link_facts import FlowTruth, fact_table
 from wsl_gym.agents.parameters import REQUIRED, Value, parameters_after
 from wsl_gym.agents.scorers import FLOW_ROW, RowOutOfRangeError, index_scorer, row_scorer
-from wsl_gym.engine.jit import Array
+from wsl_gym.engine.arrays import (
+    Floats,
+)
 from wsl_gym.engine.observe import WIDTH, Cell, Flow
 from wsl_gym.errors import InputError, brief, check_names, positive_number
 from wsl_gym.files import blamed_on
@@ -158,7 +160,7 @@ class RuleAgent(CompiledAgent):
     def decider(self) -> Decider:
         return self.form.decider(self._complete_values())
 
-    def numbers(self, scenario: Scenario | None) -> Array:
+    def numbers(self, scenario: Scenario | None) -> Floats:
         numbers = np.array([self.alpha or 0, *self._complete_values()], np.float64)
         return np.append(numbers, fact_table(scenario)) if self.oracle else numbers
 

@@ -11,13 +11,18 @@ from numba.extending import overload
 
 from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Scorer
 from wsl_gym.agents.link_facts import truth_of
-from wsl_gym.engine.jit import Array, inline, rule_code
+from wsl_gym.engine.arrays import (
+    Floats,
+    Ints,
+)
+from wsl_gym.engine.jit import inline, rule_code
 from wsl_gym.engine.observe import COLUMNS, WIDTH, Cell, Flow
 from wsl_gym.engine.reading import Seen, cell_of, flow_at, streams_shown
 
 Function = Callable[..., Any]
 # What a row rule's `flows` is an array of.
 FLOW_ROW = np.dtype((np.record, [(column, "f8") for column in COLUMNS]))
+Flows = np.recarray[Any, Any]
 _LOWEST_INDEX = PASSED_OVER / 2
 
 
@@ -38,7 +43,7 @@ def index_scorer(
     index_of = _caller(index, oracle)
     workload_of = _summed(_caller(workload, oracle)) if workload else _observed_workload
 
-    def score(seen: Seen, sources: Array, numbers: Array, work: Array, scores: Array) -> int:
+    def score(seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Floats) -> int:
         alpha, parameters, facts = numbers[0], read_parameters(numbers), numbers[facts_start:]
         cell, streams = cell_of(seen), streams_shown(seen)
         if alpha > 0:
@@ -67,13 +72,13 @@ def row_scorer(choose: Function, kinds: Sequence[type]) -> Scorer:
     read_parameters = _parameter_reader(kinds)
 
     @rule_code
-    def chosen(values: Array, rows: int, cell: Cell, parameters: Any) -> int:
+    def chosen(values: Floats, rows: int, cell: Cell, parameters: Any) -> int:
         row = choose(_as_flows(values[: rows * WIDTH]), cell, *parameters)
         if not 0 <= row < rows:
             raise RowOutOfRangeError(row, rows)
         return row
 
-    def score(seen: Seen, sources: Array, numbers: Array, work: Array, scores: Array) -> int:
+    def score(seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Floats) -> int:
         waiting = False
         for row in range(len(scores)):
             flow = flow_at(seen, row)
@@ -88,7 +93,7 @@ def row_scorer(choose: Function, kinds: Sequence[type]) -> Scorer:
     return inline(score)
 
 
-def _as_flows(values: Array) -> Array:
+def _as_flows(values: Floats) -> Flows:
     return values.view(FLOW_ROW).view(np.recarray)
 
 
@@ -97,7 +102,7 @@ overload(_as_flows, strict=False)(lambda _: lambda values: values.view(FLOW_ROW)
 
 
 @inline
-def _weigh_long_flows(seen: Seen, scores: Array) -> float:
+def _weigh_long_flows(seen: Seen, scores: Floats) -> float:
     """Score the long flows by Q × R, and return the largest."""
     heaviest = 0.0
     for row in range(len(scores)):
@@ -110,12 +115,12 @@ def _weigh_long_flows(seen: Seen, scores: Array) -> float:
 
 
 @inline
-def _observed_workload(seen: Seen, cell: Cell, sources: Array, facts: Array, rows: int) -> float:
+def _observed_workload(seen: Seen, cell: Cell, sources: Ints, facts: Floats, rows: int) -> float:
     return cell.total_workload
 
 
 def _summed(workload_of: Function) -> Function:
-    def total(seen: Seen, cell: Cell, sources: Array, facts: Array, rows: int) -> float:
+    def total(seen: Seen, cell: Cell, sources: Ints, facts: Floats, rows: int) -> float:
         workload = 0.0
         for row in range(rows):
             flow = flow_at(seen, row)
@@ -127,10 +132,10 @@ def _summed(workload_of: Function) -> Function:
 
 
 def _caller(function: Function, oracle: bool) -> Function:
-    def plain(flow: Flow, cell: Cell, sources: Array, row: int, facts: Array, rest: Any) -> float:
+    def plain(flow: Flow, cell: Cell, sources: Ints, row: int, facts: Floats, rest: Any) -> float:
         return _bounded(function(flow, cell, *rest))
 
-    def told(flow: Flow, cell: Cell, sources: Array, row: int, facts: Array, rest: Any) -> float:
+    def told(flow: Flow, cell: Cell, sources: Ints, row: int, facts: Floats, rest: Any) -> float:
         truth = truth_of(facts, sources[np.uint64(row)], flow.rate)
         return _bounded(function(flow, cell, truth, *rest))
 
@@ -152,5 +157,5 @@ def _parameter_reader(kinds: Sequence[type]) -> Function:
 
 
 @inline
-def _no_parameters(numbers: Array) -> tuple[()]:
+def _no_parameters(numbers: Floats) -> tuple[()]:
     return ()

@@ -5,7 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.jit import Array, inline, kernel
+from wsl_gym.engine.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    Singles,
+)
+from wsl_gym.engine.jit import inline, kernel
 from wsl_gym.engine.memory import prefetch
 from wsl_gym.engine.model import Model, build_model
 from wsl_gym.engine.observe import (
@@ -31,14 +37,14 @@ _PREFETCH_ABOVE_BYTES = 4 * 2**20
 class Outputs(NamedTuple):
     """What a step gives for each lane. Every field after `observation` is an entry of `info`."""
 
-    observation: Array
-    action_mask: Array
-    cost: Array
-    flows: Array
-    long_queue: Array
-    blocked: Array
-    sent: Array
-    invalid_action: Array
+    observation: Singles
+    action_mask: Flags
+    cost: Floats
+    flows: Ints
+    long_queue: Floats
+    blocked: Ints
+    sent: Ints
+    invalid_action: Flags
 
 
 def new_outputs(lanes: int, rows: int) -> Outputs:
@@ -58,7 +64,7 @@ class Truth(NamedTuple):
     """What oracles know and observations hide."""
 
     scenario: Scenario
-    sources: Array  # per row: a short flow's class, or the number of classes + a stream's index
+    sources: Ints  # per row: a short flow's class, or the number of classes + a stream's index
 
 
 class Cells:
@@ -78,14 +84,15 @@ class Cells:
     def take_over(self, lanes: slice, source: "Cells", source_lanes: slice) -> None:
         """Go on from another batch's lanes. Of another scenario's, only the seeds carry over."""
         if source.scenario == self.scenario:
-            for ours, theirs in zip(self.state, source.state, strict=True):
+            arrays: Any = zip(self.state, source.state, strict=True)
+            for ours, theirs in arrays:
                 ours[lanes] = theirs[source_lanes]
         else:
             for field in ("seed", "episode"):
                 self.state.cells[field][lanes] = source.state.cells[field][source_lanes]
 
     def step(
-        self, orders: Array, outputs: Outputs | None = None, lanes: slice = slice(None)
+        self, orders: Ints, outputs: Outputs | None = None, lanes: slice = slice(None)
     ) -> Outputs:
         """Carry out an order in each of `lanes`: a row from `checked_actions`, RESTART or HOLD.
 
@@ -100,7 +107,7 @@ class Cells:
     def order_all(self, order: int, outputs: Outputs | None = None) -> Outputs:
         return self.step(np.full(self.lanes, order, np.int64), outputs)
 
-    def step_first(self, order: int) -> tuple[Array, dict[str, Any]]:
+    def step_first(self, order: int) -> tuple[Singles, dict[str, Any]]:
         """`step` for a single cell, without the arrays that a batch needs."""
         observation = np.empty(observation_size(self.rows), np.float32)
         mask = np.empty(self.rows, np.bool_)
@@ -127,14 +134,14 @@ class Cells:
     def __setstate__(self, saved: tuple[Scenario, State]) -> None:
         self.scenario, state = saved
         self.model = build_model(self.scenario)
-        self.state = State(*(np.array(array, order="C") for array in state))
+        self.state = State._make(np.array(array, order="C") for array in state)
         self.lanes, self.rows = self.state.flows.shape
 
 
 INFO_KEYS = Outputs._fields[1:]
 
 
-def checked_actions(actions: Any, shape: tuple[int, ...], rows: int) -> Array:
+def checked_actions(actions: Any, shape: tuple[int, ...], rows: int) -> Ints:
     """A fresh int64 array of valid rows. Kernels check no bounds, so this must."""
     given = np.asarray(actions)
     if given.dtype.kind not in "iu":
@@ -148,7 +155,7 @@ def checked_actions(actions: Any, shape: tuple[int, ...], rows: int) -> Array:
     return checked
 
 
-def allowed_actions(observations: Array) -> Array:
+def allowed_actions(observations: Singles) -> Flags:
     """The action masks of a batch."""
     observations = np.require(observations, np.float32, ["C", "A", "W", "E"])
     masks = np.empty((len(observations), (observations.shape[1] - HEADER) // WIDTH), np.bool_)
@@ -157,7 +164,7 @@ def allowed_actions(observations: Array) -> Array:
 
 
 @inline
-def _write_mask(seen: Seen, mask: Array) -> None:
+def _write_mask(seen: Seen, mask: Flags) -> None:
     """The rows that hold a flow, or row 0 of an empty cell."""
     used, streams = rows_shown(seen), streams_shown(seen)
     anyone = used > streams
@@ -170,14 +177,14 @@ def _write_mask(seen: Seen, mask: Array) -> None:
 
 
 @kernel
-def _write_masks(observations: Array, masks: Array) -> None:
+def _write_masks(observations: Singles, masks: Flags) -> None:
     for lane in range(len(masks)):
         _write_mask(observations[lane], masks[lane])
 
 
 @inline
 def _step_lane(
-    model: Model, lane: Lane, order: int, observation: Array, mask: Array
+    model: Model, lane: Lane, order: int, observation: Singles, mask: Flags
 ) -> tuple[float, int, float, int, int, bool]:
     sent, empty_row = 0, False
     if order >= 0:
@@ -197,14 +204,14 @@ def _step_lane(
 
 @kernel
 def _step_first_lane(
-    model: Model, state: State, order: int, observation: Array, mask: Array
+    model: Model, state: State, order: int, observation: Singles, mask: Flags
 ) -> tuple[float, int, float, int, int, bool]:
     return _step_lane(model, lane_of(state, 0), order, observation, mask)
 
 
 @kernel
 def _step_lanes(
-    model: Model, state: State, orders: Array, out: Outputs, start: int, stop: int
+    model: Model, state: State, orders: Ints, out: Outputs, start: int, stop: int
 ) -> None:
     for i in range(max(start, 0), stop):  # known not to be negative, i needs no wrap-around
         if state.flows.nbytes > _PREFETCH_ABOVE_BYTES and i + 1 < stop:

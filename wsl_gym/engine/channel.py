@@ -2,36 +2,51 @@
 
 import numpy as np
 
-from wsl_gym.engine.draws import Bits, below, draw, sample
-from wsl_gym.engine.jit import Array, Record, inline
-from wsl_gym.engine.model import EVEN, MARKOV, MIXED, TRACE_REPLAY, WEIGHTED, Model
+from wsl_gym.engine.arrays import (
+    Bits,
+    Records,
+)
+from wsl_gym.engine.draws import below, draw, sample, signed
+from wsl_gym.engine.jit import inline
+from wsl_gym.engine.model import (
+    EVEN,
+    MARKOV,
+    MIXED,
+    TRACE_REPLAY,
+    WEIGHTED,
+    LinkModel,
+    Model,
+)
+from wsl_gym.engine.state import FlowState
 
 NO_STATE = -1
 
 
 @inline
-def rate_in_slot(model: Model, link: Record, key: Bits, slot: int, state: int) -> tuple[int, int]:
+def rate_in_slot(
+    model: Model, link: LinkModel, key: Bits, slot: int, state: int
+) -> tuple[int, int]:
     """A flow's rate and Markov state in `slot`, given its state in the slot before."""
     bits = draw(key, slot)
     if link.kind == MARKOV:
         state = sample(model.tables, link.table + (state + 1) * link.levels, link.levels, bits)
         index = state
     elif link.kind == TRACE_REPLAY:
-        index = (np.int64(key >> np.uint64(2)) + slot) // link.hold % link.levels
+        index = (signed(key >> np.uint64(2)) + slot) // link.hold % link.levels
     else:
         return _fresh_rate(model, link.kind, link, bits), state
     return model.rates[link.first_rate + index], state
 
 
 @inline
-def _fresh_rate(model: Model, kind: int, link: Record, bits: Bits) -> int:
+def _fresh_rate(model: Model, kind: int, link: LinkModel, bits: Bits) -> int:
     if kind == EVEN:
         return model.rates[np.uint64(link.first_rate + below(bits, link.levels))]
     return sample(model.tables, link.table, link.levels, bits)
 
 
 @inline
-def fade(model: Model, flows: Array, slot: int) -> int:
+def fade(model: Model, flows: Records[FlowState], slot: int) -> int:
     """Move the flows' channels on to `slot`. Returns how many kept the rate that they had."""
     settings = model.settings[0]
     # A constant kind lets the compiler drop the other kinds from the loop.
@@ -57,7 +72,7 @@ def fade(model: Model, flows: Array, slot: int) -> int:
 
 
 @inline
-def _draw_rates(model: Model, kind: int, flows: Array, slot: int) -> int:
+def _draw_rates(model: Model, kind: int, flows: Records[FlowState], slot: int) -> int:
     repeats = 0
     for flow in flows:
         link = model.links[np.uint64(flow.link)]
@@ -73,15 +88,15 @@ def _draw_rates(model: Model, kind: int, flows: Array, slot: int) -> int:
 
 
 @inline
-def _note_best(flow: Record, rate: int, slot: int) -> None:
+def _note_best(flow: FlowState, rate: int, slot: int) -> None:
     # Masks, not a branch: whether a rate is the best is a coin toss that no processor predicts.
-    is_best = -np.int64(rate >= flow.best_rate)
+    is_best = -signed(rate >= flow.best_rate)
     flow.best_rate = max(flow.best_rate, rate)
     flow.best_slot += (slot - flow.best_slot) & is_best
 
 
 @inline
-def _redraw_window(model: Model, link: Record, flow: Record, slot: int) -> None:
+def _redraw_window(model: Model, link: LinkModel, flow: FlowState, slot: int) -> None:
     """The best rate has left the window: find the next by drawing the window again.
 
     With independent rates this happens at most once in D + 1 slots on average, so neither the

@@ -4,15 +4,19 @@ No draw depends on an earlier one, so traffic is the same whatever the actions o
 the past can be drawn again instead of stored.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from wsl_gym.engine.jit import Array, inline
+from wsl_gym.engine.arrays import Bits, Records, zeros
+from wsl_gym.engine.jit import inline
 
-Bits = Any  # 64 random bits
-ALIAS = np.dtype([("threshold", "u8"), ("value", "i8"), ("alias", "i8")], align=True)
+
+class Alias:
+    """An entry of an alias table: `value` if 32 random bits fall below `threshold`."""
+
+    threshold: Bits
+    value: int
+    alias: int
 
 
 @inline
@@ -25,32 +29,38 @@ def draw(key: Bits, counter: int) -> Bits:
 
 
 @inline
+def signed(bits: Bits | bool) -> int:
+    """Compiled, `int` would leave 64 bits unsigned."""
+    return np.int64(bits)  # type: ignore[return-value]
+
+
+@inline
 def uniform(bits: Bits) -> float:
     """Strictly between 0 and 1."""
-    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+    return (signed(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @inline
-def below(bits: Bits, count: int) -> Any:
+def below(bits: Bits, count: int) -> int:
     """Uniform on 0 to `count` − 1."""
-    return np.int64(((bits >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
+    return signed(((bits >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
 
 
 @inline
-def sample(tables: Array, start: int, length: int, bits: Bits) -> int:
+def sample(tables: Records[Alias], start: int, length: int, bits: Bits) -> int:
     """Draw from the alias table that begins at `start`."""
     entry = tables[np.uint64(start + below(bits, length))]
     value, alias = entry.value, entry.alias
     return value if (bits & np.uint64(0xFFFFFFFF)) < entry.threshold else alias
 
 
-def alias_table(values: ArrayLike, probabilities: ArrayLike) -> NDArray[Any]:
+def alias_table(values: ArrayLike, probabilities: ArrayLike) -> Records[Alias]:
     """Walker's alias table, which makes a draw cost the same for any number of values."""
     weights = np.asarray(probabilities, np.float64)
     height = (weights * len(weights) / weights.sum()).tolist()
-    table = np.zeros(len(height), ALIAS)
-    table["value"] = table["alias"] = values
-    table["threshold"] = 2**32
+    table = zeros(Alias, len(height))
+    table["value"][:] = table["alias"][:] = values
+    table["threshold"][:] = 2**32
     low = [index for index, share in enumerate(height) if share < 1]
     high = [index for index, share in enumerate(height) if share >= 1]
     while low and high:

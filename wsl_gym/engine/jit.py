@@ -7,16 +7,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import is_jitted, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-# A record of one of the engine's dtypes, or an array of them. Its fields exist only at run time.
-Record = Any
-Array = Any
+Rest = ParamSpec("Rest")
+First = TypeVar("First")
+Other = TypeVar("Other")
+Answer = TypeVar("Answer")
 
 # Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
@@ -48,10 +49,14 @@ def rule_code(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
-def or_for_tuples(alternative: Callable[..., Any]) -> Callable[[Function], Function]:
+def or_for_tuples(
+    alternative: Callable[Concatenate[Other, ...], Any],
+) -> Callable[
+    [Callable[Concatenate[First, Rest], Answer]], Callable[Concatenate[First | Other, Rest], Answer]
+]:
     """Like `inline`, but `alternative` runs instead if the first argument is a named tuple."""
 
-    def decorate(function: Function) -> Function:
+    def decorate(function: Any) -> Any:
         @wraps(function)
         def either(first: Any, *others: Any) -> Any:
             return (alternative if isinstance(first, tuple) else function)(first, *others)
@@ -60,7 +65,7 @@ def or_for_tuples(alternative: Callable[..., Any]) -> Callable[[Function], Funct
             return alternative if isinstance(first, numba.types.BaseNamedTuple) else function
 
         overload(either, {"forceinline": True, **_HELPER_OPTIONS}, strict=False)(choose)
-        return cast(Function, either)
+        return either
 
     return decorate
 

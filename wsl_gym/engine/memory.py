@@ -7,16 +7,27 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
-from wsl_gym.engine.jit import Array, inline
+from wsl_gym.engine.arrays import Singles
+from wsl_gym.engine.jit import inline
 
 _CACHE_LINE = 64
+_COMPILED = not numba.config.DISABLE_JIT
+
+
+def store_all(array: Singles, start: np.uint64, values: tuple[np.float32, ...]) -> None:
+    array[start:][: len(values)] = values
+
+
+@overload(store_all, strict=False, inline="always")
+def _compiled_store_all(array: Any, start: Any, values: Any) -> Any:
+    return lambda array, start, values: _store_each(array, start, values)
 
 
 @intrinsic
-def store_all(typing_context: Any, array: Any, start: Any, values: Any) -> Any:
-    """array[start + i] = values[i] for a tuple. Numba's own loop would branch on each i."""
+def _store_each(typing_context: Any, array: Any, start: Any, values: Any) -> Any:
+    """Numba's own loop over a tuple would branch on each index."""
     one_store = numba.void(array, numba.uint64, array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -29,9 +40,9 @@ def store_all(typing_context: Any, array: Any, start: Any, values: Any) -> Any:
 
 
 @inline
-def prefetch(array: Array) -> None:
+def prefetch(array: Any) -> None:
     """Ask the processor to fetch a contiguous array that is about to be written."""
-    for offset in range(0, array.nbytes, _CACHE_LINE):
+    for offset in range(0, array.nbytes * _COMPILED, _CACHE_LINE):
         _prefetch_address(array.ctypes.data + np.uint64(offset))
 
 

@@ -1,10 +1,11 @@
 """The observation of `WSLDownlink-v0`: its layout, and the kernel that writes it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.jit import Array, inline
+from wsl_gym.engine.arrays import Singles
+from wsl_gym.engine.jit import inline
 from wsl_gym.engine.memory import store_all
 from wsl_gym.engine.state import Lane, rows_in_use
 from wsl_gym.limits import MAX_FLOWS
@@ -52,7 +53,6 @@ TOTALS, COLUMNS = Cell._fields, Flow._fields
     CAN_FINISH, AT_BEST, PEAK_RATE, MEAN_RATE, MEAN_SERVED, WAITED,
 ) = range(len(COLUMNS))  # fmt: skip
 
-Index = Any
 HEADER, WIDTH = len(TOTALS), len(COLUMNS)
 # Divisions and conversions to float share one unit of the processor, and are what a row costs.
 _RECIPROCALS = 1 / np.arange(1, 1025)
@@ -65,13 +65,13 @@ def observation_size(rows: int) -> int:
 
 
 @inline
-def at(row: int, column: int) -> Index:
+def at(row: int, column: int) -> np.uint64:
     """Where a row's column lies in the flat observation; unsigned, to skip wrap-around checks."""
     return np.uint64(HEADER + row * WIDTH + column)
 
 
 @inline
-def write_observation(lane: Lane, observation: Array) -> None:
+def write_observation(lane: Lane, observation: Singles) -> None:
     """Write the totals and the rows in use. The rows after them are left as they are."""
     streams, workload = len(lane.buffers), 0.0
     for row in range(streams):
@@ -82,7 +82,7 @@ def write_observation(lane: Lane, observation: Array) -> None:
 
 
 @inline
-def describe_cell(lane: Lane, workload: float) -> tuple[Any, ...]:
+def describe_cell(lane: Lane, workload: float) -> tuple[np.float32, ...]:
     """The TOTALS, given the sum of the rows' workloads."""
     cell = lane.cell
     return (
@@ -99,19 +99,19 @@ def describe_cell(lane: Lane, workload: float) -> tuple[Any, ...]:
 
 
 @inline
-def _write_row(lane: Lane, row: int, observation: Array) -> float:
+def _write_row(lane: Lane, row: int, observation: Singles) -> float:
     values, workload = describe_row(lane, row)
     store_all(observation, at(row, 0), values)
     return workload
 
 
 @inline
-def _flag(is_set: Any) -> Any:
+def _flag(is_set: int | np.bool_) -> np.float32:
     return _FLAGS[np.uint64(is_set)]
 
 
 @inline
-def describe_row(lane: Lane, row: int) -> tuple[tuple[Any, ...], float]:
+def describe_row(lane: Lane, row: int) -> tuple[tuple[np.float32, ...], float]:
     """A row's COLUMNS, and what it adds to the total workload.
 
     Flags are decided on the integers, so they stay exact where float32 does not.

@@ -4,16 +4,15 @@ Given a lane in its place, these work out the very value that the observation wo
 compiler drops the columns that nobody asks for, so a rule pays only for what it reads.
 """
 
-from typing import Any
-
 import numpy as np
 
 from wsl_gym.engine import observe as o
-from wsl_gym.engine.jit import Array, inline, or_for_tuples
+from wsl_gym.engine.arrays import Singles
+from wsl_gym.engine.jit import inline, or_for_tuples
 from wsl_gym.engine.observe import Cell, Flow, at, describe_cell, describe_row, write_observation
 from wsl_gym.engine.state import Lane, rows_in_use
 
-Seen = Any  # an observation, or the Lane that it is made from
+Seen = Singles | Lane  # an observation, or the Lane that it is made from
 
 
 def _value_in_lane(lane: Lane, row: int, column: int) -> float:
@@ -21,20 +20,24 @@ def _value_in_lane(lane: Lane, row: int, column: int) -> float:
 
 
 @or_for_tuples(_value_in_lane)
-def value_at(seen: Seen, row: int, column: int) -> float:
+def value_at(seen: Singles, row: int, column: int) -> float:
     """In double precision, where products of float32 values are exact."""
     return np.float64(seen[at(row, column)])
 
 
 @or_for_tuples(rows_in_use)
-def rows_shown(seen: Seen) -> int:
+def rows_shown(seen: Singles) -> int:
     """The rows in use. The totals may come from a user, so they are held to the array's size."""
     claimed = seen[o.STREAMS] + seen[o.SHORT_FLOWS]
     return int(min(claimed, (len(seen) - o.HEADER) // o.WIDTH)) if claimed > 0 else 0
 
 
-@or_for_tuples(lambda lane: len(lane.buffers))
-def streams_shown(seen: Seen) -> int:
+def _streams_of_lane(lane: Lane) -> int:
+    return len(lane.buffers)
+
+
+@or_for_tuples(_streams_of_lane)
+def streams_shown(seen: Singles) -> int:
     return max(0, min(rows_shown(seen), int(seen[o.STREAMS])))
 
 
@@ -48,23 +51,27 @@ def _cell_of_lane(lane: Lane) -> Cell:
 
 
 @or_for_tuples(_cell_of_lane)
-def cell_of(seen: Seen) -> Cell:
+def cell_of(seen: Singles) -> Cell:
     return _as_cell(seen)
 
 
-@or_for_tuples(lambda lane, row: _as_flow(describe_row(lane, row)[0]))
-def flow_at(seen: Seen, row: int) -> Flow:
+def _flow_in_lane(lane: Lane, row: int) -> Flow:
+    return _as_flow(describe_row(lane, row)[0])
+
+
+@or_for_tuples(_flow_in_lane)
+def flow_at(seen: Singles, row: int) -> Flow:
     return _as_flow(seen[at(row, 0) :])
 
 
 @inline
-def _as_cell(v: Any) -> Cell:
+def _as_cell(v: Singles | tuple[np.float32, ...]) -> Cell:
     f = np.float64
     return Cell(f(v[0]), f(v[1]), f(v[2]), f(v[3]), f(v[4]), f(v[5]), f(v[6]), f(v[7]), f(v[8]))
 
 
 @inline
-def _as_flow(v: Any) -> Flow:
+def _as_flow(v: Singles | tuple[np.float32, ...]) -> Flow:
     f = np.float64
     return Flow(
         f(v[0]), f(v[1]), f(v[2]), f(v[3]), f(v[4]), f(v[5]), f(v[6]),
@@ -72,12 +79,12 @@ def _as_flow(v: Any) -> Flow:
     )  # fmt: skip
 
 
-def _write_from_lane(lane: Lane, room: Array) -> Array:
+def _write_from_lane(lane: Lane, room: Singles) -> Singles:
     write_observation(lane, room)
     return room
 
 
 @or_for_tuples(_write_from_lane)
-def written(seen: Seen, room: Array) -> Array:
+def written(seen: Singles, room: Singles) -> Singles:
     """The observation as an array, for code that reads all of it. A lane's goes into `room`."""
     return seen

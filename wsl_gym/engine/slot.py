@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wsl_gym.engine.arrays import (
+    Bits,
+)
 from wsl_gym.engine.channel import NO_STATE, fade, rate_in_slot
-from wsl_gym.engine.draws import Bits, draw, sample
+from wsl_gym.engine.draws import draw, sample
 from wsl_gym.engine.flow_sizes import draw_size
-from wsl_gym.engine.jit import Record, inline
+from wsl_gym.engine.jit import inline
 from wsl_gym.engine.model import Model
-from wsl_gym.engine.state import Lane, rows_in_use
+from wsl_gym.engine.state import FlowState, Lane, rows_in_use
 from wsl_gym.engine.streams import advance_head, open_buffer, receive
 
 # The cell's running averages are plain means of this many samples, and exponential after that.
@@ -113,7 +116,7 @@ def _draw_rates(model: Model, lane: Lane) -> None:
 
 
 @inline
-def _open_flow(flow: Record, source: int, link: int, key: Bits, slot: int) -> None:
+def _open_flow(flow: FlowState, source: int, link: int, key: Bits, slot: int) -> None:
     flow.source, flow.link, flow.key = source, link, key
     flow.born = flow.best_slot = slot
     flow.last_served = slot - 1

@@ -2,39 +2,74 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from wsl_gym.engine.jit import Array, Record, inline, macro
-from wsl_gym.engine.model import record_type
+from wsl_gym.engine.arrays import (
+    Bits,
+    Records,
+    zero_rows,
+    zeros,
+)
+from wsl_gym.engine.jit import inline, macro
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_PLACES
 
-CELL = record_type(
-    whole="capped episode slot short_flows arrived blocked accepted paired_slots",
-    real="long_queue cost arrival_rate mean_size mean_first_rate rate_repeats",
-    bits="seed arrival_key",
-)
-FLOW = record_type(
-    # `source` is a short flow's class, or the number of classes plus a stream's index.
-    whole="source link born queue last_served rate best_rate best_slot peak_rate state best_state",
-    real="rate_sum served",
-    bits="key",
-)
-# What a stream has besides its FLOW record. Its oldest queued bit arrived in `head_slot`, and
-# `head_bits` of that slot's bits are left. `future_bits` are shown but have not yet arrived.
-BUFFER = record_type(whole="present long_lived head_slot head_bits future_bits", bits="key")
+
+class CellState:
+    capped: int
+    episode: int
+    slot: int
+    short_flows: int
+    arrived: int
+    blocked: int
+    accepted: int
+    paired_slots: int
+    long_queue: float
+    cost: float
+    arrival_rate: float
+    mean_size: float
+    mean_first_rate: float
+    rate_repeats: float
+    seed: Bits
+    arrival_key: Bits
+
+
+class FlowState:
+    source: int  # a short flow's class, or the number of classes plus a stream's index
+    link: int
+    born: int
+    queue: int
+    last_served: int
+    rate: int
+    best_rate: int
+    best_slot: int
+    peak_rate: int
+    state: int
+    best_state: int
+    rate_sum: float
+    served: float
+    key: Bits
+
+
+class Buffer:
+    """What a stream has besides its FlowState."""
+
+    present: int
+    long_lived: int
+    head_slot: int  # when its oldest queued bit arrived
+    head_bits: int  # what is left of that slot's bits
+    future_bits: int  # shown in its queue, but yet to arrive
+    key: Bits
 
 
 class State(NamedTuple):
-    cells: Array  # [lane]
-    flows: Array  # [lane, row]: streams, then short flows from oldest to youngest
-    buffers: Array  # [lane, stream]
+    cells: Records[CellState]  # [lane]
+    flows: Records[Records[FlowState]]  # [lane, row]: streams, then short flows, oldest first
+    buffers: Records[Records[Buffer]]  # [lane, stream]
 
 
 class Lane(NamedTuple):
-    cell: Record
-    flows: Array
-    buffers: Array
+    cell: CellState
+    flows: Records[FlowState]
+    buffers: Records[Buffer]
 
 
 def new_state(lanes: int, streams: int, max_flows: int) -> State:
@@ -45,7 +80,9 @@ def new_state(lanes: int, streams: int, max_flows: int) -> State:
             f"the limit is {MAX_PLACES:,}"
         )
     return State(
-        np.zeros(lanes, CELL), np.zeros((lanes, rows), FLOW), np.zeros((lanes, streams), BUFFER)
+        zeros(CellState, lanes),
+        zero_rows(FlowState, lanes, rows),
+        zero_rows(Buffer, lanes, streams),
     )
 
 

@@ -1,19 +1,21 @@
 """The first-in, first-out buffers of L- and M-flows."""
 
-import numpy as np
-
-from wsl_gym.engine.draws import Bits, draw, sample
-from wsl_gym.engine.jit import Record, inline
-from wsl_gym.engine.model import AS_LONG, AS_SHORT_WHOLE, Model
+from wsl_gym.engine.arrays import (
+    Bits,
+)
+from wsl_gym.engine.draws import draw, sample, signed
+from wsl_gym.engine.jit import inline
+from wsl_gym.engine.model import AS_LONG, AS_SHORT_WHOLE, Model, StreamModel
+from wsl_gym.engine.state import Buffer, FlowState
 
 
 @inline
-def _bits_arriving(model: Model, stream: Record, buffer: Record, slot: int) -> int:
+def _bits_arriving(model: Model, stream: StreamModel, buffer: Buffer, slot: int) -> int:
     return sample(model.tables, stream.table, stream.levels, draw(buffer.key, slot))
 
 
 @inline
-def open_buffer(model: Model, stream: Record, buffer: Record, key: Bits) -> None:
+def open_buffer(model: Model, stream: StreamModel, buffer: Buffer, key: Bits) -> None:
     buffer.key = key
     buffer.present = 1
     buffer.head_slot = buffer.head_bits = buffer.future_bits = 0
@@ -23,12 +25,12 @@ def open_buffer(model: Model, stream: Record, buffer: Record, key: Bits) -> None
 
 
 @inline
-def receive(model: Model, stream: Record, buffer: Record, flow: Record, slot: int) -> None:
+def receive(model: Model, stream: StreamModel, buffer: Buffer, flow: FlowState, slot: int) -> None:
     """Take in the slot's bits. A stream that has ended and drained leaves."""
     if slot < stream.duration:
         bits = _bits_arriving(model, stream, buffer, slot)
         # Masks, not a branch: no processor predicts whether a buffer is empty.
-        was_empty = -np.int64(flow.queue == 0)
+        was_empty = -signed(flow.queue == 0)
         buffer.head_slot += (slot - buffer.head_slot) & was_empty
         buffer.head_bits += (bits - buffer.head_bits) & was_empty
         flow.queue += bits
@@ -40,7 +42,7 @@ def receive(model: Model, stream: Record, buffer: Record, flow: Record, slot: in
 
 
 @inline
-def advance_head(model: Model, stream: Record, buffer: Record, sent: int) -> None:
+def advance_head(model: Model, stream: StreamModel, buffer: Buffer, sent: int) -> None:
     """Find the oldest bit left in a buffer that is not empty, by drawing its arrivals again."""
     buffer.head_bits -= sent
     while buffer.head_bits <= 0:

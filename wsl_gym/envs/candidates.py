@@ -7,8 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wsl_gym.engine import observe as o
+from wsl_gym.engine.arrays import (
+    Ints,
+    Singles,
+)
 from wsl_gym.engine.cells import checked_actions
-from wsl_gym.engine.jit import Array, inline, kernel
+from wsl_gym.engine.jit import inline, kernel
 from wsl_gym.engine.observe import at
 from wsl_gym.engine.reading import rows_shown, value_at
 from wsl_gym.envs.features import (
@@ -83,7 +87,7 @@ class CandidateFlows(
 
 
 @inline
-def _priority(observation: Array, row: int) -> float:
+def _priority(observation: Singles, row: int) -> float:
     queue, rate = value_at(observation, row, o.QUEUE), observation[at(row, o.RATE)]
     if observation[at(row, o.LONG_LIVED)]:
         return queue * rate
@@ -92,7 +96,7 @@ def _priority(observation: Array, row: int) -> float:
 
 
 @inline
-def _insert(observation: Array, ranking: Array, row: int) -> None:
+def _insert(observation: Singles, ranking: Ints, row: int) -> None:
     for place in range(len(ranking)):
         holder = ranking[place]
         if holder == _NOBODY:
@@ -103,7 +107,7 @@ def _insert(observation: Array, ranking: Array, row: int) -> None:
 
 
 @kernel
-def _find(observations: Array, features: Array, rankings: Array) -> None:
+def _find(observations: Singles, features: Singles, rankings: Ints) -> None:
     for lane in range(len(observations)):
         observation, ranking = observations[lane], rankings[lane]
         for row in range(rows_shown(observation)):

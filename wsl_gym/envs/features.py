@@ -9,7 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from wsl_gym.engine import observe as o
-from wsl_gym.engine.jit import Array, inline, kernel
+from wsl_gym.engine.arrays import (
+    Flags,
+    Ints,
+    Singles,
+)
+from wsl_gym.engine.jit import inline, kernel
 from wsl_gym.engine.observe import at
 from wsl_gym.engine.reading import rows_shown, value_at
 
@@ -30,7 +35,7 @@ def _log1p(value: float) -> float:
 
 
 @inline
-def write_cell_features(observation: Array, out: Array) -> Scales:
+def write_cell_features(observation: Singles, out: Singles) -> Scales:
     top_rate, rate_sum, workload, flows, finishers = 0.0, 0.0, 0.0, 0, 0.0
     for row in range(rows_shown(observation)):
         peak = value_at(observation, row, o.PEAK_RATE)
@@ -63,7 +68,7 @@ def write_cell_features(observation: Array, out: Array) -> Scales:
 
 
 @inline
-def write_flow_features(observation: Array, row: int, scales: Scales, out: Array) -> None:
+def write_flow_features(observation: Singles, row: int, scales: Scales, out: Singles) -> None:
     """For a flow with bits queued. Slots are counted at its best rate since it arrived."""
     queue, rate = (
         value_at(observation, row, o.QUEUE),
@@ -107,14 +112,14 @@ def write_flow_features(observation: Array, row: int, scales: Scales, out: Array
 class Packed(NamedTuple):
     """The features of a batch, with one entry for each flow that has bits queued."""
 
-    cells: Array  # [lane, CELL_FEATURES]
-    flows: Array  # [entry, FLOW_FEATURES]
-    lanes: Array
-    rows: Array
-    can_send: Array
+    cells: Singles  # [lane, CELL_FEATURES]
+    flows: Singles  # [entry, FLOW_FEATURES]
+    lanes: Ints
+    rows: Ints
+    can_send: Flags
 
 
-def pack_features(observations: Array) -> Packed:
+def pack_features(observations: Singles) -> Packed:
     """`observations` must come from `as_batch`."""
     lanes = len(observations)
     most = lanes * ((observations.shape[1] - o.HEADER) // o.WIDTH)
@@ -126,11 +131,11 @@ def pack_features(observations: Array) -> Packed:
         np.empty(most, np.bool_),
     )
     entries = _pack(observations, packed)
-    return Packed(packed.cells, *(part[:entries] for part in packed[1:]))
+    return Packed._make([packed.cells, *(part[:entries] for part in packed[1:])])
 
 
 @kernel
-def _pack(observations: Array, out: Packed) -> int:
+def _pack(observations: Singles, out: Packed) -> int:
     entry = 0
     for lane in range(len(observations)):
         observation = observations[lane]

@@ -91,7 +91,7 @@ class Lanes:
             return
         for block in self.blocks:
             if within := block.overlap(lanes):
-                own_outputs = Outputs(*(part[block.lanes] for part in outputs))
+                own_outputs = Outputs._make(part[block.lanes] for part in outputs)
                 block.cells.step(orders[block.lanes], own_outputs, within)
 
     def truth(self, lanes: slice) -> Truth:

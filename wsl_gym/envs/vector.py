@@ -165,8 +165,9 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
 
     def _restart_at_once(self, outputs: Outputs, lanes: Flags) -> dict[str, Any]:
         """Put the new episodes' first slots into `outputs`, and return what they replace."""
-        final = Outputs(*(np.zeros_like(part) for part in outputs))
-        for kept, part, fresh in zip(final, outputs, self._restart(lanes), strict=True):
+        final = Outputs._make(np.zeros_like(part) for part in outputs)
+        parts: Any = zip(final, outputs, self._restart(lanes), strict=True)
+        for kept, part, fresh in parts:
             kept[lanes], part[lanes] = part[lanes], fresh[lanes]
         final_observations = np.full(self.num_envs, None)
         for lane in np.flatnonzero(lanes):

@@ -6,8 +6,9 @@ import numpy as np
 
 from wsl_gym.agents.calling import Caller
 from wsl_gym.agents.protocol import Agent
+from wsl_gym.engine.arrays import Ints
 from wsl_gym.engine.cells import HOLD, Truth, checked_actions, new_outputs
-from wsl_gym.engine.jit import Array, kernel
+from wsl_gym.engine.jit import kernel
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import State, lane_of
 from wsl_gym.evaluation.runs import Run
@@ -51,7 +52,7 @@ class BatchedRun(Run):
 
 
 @kernel
-def play_actions(model: Model, state: State, actions: Array, tally: Tally) -> None:
+def play_actions(model: Model, state: State, actions: Ints, tally: Tally) -> None:
     for index in range(len(actions)):
         lane = lane_of(state, index)
         if tally.totals[index].stopped:

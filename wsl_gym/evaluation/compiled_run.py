@@ -4,11 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wsl_gym.agents.compiled import CompiledAgent, Scratch
-from wsl_gym.agents.decide import UNDECIDED, highest, tie_bits
+from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.decide import UNDECIDED, Scratch, highest, tie_bits
+from wsl_gym.engine.arrays import (
+    Bits,
+    Floats,
+)
 from wsl_gym.engine.cells import HOLD
-from wsl_gym.engine.draws import Bits
-from wsl_gym.engine.jit import Array, kernel
+from wsl_gym.engine.jit import kernel
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Lane, State, lane_of, rows_in_use
 from wsl_gym.evaluation.runs import Run
@@ -44,8 +47,8 @@ class CompiledRun(Run):
 def _play(
     model: Model,
     state: State,
-    score: Callable[[Lane, Array, Array, Array], int],
-    given: tuple[Array, Scratch, Bits],
+    score: Callable[[Lane, Floats, Floats, Floats], int],
+    given: tuple[Floats, Scratch, Bits],
     tally: Tally,
     most: int,
     work: int,

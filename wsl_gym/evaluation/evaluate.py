@@ -14,7 +14,7 @@ from wsl_gym import limits
 from wsl_gym.agents.builtin import BuiltinAgent
 from wsl_gym.agents.spec import agent_through
 from wsl_gym.agents.wrapped import WrappedAgent, Wrapper
-from wsl_gym.engine.jit import Array
+from wsl_gym.engine.arrays import Floats
 from wsl_gym.errors import InputError, whole_number
 from wsl_gym.evaluation.batched_run import BatchedRun
 from wsl_gym.evaluation.compiled_run import CompiledRun
@@ -94,7 +94,7 @@ def evaluate(
 
 def _run_in_threads(
     agent: BuiltinAgent, scenario: Scenario, protocol: Protocol, workers: int, progress: Progress
-) -> tuple[Tally, list[Array]]:
+) -> tuple[Tally, list[Floats]]:
     abandoned, one_at_a_time = threading.Event(), threading.Lock()
 
     def report(slots: int) -> None:
@@ -103,7 +103,7 @@ def _run_in_threads(
         with one_at_a_time:
             progress(slots)
 
-    def play(seed: int) -> tuple[Tally, list[Array]]:
+    def play(seed: int) -> tuple[Tally, list[Floats]]:
         run = CompiledRun(agent, scenario, seed, protocol.flow_limit)
         run.play(protocol.warmup, protocol.slots, report)
         return run.tally, run.quarters

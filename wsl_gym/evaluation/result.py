@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.engine.jit import Array
+from wsl_gym.engine.arrays import (
+    Floats,
+)
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.evaluation.course import Course
 from wsl_gym.evaluation.metrics import MEASURES
@@ -92,7 +94,7 @@ class Result:
         """This agent's mean over the other's, with an interval paired on the same traffic."""
         return Ratio.between(*self._paired(other, metric))
 
-    def _paired(self, other: "Result", metric: str) -> tuple[Array, Array]:
+    def _paired(self, other: "Result", metric: str) -> tuple[Floats, Floats]:
         check_names([metric], METRICS, "metric")
         if (self.scenario, self.protocol) != (other.scenario, other.protocol):
             raise InputError(
@@ -119,7 +121,7 @@ def reference_of(results: Sequence[Result]) -> Result:
 
 
 def summarise(
-    agent: Agent, scenario: Scenario, protocol: Protocol, tally: Tally, quarters: Sequence[Array]
+    agent: Agent, scenario: Scenario, protocol: Protocol, tally: Tally, quarters: Sequence[Floats]
 ) -> Result:
     totals, course = tally.totals, Course(protocol.warmup, protocol.slots, quarters)
     by_class = divide(tally.by_class[..., 1], tally.by_class[..., 0]).T

@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from wsl_gym.engine.arrays import (
+    Floats,
+)
 from wsl_gym.engine.cells import RESTART, Cells
-from wsl_gym.engine.jit import Array
 from wsl_gym.evaluation.course import NOTED, checkpoints
 from wsl_gym.evaluation.tally import new_tally
 from wsl_gym.scenario.scenario import Scenario
@@ -20,7 +22,7 @@ class Run(ABC):
         self.cells.seed(seeds)
         self.cells.order_all(RESTART)
         self.tally = new_tally(len(seeds), len(scenario.classes))
-        self.quarters: list[Array] = []  # the sums at each checkpoint, as a `Course` takes them
+        self.quarters: list[Floats] = []  # the sums at each checkpoint, as a `Course` takes them
 
     def play(self, warmup: int, slots: int, report: Callable[[int], None]) -> None:
         """`report` hears of progress, in slots summed over seeds, and may raise to stop the run."""
@@ -33,12 +35,18 @@ class Run(ABC):
                 self._end_warmup()
                 uncounted = self.quarters[-1] - self._sums()
 
+    def play_unwatched(self, warmup: int, slots: int, report: Callable[[int], None]) -> None:
+        """The same tally with no checkpoints, which would take longer than a short run does."""
+        self._play_period(warmup, report)
+        self._end_warmup()
+        self._play_period(slots, report)
+
     def _end_warmup(self) -> None:
         # A seed that diverged in the warm-up keeps its counts: they are all that it has.
         for part in self.tally:
             part[self.tally.totals["stopped"] == 0] = 0
 
-    def _sums(self) -> Array:
+    def _sums(self) -> Floats:
         return np.column_stack([self.tally.totals[name] for name in NOTED])
 
     def _play_period(self, slots: int, report: Callable[[int], None]) -> None:

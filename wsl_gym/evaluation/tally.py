@@ -5,33 +5,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.jit import Array, inline
-from wsl_gym.engine.model import Model, record_type
+from wsl_gym.engine.arrays import (
+    Floats,
+    Ints,
+    Records,
+    zeros,
+)
+from wsl_gym.engine.jit import inline
+from wsl_gym.engine.model import Model
 from wsl_gym.engine.slot import begin_slot, serve
 from wsl_gym.engine.state import Lane
 
-TOTALS = record_type(
-    whole="slots flows arrived blocked finished unfinished invalid_actions stopped",
-    real="cost long_queue sent delay delay_squared",
-)
 # Delays below this have a bin each. Above it, a bin spans less than 1% of its delay.
 _EXACT_DELAYS, _BINS_PER_DOUBLING = 1024, 128
 _BINS = _EXACT_DELAYS + 23 * _BINS_PER_DOUBLING
 
 
+class Totals:
+    slots: int
+    flows: int
+    arrived: int
+    blocked: int
+    finished: int
+    unfinished: int
+    invalid_actions: int
+    stopped: int
+    cost: float
+    long_queue: float
+    sent: float
+    delay: float
+    delay_squared: float
+
+
 class Tally(NamedTuple):
-    totals: Array  # [lane]
-    delays: Array  # [lane, bin]
-    by_class: Array  # [lane, class, (flows finished, their total delay)]
+    totals: Records[Totals]  # [lane]
+    delays: Ints  # [lane, bin]
+    by_class: Floats  # [lane, class, (flows finished, their total delay)]
 
 
 def new_tally(lanes: int, classes: int) -> Tally:
     return Tally(
-        np.zeros(lanes, TOTALS), np.zeros((lanes, _BINS), np.int64), np.zeros((lanes, classes, 2))
+        zeros(Totals, lanes), np.zeros((lanes, _BINS), np.int64), np.zeros((lanes, classes, 2))
     )
 
 
-def delay_quantile(histogram: Array, share: float) -> float:
+def delay_quantile(histogram: Ints, share: float) -> float:
     """The least delay that `share` of the finished flows did not exceed."""
     running = np.cumsum(histogram)
     if running[-1] == 0:

@@ -7,7 +7,11 @@ sorted codes of all places, and its number is their rank among all such multiset
 import numpy as np
 
 from wsl_gym.engine import observe as o
-from wsl_gym.engine.jit import Array, inline
+from wsl_gym.engine.arrays import (
+    Floats,
+    Ints,
+)
+from wsl_gym.engine.jit import inline
 from wsl_gym.engine.reading import Seen, value_at
 
 # The facts about each class. A class's codes are FIRST_CODE + 1, 2, …, in steps of UNIT bits.
@@ -15,7 +19,7 @@ UNIT, FIRST_CODE, CODES, PLACES, _FACTS = range(5)
 
 
 @inline
-def state_number(codes: Array) -> int:
+def state_number(codes: Ints) -> int:
     """Sort `codes` in place, and rank them in the combinatorial number system."""
     for end in range(1, len(codes)):
         place = end
@@ -35,7 +39,7 @@ def state_number(codes: Array) -> int:
 
 @inline
 def score_by_after_state(
-    seen: Seen, sources: Array, numbers: Array, work: Array, scores: Array
+    seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Floats
 ) -> int:
     """`numbers` are the count of classes, their facts, and then the value of each state."""
     by_class, values = numbers[1:], numbers[1 + _FACTS * int(numbers[0]) :]

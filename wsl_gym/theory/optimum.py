@@ -7,12 +7,13 @@ import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
 from wsl_gym.agents.decide import Decider
-from wsl_gym.engine.jit import Array, kernel
+from wsl_gym.engine.arrays import Floats, Records
+from wsl_gym.engine.jit import kernel
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.theory.after_state import score_by_after_state
-from wsl_gym.theory.small_cell import MAX_PLACES, SmallCell, describe
+from wsl_gym.theory.small_cell import MAX_PLACES, Outcome, SmallCell, describe
 
 _TOLERANCE = 1e-6
 _MOST_ITERATIONS = 200_000
@@ -23,7 +24,7 @@ _DECIDER = Decider(score_by_after_state, "optimal")
 
 class _Solution(NamedTuple):
     cost: float
-    numbers: Array  # as `score_by_after_state` takes them
+    numbers: Floats  # as `score_by_after_state` takes them
 
 
 def optimal_cost(scenario: ScenarioLike = None) -> float:
@@ -40,7 +41,7 @@ class OptimalAgent(CompiledAgent):
     def decider(self) -> Decider:
         return _DECIDER
 
-    def numbers(self, scenario: Scenario | None) -> Array:
+    def numbers(self, scenario: Scenario | None) -> Floats:
         return _solve(scenario).numbers
 
     def work_size(self, rows: int) -> int:
@@ -72,7 +73,7 @@ def _solve(scenario: Scenario) -> _Solution:
     raise InputError(f"value iteration did not converge: the optimum is from {low:g} to {high:g}")
 
 
-def _before_arrivals(cell: SmallCell, values: Array) -> Array:
+def _before_arrivals(cell: SmallCell, values: Floats) -> Floats:
     expected = cell.blocking_cost + cell.arrival_counts[0] * values
     for chance in cell.arrival_counts[1:]:
         values = cell.one_arrival @ values
@@ -81,7 +82,9 @@ def _before_arrivals(cell: SmallCell, values: Array) -> Array:
 
 
 @kernel
-def _expected_best(outcomes: Array, values: Array, unseen: Array, best: Array) -> None:
+def _expected_best(
+    outcomes: Records[Records[Outcome]], values: Floats, unseen: Floats, best: Floats
+) -> None:
     """E over the flows' rates of the least value that serving one of them leads to.
 
     Outcomes are taken in rising order of value. One is the minimum if it occurs and no flow has
@@ -98,8 +101,8 @@ def _expected_best(outcomes: Array, values: Array, unseen: Array, best: Array) -
                 row[k] = row[k - 1]
                 k -= 1
             row[k].after, row[k].place, row[k].chance = after, place, chance
-        for place in range(len(unseen)):
-            unseen[place] = 1.0
+        for each in range(len(unseen)):
+            unseen[each] = 1.0
         undecided, total = 1.0, 0.0
         for k in range(len(row)):
             decided = undecided * min(row[k].chance / unseen[row[k].place], 1.0)

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.jit import Array, kernel
+from wsl_gym.engine.arrays import Floats, Ints, Records, dtype_of
+from wsl_gym.engine.jit import kernel
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
 from wsl_gym.scenario.links import MarkovLink, TraceLink
@@ -21,17 +22,23 @@ from wsl_gym.theory.after_state import state_number
 MAX_STATES = 1_000_000
 MAX_OUTCOMES = 50_000_000  # states × places × rate levels
 MAX_PLACES = 32
-# Serving the flow in `place` leads to `after`, if its rate is the one that has this `chance`.
-OUTCOME = np.dtype([("after", "i4"), ("place", "i4"), ("chance", "f8")], align=True)
+
+
+class Outcome:
+    """Serving the flow in `place` leads to `after`, if its rate is the one with this `chance`."""
+
+    after: np.int32
+    place: np.int32
+    chance: float
 
 
 class SmallCell(NamedTuple):
-    by_class: Array  # the columns of wsl_gym.theory.after_state
-    flows: Array  # [state]
-    outcomes: Array  # [state, place × level]
+    by_class: Floats  # the columns of wsl_gym.theory.after_state
+    flows: Ints  # [state]
+    outcomes: Records[Records[Outcome]]  # [state, place × level]
     one_arrival: Any  # sparse [state, state]; a full cell stays as it is
-    arrival_counts: Array  # P(0, 1, …, at least max_flows arrivals)
-    blocking_cost: Array  # [state], expected in the next slot
+    arrival_counts: Floats  # P(0, 1, …, at least max_flows arrivals)
+    blocking_cost: Floats  # [state], expected in the next slot
 
 
 def describe(scenario: Scenario) -> SmallCell:
@@ -62,7 +69,7 @@ def describe(scenario: Scenario) -> SmallCell:
 
     states = _all_states(len(arriving), places)
     flows = np.count_nonzero(states, axis=1)
-    outcomes = np.zeros((len(states), places, levels), OUTCOME)
+    outcomes = np.zeros((len(states), places, levels), dtype_of(Outcome))
     for place, level in np.ndindex(places, levels):
         codes, outcome = states[:, place], outcomes[:, place, level]
         outcome["after"] = _numbers_with(states, place, left[codes, level])
@@ -76,7 +83,7 @@ def describe(scenario: Scenario) -> SmallCell:
         flows=flows,
         outcomes=outcomes.reshape(len(states), -1),
         one_arrival=_one_arrival(states, arriving),
-        arrival_counts=np.bincount(number.clip(0, places), arrivals),
+        arrival_counts=np.bincount(number.clip(0, places), arrivals).astype(np.float64),
         blocking_cost=scenario.blocking_weight * blocked[places - flows],
     )
 
@@ -109,13 +116,13 @@ def _check_size(codes: int, places: int, levels: int) -> None:
         )
 
 
-def _all_states(codes: int, places: int) -> Array:
+def _all_states(codes: int, places: int) -> Ints:
     """Sorted codes, in the order of their numbers."""
     listed = np.fromiter(combinations_with_replacement(range(codes), places), (np.int64, (places,)))
     return listed[np.lexsort(listed.T)]
 
 
-def _one_arrival(states: Array, arriving: Array) -> Any:
+def _one_arrival(states: Ints, arriving: Floats) -> Any:
     from scipy.sparse import csr_array
 
     # Empty places sort first.
@@ -128,7 +135,7 @@ def _one_arrival(states: Array, arriving: Array) -> Any:
     return csr_array((chances, indices), shape=(len(states), len(states)))
 
 
-def _numbers_with(states: Array, place: int, codes: Array) -> Array:
+def _numbers_with(states: Ints, place: int, codes: Ints) -> Ints:
     changed, numbers = states.copy(), np.empty(len(states), np.int64)
     changed[:, place] = codes
     _number_all(changed, numbers)
@@ -136,6 +143,6 @@ def _numbers_with(states: Array, place: int, codes: Array) -> Array:
 
 
 @kernel
-def _number_all(states: Array, numbers: Array) -> None:
+def _number_all(states: Ints, numbers: Ints) -> None:
     for index in range(len(states)):
         numbers[index] = state_number(states[index])
