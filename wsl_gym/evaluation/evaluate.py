@@ -80,16 +80,16 @@ def evaluate(
     agent.prepare(scenario)
     report = progress or (lambda slots: None)
     if isinstance(agent, BuiltinAgent):
-        tally, quarters = _run_in_threads(agent, scenario, protocol, workers, report)
+        tally, sums = _run_in_threads(agent, scenario, protocol, workers, report)
     elif isinstance(agent, WrappedAgent):
         with closing(WrappedRun(agent, scenario, protocol.seeds, protocol.flow_limit)) as wrapped:
             wrapped.play(protocol.warmup, protocol.slots, report)
-        tally, quarters = wrapped.tally, wrapped.quarters
+        tally, sums = wrapped.tally, wrapped.sums
     else:
         run = BatchedRun(agent, scenario, protocol.seeds, protocol.flow_limit)
         run.play(protocol.warmup, protocol.slots, report)
-        tally, quarters = run.tally, run.quarters
-    return summarise(agent, scenario, protocol, tally, quarters)
+        tally, sums = run.tally, run.sums
+    return summarise(agent, scenario, protocol, tally, sums)
 
 
 def _run_in_threads(
@@ -106,16 +106,16 @@ def _run_in_threads(
     def play(seed: int) -> tuple[Tally, list[Floats]]:
         run = CompiledRun(agent, scenario, seed, protocol.flow_limit)
         run.play(protocol.warmup, protocol.slots, report)
-        return run.tally, run.quarters
+        return run.tally, run.sums
 
     # Compile in this thread, where Ctrl-C can reach it.
     CompiledRun(agent, scenario, 0, protocol.flow_limit).play(1, 0, lambda slots: None)
     with ThreadPoolExecutor(min(workers, len(protocol.seeds))) as pool:
         try:
-            tallies, quarters = zip(*pool.map(play, protocol.seeds), strict=True)
+            tallies, sums = zip(*pool.map(play, protocol.seeds), strict=True)
         finally:
             abandoned.set()
     return (
         Tally(*map(np.concatenate, zip(*tallies, strict=True))),
-        list(map(np.concatenate, zip(*quarters, strict=True))),
+        list(map(np.concatenate, zip(*sums, strict=True))),
     )

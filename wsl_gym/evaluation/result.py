@@ -121,9 +121,9 @@ def reference_of(results: Sequence[Result]) -> Result:
 
 
 def summarise(
-    agent: Agent, scenario: Scenario, protocol: Protocol, tally: Tally, quarters: Sequence[Floats]
+    agent: Agent, scenario: Scenario, protocol: Protocol, tally: Tally, sums: Sequence[Floats]
 ) -> Result:
-    totals, course = tally.totals, Course(protocol.warmup, protocol.slots, quarters)
+    totals, course = tally.totals, Course(protocol.warmup, protocol.slots, sums)
     by_class = divide(tally.by_class[..., 1], tally.by_class[..., 0]).T
     unstable = bool(totals["stopped"].any())
 

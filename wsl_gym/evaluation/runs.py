@@ -22,18 +22,18 @@ class Run(ABC):
         self.cells.seed(seeds)
         self.cells.order_all(RESTART)
         self.tally = new_tally(len(seeds), len(scenario.classes))
-        self.quarters: list[Floats] = []  # the sums at each checkpoint, as a `Course` takes them
+        self.sums: list[Floats] = []  # the sums at each checkpoint, as a `Course` takes them
 
     def play(self, warmup: int, slots: int, report: Callable[[int], None]) -> None:
         """`report` hears of progress, in slots summed over seeds, and may raise to stop the run."""
-        played, uncounted = 0, np.zeros_like(self._sums())
+        played, uncounted = 0, np.zeros_like(self._so_far())
         for checkpoint in checkpoints(warmup, slots):
             self._play_period(checkpoint - played, report)
             played = checkpoint
-            self.quarters.append(uncounted + self._sums())
+            self.sums.append(uncounted + self._so_far())
             if checkpoint == warmup:
                 self._end_warmup()
-                uncounted = self.quarters[-1] - self._sums()
+                uncounted = self.sums[-1] - self._so_far()
 
     def play_unwatched(self, warmup: int, slots: int, report: Callable[[int], None]) -> None:
         """The same tally with no checkpoints, which would take longer than a short run does."""
@@ -46,7 +46,7 @@ class Run(ABC):
         for part in self.tally:
             part[self.tally.totals["stopped"] == 0] = 0
 
-    def _sums(self) -> Floats:
+    def _so_far(self) -> Floats:
         return np.column_stack([self.tally.totals[name] for name in NOTED])
 
     def _play_period(self, slots: int, report: Callable[[int], None]) -> None:
