@@ -33,6 +33,8 @@ class Totals:
     cost: float
     long_queue: float
     sent: float
+    stream_sent: float
+    backlog_rise: float
     delay: float
     delay_squared: float
 
@@ -55,9 +57,22 @@ def delay_quantile(histogram: Ints, share: float) -> float:
     if running[-1] == 0:
         return math.nan
     found = int(np.searchsorted(running, share * running[-1]))
-    if found < _EXACT_DELAYS:
-        return float(found)
-    return _EXACT_DELAYS * 2 ** ((found - _EXACT_DELAYS + 0.5) / _BINS_PER_DOUBLING)
+    return _delay_at(found if found < _EXACT_DELAYS else found + 0.5)
+
+
+def smooth_delay_quantile(histogram: Ints, share: float) -> float:
+    """The same without steps, for a search to follow: a bin's flows are spread evenly over it."""
+    running = np.cumsum(histogram)
+    if running[-1] == 0 or share > 1:
+        return math.nan
+    found = int(np.searchsorted(running, share * running[-1]))
+    return _delay_at(found + 1 - (running[found] - share * running[-1]) / histogram[found])
+
+
+def _delay_at(place: float) -> float:
+    if place < _EXACT_DELAYS:
+        return float(place)
+    return _EXACT_DELAYS * 2 ** ((place - _EXACT_DELAYS) / _BINS_PER_DOUBLING)
 
 
 @inline
@@ -74,6 +89,7 @@ def play_slot(model: Model, lane: Lane, row: int, tally: Tally, index: int) -> N
     if empty_row and _holds_a_flow(lane):
         totals.invalid_actions += 1
     totals.sent += sent
+    totals.stream_sent += sent * (row < len(lane.buffers))
     totals.unfinished = cell.short_flows
     if delay:
         totals.finished += 1
@@ -82,7 +98,9 @@ def play_slot(model: Model, lane: Lane, row: int, tally: Tally, index: int) -> N
         tally.delays[index, _delay_bin(delay)] += 1
         tally.by_class[index, flow_class, 0] += 1
         tally.by_class[index, flow_class, 1] += delay
+    totals.backlog_rise -= cell.long_queue
     begin_slot(model, lane)
+    totals.backlog_rise += cell.long_queue
     if cell.blocked and not model.settings[0].capped:
         totals.stopped = 1
 

@@ -1,0 +1,23 @@
+import pytest
+
+import wsl_gym
+from wsl_gym.evaluation.aims import aim
+from wsl_gym.evaluation.evaluate import make_protocol, play
+
+
+@wsl_gym.index_rule
+def hoards(flow, cell):
+    """Keeps old flows for ever, so that the few new ones it admits are served at once."""
+    return -flow.age
+
+
+@pytest.mark.parametrize("metric", ["delay", "delay_median", "delay_p95", "delay_p99"])
+@pytest.mark.parametrize("cheat", [wsl_gym.make_agent(hoards, alpha=1e9), "wslo:alpha=1e9"])
+def test_blocking_or_starving_improves_a_delay_but_not_its_aim(metric, cheat):
+    scenario, protocol = wsl_gym.make_scenario(load=0.95), make_protocol(30_000, 3000, 2)
+    agents = [wsl_gym.make_agent(agent) for agent in (cheat, "wslo:alpha=200")]
+    cheating, honest = wsl_gym.compare(agents, scenario, slots=30_000, warmup=3000, seeds=2)
+    aims = [aim(metric, play(agent, scenario, protocol)[0]).mean() for agent in agents]
+    if metric == "delay_median":
+        assert cheating.delay_median.mean < honest.delay_median.mean
+    assert aims[0] > aims[1]
