@@ -22,7 +22,7 @@ MODULES = {
         "sweeps": "studies.sweeps",
         "tuning": "studies.tuning",
     }.items()
-}
+} | {"wsl_gym.agents.builtin": "wsl_gym.agents.compiled"}
 # For a module that stayed: the names that left it, by their new home.
 NAMES: dict[str, dict[str, tuple[str, ...]]] = {
     "wsl_gym.evaluation": {

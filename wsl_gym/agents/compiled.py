@@ -110,3 +110,6 @@ def _checked_sources(truth: Truth, shape: tuple[int, int]) -> Ints:
     if sources.shape != shape or not ((sources >= 0) & (sources < known)).all():
         raise InputError("the truth and the observations come from different envs")
     return sources
+
+
+BuiltinAgent = CompiledAgent  # its name in release 0.1

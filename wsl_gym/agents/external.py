@@ -20,8 +20,6 @@ from wsl_gym.errors import InputError, brief
 from wsl_gym.files import blamed_on
 from wsl_gym.scenario.scenario import Scenario
 
-_digest = digest  # the name by which rules.py takes it
-
 
 class FunctionAgent(Agent):
     """A plain function from one observation to a row."""

@@ -1,6 +1,7 @@
 """What every agent offers."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ class Agent(ABC):
     name: str
     # An oracle uses the flows' true classes, which observations hide.
     oracle: bool = False
+    # The user's class and its options, if `make_agent` was given those.
+    made_by: partial[Any] | None = None
 
     def predict(
         self,
@@ -54,3 +57,13 @@ class Agent(ABC):
 
     def __repr__(self) -> str:
         return f"<agent {self.name}>"
+
+
+class Outer(Agent):
+    """An agent that acts by way of another."""
+
+    agent: Agent
+
+    @abstractmethod
+    def around(self, agent: Agent) -> Agent:
+        """The same, by way of another agent."""

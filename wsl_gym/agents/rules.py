@@ -17,7 +17,7 @@ import numpy as np
 from wsl_gym.agents import user_code
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.decide import Decider, Scorer
-from wsl_gym.agents.external import _digest
+from wsl_gym.agents.digest import digest
 from wsl_gym.agents.link_facts import FlowTruth, fact_table
 from wsl_gym.agents.parameters import REQUIRED, Value, parameters_after
 from wsl_gym.agents.scorers import FLOW_ROW, RowOutOfRangeError, index_scorer, row_scorer
@@ -132,8 +132,7 @@ class RuleAgent(CompiledAgent):
         self.oracle, self.__doc__ = form.oracle, form.function.__doc__
         valid = [*["alpha"] * form.takes_alpha, *form.parameters, "seed"]
         check_names(options, valid, f"option of {title}")
-        shown = "".join(f":{key}={_short(options[key])}" for key in options if key != "seed")
-        super().__init__(title + shown, options.get("seed", 0))
+        super().__init__(named_with(title, options), options.get("seed", 0))
         self.alpha = form.alpha
         if form.takes_alpha and "alpha" in options:
             unset = form.alpha is None and none_if_unlimited(options["alpha"]) is None
@@ -171,7 +170,7 @@ class RuleAgent(CompiledAgent):
         return rows * WIDTH * isinstance(self.form, RowForm)
 
     def fingerprint(self) -> str:
-        return f"{self.name} alpha={self.alpha} seed={self.seed} {_digest(self.form.function)}"
+        return f"{self.name} {digest(self)}"
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -238,6 +237,10 @@ def row_rule(function: Function, /) -> RuleAgent:
     """
     form = RowForm(function)
     return RuleAgent(form, form.function.__name__, {})
+
+
+def named_with(title: str, options: Mapping[str, Any]) -> str:
+    return title + "".join(f":{key}={_short(options[key])}" for key in options if key != "seed")
 
 
 def _short(value: Any) -> str:

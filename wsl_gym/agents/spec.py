@@ -30,8 +30,8 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
     - "optimal", the oracle that attains `optimal_cost` in a small cell;
     - the path of exported weights (.json), of a training run's directory (ours or RL Zoo's), or
       of an SB3 zip, which runs code from the file;
-    - "module:name" or "file.py:name", for a function, a class or an object with `predict`, or
-      any of those itself. A function or a class gets the options as keyword arguments.
+    - "module:name" or "file.py:name", for a rule, a function, a class or an object with
+      `predict`, or any of those itself. They get the options as keyword arguments.
 
     With `wrapper`, a function that wraps an env, the agent is evaluated through it.
     """
@@ -144,9 +144,11 @@ def _load(path: Path) -> PolicyWeights | Path:
 def _adapt(name: str, agent: Any, options: dict[str, Any], wrapped: bool = False) -> Agent:
     if isinstance(agent, type):
         _check_arguments(name, agent, options)
-        agent, options = agent(**options), {}
-    if isinstance(agent, RuleAgent) and options:
-        return agent.with_options(options)
+        made = _adapt(name, agent(**options), {}, wrapped)
+        made.made_by = partial(agent, **options)
+        return made
+    if isinstance(agent, RuleAgent):
+        return agent.with_options(options) if options else agent
     if isinstance(agent, Agent):
         check_names(options, (), f"option of {name}")
         return agent

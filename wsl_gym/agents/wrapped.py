@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.agents.external import FunctionAgent, PredictorAgent
-from wsl_gym.agents.protocol import Agent
+from wsl_gym.agents.protocol import Agent, Outer
 from wsl_gym.engine.cells import Truth
 from wsl_gym.engine.observe import FREE_PLACES
 from wsl_gym.envs.downlink import DownlinkEnv
@@ -60,7 +60,7 @@ class RecordingEnv(DownlinkEnv):
         return observation
 
 
-class WrappedAgent(Agent):
+class WrappedAgent(Outer):
     """What `make_agent(agent, wrapper=...)` gives. A wrapper added later lies nearer the env."""
 
     def __init__(self, agent: Agent, wrapper: Wrapper) -> None:
@@ -74,6 +74,11 @@ class WrappedAgent(Agent):
         self.wrappers: tuple[Wrapper, ...] = (wrapper,)
         if isinstance(agent, WrappedAgent):
             self.wrappers += agent.wrappers
+
+    def around(self, agent: Agent) -> Agent:
+        for wrapper in reversed(self.wrappers):
+            agent = WrappedAgent(agent, wrapper)
+        return agent
 
     def make_env(self, scenario: Scenario, seed: int, flow_limit: int) -> gym.Env[Any, Any]:
         env: gym.Env[Any, Any] = RecordingEnv(scenario, seed, flow_limit)

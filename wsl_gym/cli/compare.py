@@ -23,11 +23,11 @@ def compare(
 ) -> None:
     """Run agents on the same traffic and print a table."""
     import wsl_gym
+    from wsl_gym.agents.registry import default_options
     from wsl_gym.agents.spec import agent_list
     from wsl_gym.cli.tables import print_comparison, warnings_held_back
     from wsl_gym.cli.terminal import progress_bar, say
     from wsl_gym.files import check_writable
-    from wsl_gym.studies.tuning import tunable
 
     scenario, protocol = options.chosen_scenario(flags), options.chosen_protocol(flags)
     paths = [path for path in (json_path, csv_path, plot_path) if path is not None]
@@ -40,18 +40,21 @@ def compare(
 
         plots.check_plot_path(plot_path)
 
+    def untuned(spec: str) -> bool:
+        return "alpha" in default_options(spec) and "alpha" not in spec
+
     specs = agent_list(agents)
     total = len(specs) * len(protocol["seeds"]) * (protocol["slots"] + protocol["warmup"])
     with warnings_held_back(), progress_bar("comparing", total) as advance:
         notes = {"optimal_cost": wsl_gym.optimal_cost(scenario)} if flags["optimum"] else {}
-        running = {"tune": flags["tune"], "workers": flags["workers"], "progress": advance}
-        results = wsl_gym.compare(specs, scenario, **protocol, **running)
+        running = {key: flags[key] for key in ("tune", "metric", "workers")}
+        results = wsl_gym.compare(specs, scenario, **protocol, **running, progress=advance)
     if json_path:
         wsl_gym.save_results(json_path, results, **notes)
     if csv_path:
         wsl_gym.write_results_csv(csv_path, results, **notes)
     print_comparison(results, notes.get("optimal_cost"), flags["full"])
-    if scenario.streams and not flags["tune"] and any(map(tunable, specs)):
+    if scenario.streams and not flags["tune"] and any(map(untuned, specs)):
         say("Baselines are not tuned (WSL has the paper's alpha of 50): add --tune.")
     if plot_path:
         plots.plot_comparison(plot_path, results)

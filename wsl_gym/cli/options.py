@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from wsl_gym.scenario.scenario import Scenario
 
 Command = Callable[..., Any]
+_ALL = "*"
 _SCENARIO_FLAGS: dict[str, tuple[Any, str, str]] = {
     "scenario": (str, "NAME|FILE", "A named scenario or a TOML file; the flags below change it."),
     "arrival_rate": (float, "RATE", "Short flows per slot."),
@@ -44,7 +45,15 @@ def scenario_options(command: Command) -> Command:
 def run_options(command: Command) -> Command:
     for option in (
         whole_option("--workers", help="Cores to use.  [default: all]"),
-        click.option("--tune", is_flag=True, help="First find each baseline's best alpha."),
+        click.option("--metric", default="cost", help="What --tune aims at."),
+        click.option(
+            "--tune",
+            is_flag=False,
+            flag_value=_ALL,
+            metavar="[A,B,...]",
+            callback=lambda context, option, value: value == _ALL or value or False,
+            help="First tune all that each rule leaves open, or these parameters of any agent.",
+        ),
         whole_option("--flow-limit", default=2000, help="Where a run with no cap is unstable."),
         whole_option("--first-seed", default=0, help="The seeds count up from this."),
         whole_option("--seeds", default=8, help="Independent runs."),

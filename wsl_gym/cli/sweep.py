@@ -15,7 +15,7 @@ from wsl_gym.errors import InputError, printable
     "--over",
     default="load=0.3,0.5,0.7,0.8,0.9,0.95",
     metavar="SETTING=A,B,...",
-    help="A scenario's setting, alpha or age_cap, and its values.",
+    help="A scenario's setting or an agent's parameter, and its values.",
 )
 @click.option("--out", default="runs/sweep", metavar="DIR", help="Run it again to resume.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -42,6 +42,7 @@ def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any)
             options.chosen_scenario(flags),
             out=out,
             tune=flags["tune"],
+            metric=flags["metric"],
             workers=flags["workers"],
             scheduler=scheduler,
             progress=advance,

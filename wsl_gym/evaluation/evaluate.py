@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from wsl_gym import limits
-from wsl_gym.agents.builtin import BuiltinAgent
+from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.spec import agent_through
 from wsl_gym.agents.wrapped import WrappedAgent, Wrapper
 from wsl_gym.engine.arrays import Floats
-from wsl_gym.errors import InputError, whole_number
+from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.evaluation.batched_run import BatchedRun
+from wsl_gym.evaluation.cautions import warn_about
 from wsl_gym.evaluation.compiled_run import CompiledRun
 from wsl_gym.evaluation.result import Protocol, Result, summarise
 from wsl_gym.evaluation.tally import Tally
@@ -37,6 +39,8 @@ def make_protocol(
         whole_number("a seed", seed, 0, limits.MAX_SEED)
         for seed in islice(seeds, limits.MAX_SEEDS + 1)
     )
+    if len(listed) > limits.MAX_SEEDS:
+        raise InputError(f"there may be at most {limits.MAX_SEEDS:,} seeds, not {brief(seeds)}")
     whole_number("the number of seeds", len(listed), 1, limits.MAX_SEEDS)
     if len(set(listed)) < len(listed):
         raise InputError("seeds repeat, which would make the intervals too narrow")
@@ -65,35 +69,51 @@ def evaluate(
     workers: int | None = None,
     progress: Progress | None = None,
     wrapper: Wrapper | None = None,
+    warn: bool = True,
 ) -> Result:
     """Run anything that `make_agent` takes, for `warmup` uncounted slots and then `slots`.
 
     `seeds` is a list, or a count that stands for 0, 1, …. A seed gives every agent the same
     traffic. With no cap, a seed stops when more than `flow_limit` flows are present, and the
-    result is marked unstable. Built-in agents use `workers` threads, by default one for each
+    result is marked unstable. Compiled agents use `workers` threads, by default one for each
     core; the figures do not depend on it. `progress` is called with each number of slots done,
     by one thread at a time. With `wrapper`, a function that wraps an env, the agent acts through
     the user's Gymnasium wrappers; the traffic and the figures are still those of the cell.
+    The result's `warnings` are also issued as Python warnings, unless `warn` is False.
     """
-    protocol, workers = make_protocol(slots, warmup, seeds, flow_limit), worker_count(workers)
+    protocol = make_protocol(slots, warmup, seeds, flow_limit)
     agent, scenario = agent_through(agent, wrapper), make_scenario(scenario)
+    result = summarise(
+        agent, scenario, protocol, *play(agent, scenario, protocol, workers, progress)
+    )
+    if warn:
+        warn_about(result)
+    return result
+
+
+def play(
+    agent: Agent,
+    scenario: Scenario,
+    protocol: Protocol,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> tuple[Tally, list[Floats]]:
+    """What the seeds counted, and their sums at each checkpoint."""
+    workers, report = worker_count(workers), progress or (lambda slots: None)
     agent.prepare(scenario)
-    report = progress or (lambda slots: None)
-    if isinstance(agent, BuiltinAgent):
-        tally, sums = _run_in_threads(agent, scenario, protocol, workers, report)
-    elif isinstance(agent, WrappedAgent):
+    if isinstance(agent, CompiledAgent):
+        return _run_in_threads(agent, scenario, protocol, workers, report)
+    if isinstance(agent, WrappedAgent):
         with closing(WrappedRun(agent, scenario, protocol.seeds, protocol.flow_limit)) as wrapped:
             wrapped.play(protocol.warmup, protocol.slots, report)
-        tally, sums = wrapped.tally, wrapped.sums
-    else:
-        run = BatchedRun(agent, scenario, protocol.seeds, protocol.flow_limit)
-        run.play(protocol.warmup, protocol.slots, report)
-        tally, sums = run.tally, run.sums
-    return summarise(agent, scenario, protocol, tally, sums)
+        return wrapped.tally, wrapped.sums
+    run = BatchedRun(agent, scenario, protocol.seeds, protocol.flow_limit)
+    run.play(protocol.warmup, protocol.slots, report)
+    return run.tally, run.sums
 
 
 def _run_in_threads(
-    agent: BuiltinAgent, scenario: Scenario, protocol: Protocol, workers: int, progress: Progress
+    agent: CompiledAgent, scenario: Scenario, protocol: Protocol, workers: int, progress: Progress
 ) -> tuple[Tally, list[Floats]]:
     abandoned, one_at_a_time = threading.Event(), threading.Lock()
 
@@ -103,7 +123,7 @@ def _run_in_threads(
         with one_at_a_time:
             progress(slots)
 
-    def play(seed: int) -> tuple[Tally, list[Floats]]:
+    def play_seed(seed: int) -> tuple[Tally, list[Floats]]:
         run = CompiledRun(agent, scenario, seed, protocol.flow_limit)
         run.play(protocol.warmup, protocol.slots, report)
         return run.tally, run.sums
@@ -112,7 +132,7 @@ def _run_in_threads(
     CompiledRun(agent, scenario, 0, protocol.flow_limit).play(1, 0, lambda slots: None)
     with ThreadPoolExecutor(min(workers, len(protocol.seeds))) as pool:
         try:
-            tallies, sums = zip(*pool.map(play, protocol.seeds), strict=True)
+            tallies, sums = zip(*pool.map(play_seed, protocol.seeds), strict=True)
         finally:
             abandoned.set()
     return (

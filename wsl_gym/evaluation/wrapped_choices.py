@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from wsl_gym.agents.builtin import BuiltinAgent
 from wsl_gym.agents.calling import Caller
+from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.external import FunctionAgent, PredictorAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.raw_view import is_raw_space, require_raw
@@ -32,7 +32,7 @@ class Chooser:
         self._caller = Caller(agent)
         self._reads_rows = reads_rows(agent)
         self._twins: list[Agent] = []
-        if isinstance(agent, BuiltinAgent):
+        if isinstance(agent, CompiledAgent):
             self._twins = [_twin(agent, seed) for seed in seeds]
         elif isinstance(agent, PredictorAgent):
             self._caller = agent.caller
@@ -103,7 +103,7 @@ class Chooser:
         return masks
 
 
-def _twin(agent: BuiltinAgent, seed: int) -> BuiltinAgent:
+def _twin(agent: CompiledAgent, seed: int) -> CompiledAgent:
     """A copy that breaks ties as the compiled loop does on this seed."""
     twin = copy.copy(agent)
     twin.seed, twin._decisions = (agent.seed + seed) % 2**64, 0

@@ -15,7 +15,7 @@ SUITE_PROTOCOL: dict[str, Any] = {"slots": 200_000, "warmup": 10_000, "seeds": 8
 def run_suite(agent: Any, *, tune: bool = True, **settings: Any) -> dict[str, Result]:
     """One agent on each scenario of the suite. Pair it with `run_suite("wslo")` by `ratio`.
 
-    With `tune`, a baseline named without an α gets its best one for each scenario.
+    With `tune`, the parameters that a rule leaves open are tuned for each scenario.
     `settings` go to `evaluate`; scores are comparable only with the suite's own slots and seeds.
     """
     settings = {**SUITE_PROTOCOL, **settings}

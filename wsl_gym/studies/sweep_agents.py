@@ -5,10 +5,9 @@ from typing import Any
 
 import cloudpickle
 
-from wsl_gym.agents.builtin import BuiltinAgent
+from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.digest import UnknowableError, digest
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.rules import RuleAgent
 from wsl_gym.agents.snapshot import Snapshot
 from wsl_gym.agents.wrapped import WrappedAgent
 from wsl_gym.errors import InputError
@@ -30,15 +29,13 @@ def mark_of(agent: Agent) -> str | None:
 def _fingerprint(agent: Agent) -> str:
     if isinstance(agent, WrappedAgent):
         return f"{agent.name} {digest((_fingerprint(agent.agent), agent.wrappers))}"
-    if type(agent) is RuleAgent:
-        return f"{agent.name} {digest(agent)}"
     fingerprint = agent.fingerprint()
     return f"{agent.name} {digest(agent)}" if fingerprint == agent.name else fingerprint
 
 
 def frozen(value: Any, what: str, stays_here: bool) -> Any:
     """An agent or a wrapper in a form from which `thawed` gives each cell a fresh copy."""
-    if value is None or isinstance(value, BuiltinAgent):
+    if value is None or isinstance(value, CompiledAgent):
         return value
     try:
         snapshot = Snapshot(value)

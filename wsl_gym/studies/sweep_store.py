@@ -42,7 +42,8 @@ class SweepStore:
                 saved = parse_document(read_bytes(manifest), FORMAT, FORMAT_VERSION)
             known = saved.get("agents", {})
             known = {n: mark for n, mark in known.items() if not _outdated(n, mark, agents.get(n))}
-            changed = [key for key, value in settings.items() if saved.get(key) != value]
+            keys = dict.fromkeys([*settings, "metric"])
+            changed = [key for key in keys if saved.get(key) != settings.get(key)]
             changed += [f"agent {n}" for n, mark in agents.items() if known.get(n, mark) != mark]
             if changed:
                 raise InputError(

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.agents.builtin import BuiltinAgent
-from wsl_gym.agents.registry import default_options
-from wsl_gym.agents.spec import agent_list, agent_through, distinct_names, make_agent
+from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.protocol import Agent
+from wsl_gym.agents.registry import agent_names, default_options
+from wsl_gym.agents.spec import agent_list, agent_through, distinct_names
+from wsl_gym.agents.variants import parameters_of, with_parameters
 from wsl_gym.agents.wrapped import Wrapper
 from wsl_gym.errors import InputError, brief, check_names
+from wsl_gym.evaluation.cautions import warn_about
 from wsl_gym.evaluation.evaluate import evaluate, make_protocol, worker_count
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike
@@ -25,10 +28,9 @@ from wsl_gym.scenario.scenario import SETTINGS, Scenario
 from wsl_gym.studies.executors import run_locally, run_on_dask
 from wsl_gym.studies.sweep_agents import frozen, mark_of, thawed
 from wsl_gym.studies.sweep_store import SweepStore
-from wsl_gym.studies.tuning import tunable, tuned
+from wsl_gym.studies.tuning import Wanted, check_wanted, tuned
 
-_AGENT_OPTIONS = ("alpha", "age_cap", "power")
-_SWEEPABLE = (*(s for s in SETTINGS if s not in ("name", "classes", "streams")), *_AGENT_OPTIONS)
+_SCENARIO_SETTINGS = [s for s in SETTINGS if s not in ("name", "classes", "streams")]
 Key = tuple[str, Any]
 
 
@@ -45,7 +47,7 @@ class Sweep:
         return [self.results[agent, value] for value in self.values]
 
     def to_csv(self, path: PathLike) -> None:
-        """A row for each cell. `variant` shows the α that a cell was given or tuned to."""
+        """A row for each cell. `variant` shows the parameters that a cell was given or tuned to."""
         rows = []
         for (agent, value), result in self.results.items():
             swept = {"setting": self.setting, "value": "none" if value is None else value}
@@ -67,49 +69,54 @@ def sweep(
     scenario: ScenarioLike = None,
     *,
     out: PathLike | None = None,
-    tune: bool = False,
+    tune: Wanted = False,
+    metric: str = "cost",
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int], None] = lambda cells: None,
     wrapper: Wrapper | None = None,
+    warn: bool = True,
     **protocol_settings: Any,
 ) -> Sweep:
-    """Evaluate every agent at every value of a scenario's setting, or of a built-in's option.
+    """Evaluate every agent at every value of a scenario's setting, or of an agent's parameter.
 
     Cells run on all local cores, or on the Dask cluster whose address is `scheduler`; the
     numbers are the same. With `out`, each cell is saved as it finishes, and a second call
     runs only what is missing. Each cell gets a fresh copy of a user's agent. `slots`, `warmup`,
-    `seeds`, `flow_limit` and `wrapper` are `evaluate`'s.
+    `seeds`, `flow_limit`, `wrapper` and `warn` are `evaluate`'s; `tune` and `metric` are
+    `compare`'s.
     """
-    check_names([setting], _SWEEPABLE, "setting to sweep")
     check_names(protocol_settings, ("slots", "warmup", "seeds", "flow_limit"), "argument")
     protocol, base = asdict(make_protocol(**protocol_settings)), make_scenario(scenario)
     values, specs, workers = _checked_values(values), agent_list(agents), worker_count(workers)
     made = [agent_through(spec, wrapper) for spec in specs]
     names = distinct_names(made)
-    if setting in _AGENT_OPTIONS and not any(_takes(spec, setting) for spec in specs):
-        raise InputError(f"none of these agents takes {setting}")
+    _check_setting(setting, made)
+    check_wanted(tune, made, metric)
     # Both are taken before any of the user's code runs, which could change its state.
     marks = {} if out is None else dict(zip(names, map(mark_of, made), strict=True))
     stays_here = workers == 1 and not scheduler
     copies = [frozen(agent, f"agent {agent.name}", stays_here) for agent in made]
-    wrapper = frozen(wrapper, "the wrapper", stays_here)
     cells = {
-        (name, value): _cell(spec, agent, wrapper, base, (setting, value), tune)
-        for name, spec, agent in zip(names, specs, copies, strict=True)
+        (name, value): _cell(agent, base, setting, value)
+        for name, agent in zip(names, copies, strict=True)
         for value in values
     }
 
     store, results = None, {}
     if out is not None:
         settings = {"setting": setting, "tune": tune, **protocol, "scenario": base.to_dict()}
+        settings |= {} if metric == "cost" else {"metric": metric}
         store = SweepStore(Path(out), settings, marks)
         results = {key: saved for key in cells if (saved := store.load(*key))}
         progress(len(results))
     missing = [key for key in cells if key not in results]
     threads_each = 1 if scheduler else max(1, workers // max(1, len(missing)))
-    tasks = [partial(_run_cell, key, cells[key], protocol, threads_each) for key in missing]
-    compiled = all(isinstance(agent, BuiltinAgent) for agent in made)
+    tasks = [
+        partial(_run_cell, key, cells[key], (tune, metric), protocol, threads_each)
+        for key in missing
+    ]
+    compiled = all(isinstance(agent, CompiledAgent) for agent in made)
     running = run_on_dask(tasks, scheduler) if scheduler else run_locally(tasks, workers, compiled)
     with closing(running):
         for key, result in running:
@@ -121,6 +128,8 @@ def sweep(
     finished = Sweep(setting, values, tuple(names), {key: results[key] for key in cells})
     if out is not None:
         finished.to_csv(Path(out) / "sweep.csv")
+    for (name, value), result in finished.results.items() if warn else ():
+        warn_about(replace(result, agent=f"{name} at {setting}={value}"))
     return finished
 
 
@@ -133,35 +142,47 @@ def _checked_values(values: Any) -> tuple[Any, ...]:
     return tuple(dict.fromkeys(plain))
 
 
+def _check_setting(setting: str, agents: list[Agent]) -> None:
+    valid = [*_SCENARIO_SETTINGS, *(name for agent in agents for name in parameters_of(agent))]
+    if setting not in valid and any(setting in default_options(name) for name in agent_names()):
+        raise InputError(f"none of these agents takes {setting}")
+    check_names([setting], dict.fromkeys(valid), "setting to sweep")
+
+
 class _Cell(NamedTuple):
-    agent: Any  # frozen, or a built-in's name if it has yet to be tuned
-    wrapper: Any  # frozen, and None unless the agent has yet to be put behind it
+    frozen_agent: Any
+    parameters: dict[str, Any]
     scenario: Scenario
 
+    def agent(self) -> Agent:
+        agent = thawed(self.frozen_agent)
+        taken = self.parameters.keys() & parameters_of(agent).keys() if self.parameters else ()
+        return with_parameters(agent, self.parameters if taken else {})
 
-def _takes(spec: Any, setting: str) -> bool:
-    return isinstance(spec, str) and setting in default_options(spec)
 
-
-def _cell(spec: Any, agent: Any, wrapper: Any, base: Scenario, swept: Key, tune: bool) -> _Cell:
-    setting, value = swept
-    scenario = base if setting in _AGENT_OPTIONS else base.replace(**{setting: value})
-    cell = _Cell(agent, None, scenario)
-    if _takes(spec, setting):
-        cell = _Cell(make_agent(spec, **{setting: value}), wrapper, scenario)
-        spec = cell.agent.name
-    if not isinstance(agent, BuiltinAgent):
-        thawed(agent).prepare(scenario)
-    return _Cell(spec, wrapper, scenario) if tune and tunable(spec) else cell
+def _cell(frozen_agent: Any, base: Scenario, setting: str, value: Any) -> _Cell:
+    """Checked now, so that a mistake is found before any cell runs."""
+    if setting in _SCENARIO_SETTINGS:
+        cell = _Cell(frozen_agent, {}, base.replace(**{setting: value}))
+    else:
+        cell = _Cell(frozen_agent, {setting: value}, base)
+    agent = cell.agent()
+    # A compiled oracle's tables can take long to make, so its cell does that.
+    if not (isinstance(agent, CompiledAgent) and agent.oracle):
+        agent.prepare(cell.scenario)
+    return cell
 
 
 def _run_cell(
     key: Key,
     cell: _Cell,
+    tuning: tuple[Wanted, str],
     protocol: dict[str, Any],
     workers: int,
     progress: Callable[[int], None] | None = None,
 ) -> tuple[Key, Result]:
-    running = {"workers": workers, "progress": progress, "wrapper": thawed(cell.wrapper)}
-    chosen = tuned(thawed(cell.agent), cell.scenario, flow_limit=protocol["flow_limit"], **running)
-    return key, evaluate(chosen, cell.scenario, **protocol, **running)
+    running: dict[str, Any] = {"workers": workers, "progress": progress}
+    chosen = tuned(
+        cell.agent(), cell.scenario, *tuning, flow_limit=protocol["flow_limit"], **running
+    )
+    return key, evaluate(chosen, cell.scenario, **protocol, **running, warn=False)

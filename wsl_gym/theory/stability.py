@@ -53,7 +53,13 @@ def max_stable_load(
         for _ in range(HALVINGS):
             load = (low + high) / 2
             run = evaluate(
-                agent, scenario.replace(load=load), slots, 0, [seed], flow_limit=flow_limit
+                agent,
+                scenario.replace(load=load),
+                slots,
+                0,
+                [seed],
+                flow_limit=flow_limit,
+                warn=False,
             )
             low, high = (low, load) if run.growing else (load, high)
             progress(1)
