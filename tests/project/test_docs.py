@@ -11,6 +11,9 @@ from wsl_gym.sb3 import Recipe
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# Its scripts train for a minute each, some with libraries that only .ci/libraries installs.
+LIBRARIES = ROOT / "docs/libraries.md"
+EXAMPLE_PAGES = [page for page in PAGES if page != LIBRARIES]
 
 
 def blocks(page, language):
@@ -25,10 +28,28 @@ def downloads(tmp_path, monkeypatch):
     Path("web-search-cdf.txt").write_text("0 0\n20000 0.5\n900000 1\n")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in EXAMPLE_PAGES if blocks(p, "python")], ids=lambda p: p.name
+)
 def test_python_examples_run(page, downloads, capsys):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})
     assert capsys.readouterr().out or list(Path().glob("*.toml"))
+
+
+@pytest.mark.parametrize(
+    ("mark", "printed"),
+    [
+        ("def logarithmic", "3.71"),
+        ("VecNormalize(", "<ppo.zip at load"),
+        ("HORIZON", "<ppo at load"),
+    ],
+)
+def test_the_library_scripts_that_need_nothing_more_run_briefly(mark, printed, downloads, capsys):
+    (script,) = [block for block in blocks(LIBRARIES, "python") if mark in block]
+    script = re.sub(r"STEPS = \S+", "STEPS = 2048", script)
+    script = re.sub(r"slots=\S+, warmup=\d+", "slots=200, warmup=0, seeds=2", script)
+    exec(compile(script, LIBRARIES.name, "exec"), {"__name__": "example"})
+    assert printed in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "toml")])
