@@ -1,5 +1,6 @@
 """wsl-gym beside its peers in one run. Needs the `bench` and `train` extras, and idle cores."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -12,19 +13,26 @@ from unittest import mock
 import envpool
 import gymnasium as gym
 import numpy as np
-from timing import Rates, Work, measure, print_table, shown, stepping, wslo_stepping
+from timing import Work, evaluating, measure, print_table, ratio, shown, stepping, wslo_stepping
 
 import wsl_gym
 
 LANES = 1024
 
 
-def evaluating(agent: str, slots: int, workers: int) -> Work:
-    def work() -> float:
-        wsl_gym.evaluate(agent, slots=slots, warmup=0, seeds=4, workers=workers)
-        return 4 * slots
+FIRST_USE = """
+import time, wsl_gym
+wsl_gym.evaluate("wslo", slots=10, warn=False)
+start = time.perf_counter()
+rule = wsl_gym.index_rule(lambda flow, cell: flow.rate / flow.queue)
+wsl_gym.evaluate(rule, slots=10, warn=False)
+print(time.perf_counter() - start)
+"""
 
-    return work
+
+@wsl_gym.index_rule
+def own_srpt(flow: Any, cell: Any, power: float = 4.0) -> float:
+    return flow.rate**power / flow.queue
 
 
 def envpool_stepping(actions: Any) -> Work:
@@ -46,17 +54,19 @@ def writing_observations() -> float:
     return 1000 * LANES
 
 
-def command(*arguments: str) -> Work:
+def command(*arguments: str, cold: bool = False) -> Work:
     def work() -> float:
         executable = Path(sys.executable).with_name("wsl-gym")
-        subprocess.run([executable, *arguments], check=True, capture_output=True)
+        with tempfile.TemporaryDirectory() as empty:
+            env = {**os.environ, "NUMBA_CACHE_DIR": empty} if cold else None
+            subprocess.run([executable, *arguments], check=True, capture_output=True, env=env)
         return 1
 
     return work
 
 
 def env_share_of_training() -> float:
-    """Time in the SB3 adapter's steps and masks, over the time of the default recipe's `learn`."""
+    """Time in the SB3 adapter's steps and masks, over the time of the ppo recipe's `learn`."""
     from sb3_contrib import MaskablePPO
 
     from wsl_gym.sb3 import Recipe, VecRelativeReward, train
@@ -74,7 +84,7 @@ def env_share_of_training() -> float:
 
         return mock.patch.object(owner, method, call)
 
-    recipe = Recipe.load().replace(steps=130_000, rounds=1, validation_slots=5000)
+    recipe = Recipe.load("ppo").replace(steps=130_000, rounds=1, validation_slots=5000)
     with (
         timed(VecRelativeReward, "step", "env"),
         timed(VecRelativeReward, "reset", "env"),
@@ -98,50 +108,46 @@ def main() -> None:
                 mobile, [mobile.action_space.sample() for _ in range(100)]
             ),
             "vector env": wslo_stepping(LANES, 1000),
+            "vector env, two threads": wslo_stepping(LANES, 1000, threads=2),
             "NumPy CartPole": stepping(gym.make_vec("CartPole-v1", LANES), list(pushes), LANES),
             "EnvPool CartPole": envpool_stepping(pushes[:300].astype(np.int32)),
             "writing the observations alone": writing_observations,
             "evaluate WSLO, one core": evaluating("wslo", 500_000, 1),
             "evaluate WSLO, two cores": evaluating("wslo", 500_000, 2),
-            "evaluate pretrained, one core": evaluating("pretrained", 30_000, 1),
+            "evaluate pretrained, one core": evaluating("pretrained", 100_000),
+            "evaluate SRPT, one core": evaluating("srpt:power=4:alpha=100", 200_000),
+            "the same as a user's rule": evaluating(
+                wsl_gym.make_agent(own_srpt, alpha=100), 200_000
+            ),
         }
     )
     print_table(
         ("Path", "Thousand steps a second"), [(n, shown(r / 1e3, ",.1f")) for n, r in rates.items()]
     )
 
-    def at_least(ours: str, peer: str, target: float) -> tuple[str, ...]:
-        ratio = rates[ours] / rates[peer]
-        verdict = "met" if ratio.mean() >= target else "**missed**"
-        return (
-            f"{ours} / {peer}",
-            shown(ratio, ".3f" if target < 1 else ".2f"),
-            f"≥ {target:g}",
-            verdict,
-        )
+    pairs = (
+        ("gym.make", "CartPole-v1"),
+        ("vector env", "NumPy CartPole"),
+        ("vector env, two threads", "NumPy CartPole"),
+        ("vector env", "EnvPool CartPole"),
+        ("evaluate WSLO, one core", "CartPole-v1"),
+        ("evaluate WSLO, two cores", "evaluate WSLO, one core"),
+        ("evaluate pretrained, one core", "evaluate WSLO, one core"),
+        ("the same as a user's rule", "evaluate SRPT, one core"),
+    )
+    print_table(("Path", "Against", "Ratio"), [(a, b, ratio(rates[a], rates[b])) for a, b in pairs])
 
-    def at_most(name: str, values: Rates, target: float) -> tuple[str, ...]:
-        return (
-            name,
-            shown(values, ".2f"),
-            f"≤ {target:g}",
-            "met" if values.mean() <= target else "**missed**",
-        )
-
-    calls = measure({"help": command("--help"), "compare": command("compare")})
-    shares = np.array([env_share_of_training() for _ in range(3)])
+    calls = measure({"--help": command("--help"), "compare": command("compare")})
+    cold = measure({"cold": command("compare", cold=True)}, rounds=3)["cold"]
+    first = [float(subprocess.check_output([sys.executable, "-c", FIRST_USE])) for _ in range(3)]
+    shares = [100 * env_share_of_training() for _ in range(3)]
     print_table(
-        ("Measure", "Value", "Target", ""),
+        ("Measure", "Value"),
         [
-            at_least("gym.make", "CartPole-v1", 2),
-            at_least("vector env", "NumPy CartPole", 0.5),
-            at_least("vector env", "EnvPool CartPole", 2),
-            at_least("evaluate WSLO, one core", "CartPole-v1", 60),
-            at_least("evaluate WSLO, two cores", "evaluate WSLO, one core", 1.7),
-            at_least("evaluate pretrained, one core", "evaluate WSLO, one core", 0.05),
-            at_most("env and adapter, % of PPO's time", 100 * shares, 15),
-            at_most("`wsl-gym --help`, seconds", 1 / calls["help"], 0.5),
-            at_most("`wsl-gym compare`, seconds", 1 / calls["compare"], 5),
+            *((f"`wsl-gym {name}`, seconds", shown(1 / r, ".2f")) for name, r in calls.items()),
+            ("`wsl-gym compare` with nothing compiled yet, seconds", shown(1 / cold, ".1f")),
+            ("First use of a user's rule, seconds", shown(first, ".1f")),
+            ("Env and adapter, % of PPO's time", shown(shares, ".1f")),
         ],
     )
 

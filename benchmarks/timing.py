@@ -1,7 +1,9 @@
 """Timing in interleaved rounds, so that a ratio compares like moments of the machine."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -17,10 +19,10 @@ Work = Callable[[], float]
 Rates = NDArray[np.float64]
 
 
-def measure(cases: Mapping[str, Work]) -> dict[str, Rates]:
+def measure(cases: Mapping[str, Work], rounds: int = ROUNDS) -> dict[str, Rates]:
     """Steps per second in each round, after one round that warms up."""
     rates: dict[str, list[float]] = {name: [] for name in cases}
-    for _ in range(ROUNDS + 1):
+    for _ in range(rounds + 1):
         for name, work in cases.items():
             start = time.perf_counter()
             steps = work()
@@ -48,9 +50,10 @@ def stepping(env: Any, actions: Sequence[Any], lanes: int = 1) -> Work:
     return single if lanes == 1 else batch
 
 
-def wslo_stepping(lanes: int, steps: int) -> Work:
+def wslo_stepping(lanes: int, steps: int, **settings: Any) -> Work:
     """Traffic does not depend on actions, so a replay has WSLO's occupancy without its cost."""
-    env: Any = gym.make_vec("WSLDownlink-v0", lanes) if lanes > 1 else gym.make("WSLDownlink-v0")
+    make: Any = partial(gym.make_vec, num_envs=lanes) if lanes > 1 else gym.make
+    env = make("WSLDownlink-v0", **settings)
     agent, actions = wsl_gym.make_agent("wslo"), []
     observation, _ = env.reset(seed=0)
     for _ in range(steps):
@@ -60,6 +63,27 @@ def wslo_stepping(lanes: int, steps: int) -> Work:
         if lanes == 1 and truncated:
             observation, _ = env.reset()
     return stepping(env, actions, lanes)
+
+
+def evaluating(agent: Any, slots: int, workers: int = 1, **settings: Any) -> Work:
+    def work() -> float:
+        with warnings.catch_warnings(action="ignore"):  # the figures are not looked at
+            wsl_gym.evaluate(agent, slots=slots, warmup=0, seeds=4, workers=workers, **settings)
+        return 4 * slots
+
+    return work
+
+
+def predicting(name: str) -> Work:
+    agent, (observation, _) = wsl_gym.make_agent(name), gym.make("WSLDownlink-v0").reset(seed=0)
+    return lambda: len([agent.predict(observation) for _ in range(5000)])
+
+
+def ratio(rates: Rates, others: Rates, spec: str = ".2f") -> str:
+    """Of the means, with an interval paired by round."""
+    from wsl_gym.evaluation.ratio import Ratio  # earlier commits, which only do work, lack it
+
+    return format(Ratio.between(rates, others), spec)
 
 
 def shown(values: Iterable[float], spec: str) -> str:

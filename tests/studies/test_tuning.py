@@ -55,7 +55,7 @@ def test_every_kind_of_parameter_of_a_rule_is_tuned_on_tuning_seeds():
 
 def test_the_metric_decides():
     for_cost, for_delay = (
-        tune("wslo", over="alpha", metric=m, **SHORT) for m in ("cost", "delay")
+        tune("wslo", over="alpha", metric=m, slots=30_000, seeds=2) for m in ("cost", "delay")
     )
     assert for_delay.alpha > 2 * for_cost.alpha
     assert tune(mine, "small", {"power": (-3, 3)}, "throughput", **SHORT).parameters["power"] > 1
