@@ -56,3 +56,8 @@ def test_results_of_format_2_open():
     assert wslo.cost == wsl_gym.evaluate("wslo", wslo.scenario, 200, 0, 2).cost
     assert third_row.invalid_actions.values == (0.12, 0.08)
     assert wslo.warnings[0].startswith("The load is 1.2,")
+
+
+@pytest.mark.parametrize("name", ["flow-policy.zip", "flow-dqn.zip"])
+def test_zips_of_our_policies_choose_as_they_did(name):
+    assert wsl_gym.evaluate(V1 / name, "small", 2000, 0, 1).cost.mean == 2.6295
