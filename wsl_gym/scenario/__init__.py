@@ -2,6 +2,7 @@
 
 from wsl_gym.scenario.links import DiscreteLink, MarkovLink, RayleighLink, TraceLink
 from wsl_gym.scenario.named import make_scenario, scenario_names
+from wsl_gym.scenario.random_cells import RANDOM_SEEDS, random_scenario
 from wsl_gym.scenario.readers.size_cdf import read_size_cdf
 from wsl_gym.scenario.readers.traces import (
     Trace,
@@ -22,6 +23,7 @@ from wsl_gym.scenario.sizes import (
 from wsl_gym.scenario.traffic import FlowClass, Stream
 
 __all__ = [
+    "RANDOM_SEEDS",
     "DiscreteLink",
     "EmpiricalSize",
     "ExponentialSize",
@@ -36,6 +38,7 @@ __all__ = [
     "Trace",
     "TraceLink",
     "make_scenario",
+    "random_scenario",
     "read_cqi",
     "read_cqi_trace",
     "read_mahimahi",
