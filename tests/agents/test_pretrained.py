@@ -25,7 +25,7 @@ def test_it_beats_tuned_wslo_elsewhere(scenario):
 
 
 def test_it_waits_for_good_rates_on_a_slow_channel_near_capacity():
-    file = Path(__file__).parents[2] / "train/scenarios/rare-peak-long.toml"
+    file = Path(__file__).parents[2] / "train/v1/scenarios/rare-peak-long.toml"
     scenario = wsl_gym.make_scenario(file, load=0.7)
     learned, srpt = wsl_gym.compare(["pretrained", "srpt:power=4"], scenario, seeds=4)
     assert learned.ratio(srpt).mean < 1.15  # a policy as greedy as power 2 costs nearly double
