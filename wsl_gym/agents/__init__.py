@@ -1,9 +1,19 @@
 """Baselines and pretrained policies behind one protocol. Nothing here imports torch."""
 
+from wsl_gym.agents.adaptive_weights import AdaptiveWeights
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names
 from wsl_gym.agents.rules import index_rule, row_rule
-from wsl_gym.agents.spec import make_agent
+from wsl_gym.agents.spec import guarded, make_agent
 from wsl_gym.agents.weights import PolicyWeights
 
-__all__ = ["Agent", "PolicyWeights", "agent_names", "index_rule", "make_agent", "row_rule"]
+__all__ = [
+    "AdaptiveWeights",
+    "Agent",
+    "PolicyWeights",
+    "agent_names",
+    "guarded",
+    "index_rule",
+    "make_agent",
+    "row_rule",
+]

@@ -126,6 +126,13 @@ def sized(
     return near_peak**a * flow.rate**b / flow.queue**c * (1 + bonus * flow.can_finish)
 
 
+@index_rule(alpha=PAPER_ALPHA, workload=peak_workload)
+def wslo_at_peak(flow: Flow, cell: Cell) -> float:
+    """The guard's rule: WSLO with an infinite D. If none is eligible, the nearest to its peak."""
+    nearness = flow.rate / max(flow.peak_rate, 1.0)
+    return 1 + flow.age if flow.can_finish or nearness == 1 else nearness
+
+
 RULES = (
     wslu, wslo, wsls, ws, maxweight, delay, random, roundrobin, maxrate, pf, rb, srpt, pi,
     hol, log, exp, sized,

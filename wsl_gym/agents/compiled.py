@@ -47,6 +47,10 @@ class CompiledAgent(Agent):
     def numbers(self, scenario: Scenario | None) -> Floats:
         """What that code is given. `predict` knows the scenario only if it is told the truth."""
 
+    @property
+    def uses_truth(self) -> bool:
+        return True
+
     def work_size(self, rows: int) -> int:
         return 0
 

@@ -48,6 +48,11 @@ class Agent(ABC):
         """Text that differs between agents that may choose differently."""
         return self.name
 
+    @property
+    def uses_truth(self) -> bool:
+        """Whether to pass `truth`. An agent that is no oracle takes only the cost weights of it."""
+        return self.oracle
+
     def require_truth(self, truth: Truth | None) -> None:
         if self.oracle and truth is None:
             raise InputError(

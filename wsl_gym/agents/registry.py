@@ -6,16 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from wsl_gym.agents.adaptive_network import AdaptiveAgent
 from wsl_gym.agents.baselines import PAPER_ALPHA as PAPER_ALPHA
 from wsl_gym.agents.baselines import RULES
 from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
 from wsl_gym.agents.decide import Decider
 from wsl_gym.agents.network import NetworkAgent
-from wsl_gym.agents.rules import RuleAgent
-from wsl_gym.agents.weights import PolicyWeights
+from wsl_gym.agents.rules import RuleAgent, named_with
+from wsl_gym.agents.weights import PolicyWeights, Weights
+from wsl_gym.envs.adaptive_features import CostWeights
 from wsl_gym.errors import check_names
+from wsl_gym.scenario.scenario import Scenario
 
-PRETRAINED = Path(__file__).with_name("pretrained.json")
+SHIPPED = {
+    name: Path(__file__).with_name(f"{name}.json") for name in ("pretrained", "pretrained-v1")
+}
+PRETRAINED = SHIPPED["pretrained-v1"]  # released as the start of a FlowPolicy's fine-tuning
 _FORMS = {rule.name: rule.form for rule in RULES}
 
 
@@ -35,7 +41,7 @@ class Baseline(RuleAgent):
 
 
 def agent_names() -> list[str]:
-    return [*_FORMS, "pretrained"]
+    return [*_FORMS, *SHIPPED]
 
 
 def default_options(agent: str) -> Mapping[str, float | None]:
@@ -46,11 +52,18 @@ def default_options(agent: str) -> Mapping[str, float | None]:
 
 def builtin_agent(name: str, options: Mapping[str, Any]) -> CompiledAgent:
     check_names([name], agent_names(), "agent")
-    if name == "pretrained":
-        return network_agent(name, PolicyWeights.load(PRETRAINED), options)
+    if name in SHIPPED:
+        return network_agent(name, PolicyWeights.load(SHIPPED[name]), options)
     return Baseline(_FORMS[name], name, options)
 
 
-def network_agent(name: str, weights: PolicyWeights, options: Mapping[str, Any]) -> CompiledAgent:
-    check_names(options, ["seed"], f"option of {name}")
-    return NetworkAgent(name, weights, options.get("seed", 0))
+def network_agent(name: str, weights: Weights, options: Mapping[str, Any]) -> CompiledAgent:
+    if isinstance(weights, PolicyWeights):
+        check_names(options, ["seed"], f"option of {name}")
+        return NetworkAgent(name, weights, options.get("seed", 0))
+    check_names(options, [*CostWeights._fields, "seed"], f"option of {name}")
+    costs = {key: options[key] for key in CostWeights._fields if key in options}
+    checked = Scenario.paper(**costs) if costs else None
+    costs = {key: getattr(checked, key) for key in costs}
+    shown = named_with(name, {key: costs[key] for key in costs if f":{key}=" not in name})
+    return AdaptiveAgent(shown, weights, options.get("seed", 0), **costs)

@@ -8,14 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from wsl_gym.agents.adaptive_weights import AdaptiveWeights
 from wsl_gym.agents.external import FunctionAgent, PredictorAgent
+from wsl_gym.agents.guard import Limits, guard
 from wsl_gym.agents.importing import import_agent
 from wsl_gym.agents.origins import comes_from
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names, builtin_agent, network_agent
 from wsl_gym.agents.rules import RuleAgent
 from wsl_gym.agents.trained_view import TrainedView
-from wsl_gym.agents.weights import PolicyWeights
+from wsl_gym.agents.weights import PolicyWeights, Weights
 from wsl_gym.agents.wrapped import WrappedAgent, Wrapper
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.providers import provider
@@ -37,6 +39,8 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
     """
     if isinstance(agent, str):
         name, *written = agent.replace(",", ":").split(":")
+        if name.lower() == "guarded" and written:
+            return _guarded_in_writing(agent[len(name) + 1 :], options)
         if name.lower() in (*agent_names(), "optimal"):
             wrapper = options.pop("wrapper", None)
             return _through(wrapper, _builtin(name.lower(), {**_parse_options(written), **options}))
@@ -50,6 +54,20 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
         return _adapt(name, agent, options)
     wrapper = options.pop("wrapper", None)
     return _through(wrapper, _adapt(name, agent, options, wrapped=wrapper is not None))
+
+
+def guarded(agent: Any, crowd: int = Limits().crowd, patience: int = Limits().patience) -> Agent:
+    """Any agent, with WSLO at an infinite learning period in charge whenever `crowd` short flows
+    are present, or a stream's oldest bit has waited `patience` slots. In writing: "guarded:srpt".
+    """
+    return guard(make_agent(agent), {"crowd": crowd, "patience": patience})
+
+
+def _guarded_in_writing(inner: str, options: dict[str, Any]) -> Agent:
+    written = re.compile(rf"[:,]\s*((?:{'|'.join(Limits._fields)})\s*=[^:,]*)")
+    limits = _parse_options(written.findall(inner))
+    limits |= {key: options.pop(key) for key in Limits._fields if key in options}
+    return guard(make_agent(written.sub("", inner), **options), limits)
 
 
 def agent_through(agent: Any, wrapper: Wrapper | None) -> Agent:
@@ -130,7 +148,7 @@ def _exists(text: str) -> bool:
     return any(os.path.exists(text + suffix) for suffix in ("", ".zip"))
 
 
-def _load(path: Path) -> PolicyWeights | Path:
+def _load(path: Path) -> Weights | Path:
     """Weights, or the path of a zip: what lies beside a zip is part of the model."""
     if path.is_dir():
         zoo_models = [f"{config.parent.name}.zip" for config in path.glob("*/config.yml")]
@@ -171,7 +189,7 @@ def _adapt(name: str, agent: Any, options: dict[str, Any], wrapped: bool = False
         return FunctionAgent(name, partial(agent, **options) if options else agent)
     policy = getattr(agent, "policy", agent)
     weights = policy.to_weights() if hasattr(policy, "to_weights") else agent
-    if isinstance(weights, PolicyWeights):
+    if isinstance(weights, PolicyWeights | AdaptiveWeights):
         return network_agent(name, weights, options)
     raise InputError(
         f"an agent is a name, a path, a function or an object with predict, not {brief(agent)}"

@@ -12,6 +12,7 @@ from wsl_gym.errors import InputError
 
 # These leave observations and actions alone, or show their change in the spaces.
 _HARMLESS = {
+    "GuardWrapper",
     "ActionMasker", "Autoreset", "CandidateFlows", "FlattenObservation", "HumanRendering",
     "Monitor", "NormalizeReward", "OrderEnforcing", "PassiveEnvChecker",
     "RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "TimeLimit",

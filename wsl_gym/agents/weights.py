@@ -1,24 +1,24 @@
-"""A learned policy as a JSON file: small, versioned, and unable to run code."""
+"""The weights of the flow network, and the loading of any policy's."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES
-from wsl_gym.errors import InputError
-from wsl_gym.files import (
-    PathLike,
-    blamed_on,
-    dump_document,
-    parse_document,
-    read_bytes,
-    write_atomically,
+from wsl_gym.agents.adaptive_weights import AdaptiveWeights
+from wsl_gym.agents.weights_file import (
+    FORMAT,
+    FORMAT_VERSION,
+    check_layer,
+    read_layer,
+    write_layers,
 )
+from wsl_gym.engine.arrays import Singles
+from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES
+from wsl_gym.errors import InputError, check_names
+from wsl_gym.files import PathLike, blamed_on, parse_document, read_bytes
 
-FORMAT, FORMAT_VERSION = "wsl-gym policy", 1
 MAX_HIDDEN = 1024
-Matrix = NDArray[np.float32]
+Matrix = Singles
 
 
 def check_hidden(hidden: int) -> None:
@@ -45,34 +45,37 @@ class PolicyWeights(NamedTuple):
         check_hidden(hidden)
         heights = ((CELL_FEATURES,), (FLOW_FEATURES,), (), (), (hidden,), ())
         for name, part, height in zip(self._fields, self, heights, strict=True):
-            if np.shape(part) != (*height, hidden):
-                raise InputError(f"{name} has shape {np.shape(part)}, not {(*height, hidden)}")
-            if not np.isfinite(part).all():
-                raise InputError(f"{name} holds values that are not finite")
+            check_layer(name, part, (*height, hidden))
         return np.ascontiguousarray(np.vstack(self), np.float32)
+
+    def with_values(self, vector: Matrix) -> Self:
+        """The inverse of `stacked`, flattened."""
+        parts = np.split(vector, np.cumsum([part.size for part in self])[:-1])
+        return type(self)._make(
+            new.reshape(old.shape) for new, old in zip(parts, self, strict=True)
+        )
+
+    def noise_scales(self) -> Matrix:
+        """How far evolution perturbs each weight: in proportion to its array's."""
+        scales = [np.full(part.size, 0.2 * np.sqrt(np.mean(part**2)) + 1e-3) for part in self]
+        return np.concatenate(scales, dtype=np.float32)
 
     def save(self, path: PathLike) -> None:
         self.stacked()
-        # The shortest decimals that read back as the same float32, one string for each row.
-        layers = {
-            name: [" ".join(map(str, row)) for row in np.atleast_2d(np.asarray(part, np.float32))]
-            for name, part in self._asdict().items()
-        }
-        write_atomically(path, dump_document(FORMAT, FORMAT_VERSION, layers))
+        write_layers(path, 1, self._asdict())
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
+    def load(cls, path: PathLike) -> Any:
+        """These weights, or the `AdaptiveWeights` that the file holds."""
         with blamed_on(path):
-            layers = parse_document(read_bytes(path), FORMAT, FORMAT_VERSION)
-            weights = cls(*(_parse_layer(layers, name) for name in cls._fields))
+            document = parse_document(read_bytes(path), FORMAT, FORMAT_VERSION)
+            networks: dict[str, Any] = {"flow": cls, "adaptive": AdaptiveWeights}
+            network = document.get("network", "flow")
+            check_names([network], networks, "network")
+            kind = networks[network]
+            weights = kind._make(read_layer(document, name) for name in kind._fields)
             weights.stacked()
         return weights
 
 
-def _parse_layer(layers: dict[str, list[str]], name: str) -> Matrix:
-    try:
-        with np.errstate(over="ignore"):
-            matrix = np.array([row.split() for row in layers[name]], np.float32)
-    except (KeyError, TypeError, AttributeError, ValueError):
-        raise InputError(f"{name} is missing or is not rows of numbers") from None
-    return matrix[0] if len(matrix) == 1 else matrix
+Weights = PolicyWeights | AdaptiveWeights

@@ -4,6 +4,8 @@ Saved policies depend on these definitions, so a change needs a new weights form
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -121,16 +123,22 @@ class Packed(NamedTuple):
 
 def pack_features(observations: Singles) -> Packed:
     """`observations` must come from `as_batch`."""
+    return pack_with(partial(_pack, observations), observations, (CELL_FEATURES, FLOW_FEATURES))
+
+
+def pack_with(
+    write: Callable[[Packed], int], observations: Singles, sizes: tuple[int, int]
+) -> Packed:
     lanes = len(observations)
     most = lanes * ((observations.shape[1] - o.HEADER) // o.WIDTH)
     packed = Packed(
-        np.empty((lanes, CELL_FEATURES), np.float32),
-        np.empty((most, FLOW_FEATURES), np.float32),
+        np.empty((lanes, sizes[0]), np.float32),
+        np.empty((most, sizes[1]), np.float32),
         np.empty(most, np.int64),
         np.empty(most, np.int64),
         np.empty(most, np.bool_),
     )
-    entries = _pack(observations, packed)
+    entries = write(packed)
     return Packed._make([packed.cells, *(part[:entries] for part in packed[1:])])
 
 

@@ -88,7 +88,7 @@ class Chooser:
         return batch
 
     def _truth(self) -> Truth | None:
-        if not self._agent.oracle:
+        if not self._agent.uses_truth:
             return None
         truths = [env.get_wrapper_attr("truth")() for env in self._envs]
         return truths[0]._replace(sources=np.concatenate([truth.sources for truth in truths]))

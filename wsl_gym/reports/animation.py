@@ -60,7 +60,7 @@ def _film(agent: Any, env: DownlinkEnv, frames: int, every: int, seed: int) -> l
     observation, info = env.reset(seed=seed)
     pictures, total_cost = [], 0.0
     for slot in range(frames * every):
-        action, _ = agent.predict(observation, truth=env.truth() if agent.oracle else None)
+        action, _ = agent.predict(observation, truth=env.truth() if agent.uses_truth else None)
         total_cost += info["cost"]
         if slot % every == 0:
             title = f"{name}: mean cost {total_cost / (slot + 1):.1f}"
