@@ -16,11 +16,12 @@ def tiny(name, **changes):
     options = {key: shrunk.get(key, value) for key, value in recipe.options.items()}
     sizes = {"steps": 1536, "rounds": 3, "envs_per_scenario": 16, "clone_updates": 20}
     checks = {"validation_slots": 300, "validation_seeds": 2, "warm_start": 20}
+    sizes["evolution"] = {"pairs": 2, "longest_run": 50}
     return recipe.replace(options=options, **sizes | checks | changes)
 
 
 def test_a_short_training_clearly_beats_the_baseline_it_was_cloned_from(tmp_path):
-    recipe = Recipe.load().replace(steps=500_000, rounds=2, final_learning_rate=1e-3)
+    recipe = Recipe.load("ppo").replace(steps=500_000, rounds=2, final_learning_rate=1e-3)
     curve = train(recipe, tmp_path)
     assert curve[0].ratio > 0.95
     learned, wslo = wsl_gym.compare([tmp_path, "wslo:alpha=125"], slots=50_000)
@@ -56,7 +57,7 @@ def test_the_best_model_is_kept_and_seeds_differ(tmp_path):
 
 def test_cloning_can_start_from_exported_weights(tmp_path):
     start = {"clone_start": str(PRETRAINED), "clone_learning_rates": (1e-12, 1e-12)}
-    train(tiny("default", hidden=64, rounds=0, **start), tmp_path)
+    train(tiny("ppo", hidden=64, rounds=0, **start), tmp_path)
     kept, given = (wsl_gym.PolicyWeights.load(p) for p in (tmp_path / "policy.json", PRETRAINED))
     assert kept.stacked() == pytest.approx(given.stacked(), abs=1e-4)
 
@@ -82,7 +83,7 @@ def test_a_run_is_never_overwritten_mixed_or_resumed_from_damage(tmp_path):
 
 def test_recipes_are_checked_before_any_work(tmp_path):
     for name in ("generalist", "pretrained"):
-        assert len(Recipe.load(Path(__file__).parents[2] / f"train/{name}.toml").scenarios) > 40
+        assert len(Recipe.load(Path(__file__).parents[2] / f"train/v1/{name}.toml").scenarios) > 40
     (tmp_path / "r.toml").write_text("format_version = 1\nstep = 5\n")
     with pytest.raises(InputError, match=r"r\.toml: .*nearest is 'steps'"):
         Recipe.load(tmp_path / "r.toml")

@@ -15,16 +15,19 @@ from wsl_gym.errors import printable
 @click.option(
     "--recipe",
     metavar="NAME|FILE",
-    help="default, scratch, dqn, stock-ppo, stock-dqn, or a TOML file.  [default: default]",
+    help="default, ppo, scratch, dqn, stock-ppo, stock-dqn, or a TOML file.  [default: default]",
 )
 @click.option("--out", default="runs/default", metavar="DIR", help="A new or empty directory.")
 @click.option("--resume", is_flag=True, help="Continue the run in --out.")
 @whole_option("--seed", help="In place of the recipe's.")
 @whole_option("--steps", help="In place of the recipe's.")
 @click.option("--clone-from", metavar="AGENT|none", help="In place of the recipe's.")
+@click.option("--start-from", metavar="WEIGHTS", help="pretrained, or exported weights.")
+@click.option("--metric", help="What to train for, in place of the recipe's.")
+@whole_option("--workers", help="Cores to use.  [default: all]")
 @options.scenario_options
 def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
-    """Train a policy with Stable-Baselines3, and keep the best."""
+    """Train a policy, and keep the best as a Stable-Baselines3 model."""
     from wsl_gym import sb3
     from wsl_gym.cli.terminal import progress_bar, say
     from wsl_gym.sb3.checkpoint import Round
@@ -36,26 +39,35 @@ def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
     def show(finished: Round) -> None:
         say(
             f"{finished.steps:>12,} steps {finished.seconds:>5.0f} s   "
-            f"cost is {finished.ratio:.3f} of tuned {printable(chosen.baseline)}'s"
+            f"{chosen.metric} is {finished.ratio:.3f} of tuned {printable(chosen.baseline)}'s"
         )
 
     where = printable(shlex.quote(out))
     try:
-        with progress_bar("training", chosen.steps) as advance:
-            curve = sb3.train(chosen, out, resume=resume, progress=advance, on_round=show)
+        with progress_bar("training", chosen.steps + chosen.evolve_steps) as advance:
+            curve = sb3.train(
+                chosen,
+                out,
+                resume=resume,
+                workers=flags["workers"],
+                progress=advance,
+                on_round=show,
+            )
     except KeyboardInterrupt:
         if (Path(out) / CHECKPOINT).exists():
             say(f"To continue: wsl-gym train --resume --out {where}")
         raise
     model = printable(shlex.quote(str(Path(out) / "model.zip")))
     say(f"Kept the best model, {min(r.ratio for r in curve):.3f} on validation seeds. Next:")
-    click.echo(f"wsl-gym compare --tune --agents wslo,{model}")
+    aim = "" if chosen.metric == "cost" else f" --metric {chosen.metric}"
+    click.echo(f"wsl-gym compare --tune{aim} --agents wslo,{model}")
 
 
 def _with_flags(recipe: Any, flags: dict[str, Any]) -> Any:
     from wsl_gym.scenario.named import make_scenario
 
-    changes = {key: flags[key] for key in ("seed", "steps", "clone_from") if flags[key] is not None}
+    replaced = ("seed", "steps", "clone_from", "start_from", "metric")
+    changes = {key: flags[key] for key in replaced if flags[key] is not None}
     if changes.get("clone_from") == "none":
         changes["clone_from"] = None
     if settings := options.scenario_settings(flags):

@@ -4,6 +4,7 @@ from wsl_gym.errors import require_extra
 
 require_extra("train", "torch", "stable_baselines3", "sb3_contrib")
 
+from wsl_gym.sb3.adaptive_policy import AdaptivePolicy, pretrained_model  # noqa: E402
 from wsl_gym.sb3.cloning import clone  # noqa: E402
 from wsl_gym.sb3.export import export_policy  # noqa: E402
 from wsl_gym.sb3.flow_dqn import FlowDQN, FlowQPolicy  # noqa: E402
@@ -15,6 +16,7 @@ from wsl_gym.sb3.vec_env import DownlinkVecEnv  # noqa: E402
 from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward  # noqa: E402
 
 __all__ = [
+    "AdaptivePolicy",
     "DownlinkVecEnv",
     "FlowDQN",
     "FlowPolicy",
@@ -26,5 +28,6 @@ __all__ = [
     "VecRelativeReward",
     "clone",
     "export_policy",
+    "pretrained_model",
     "train",
 ]

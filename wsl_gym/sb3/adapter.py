@@ -7,6 +7,7 @@ from wsl_gym.agents.external import PredictorAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.agents.trained_view import TrainedView
+from wsl_gym.envs.adaptive_features import CostWeights
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.files import blamed_on
 from wsl_gym.sb3.loading import load_model
@@ -29,7 +30,9 @@ def adapt_model(name: str, model: Any, options: dict[str, Any], wrapped: bool) -
         if compiled:
             refuse_stages(view)
     compiled = compiled and not view.changed_by
-    check_names(others, (*_VIEW_OPTIONS, *["seed"] * compiled), f"option of {name}")
+    check_names(
+        others, (*_VIEW_OPTIONS, *["seed", *CostWeights._fields] * compiled), f"option of {name}"
+    )
     if not compiled:
         return PredictorAgent(name, model, view, model if own_methods(model) else policy_of(model))
     if not wrapped:

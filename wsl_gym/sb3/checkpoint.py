@@ -15,7 +15,7 @@ from wsl_gym.files import blamed_on, dump_document, parse_document, read_bytes, 
 from wsl_gym.sb3.recipe import Recipe
 from wsl_gym.sb3.validation import Yardstick
 
-FORMAT, FORMAT_VERSION = "wsl-gym checkpoint", 1
+FORMAT, FORMAT_VERSION = "wsl-gym checkpoint", 2
 
 
 class Round(NamedTuple):
@@ -37,6 +37,7 @@ class Checkpoint:
     rounds: list[Round] = field(default_factory=list)
     latest: dict[str, Any] = field(default_factory=dict)  # SB3's parameters, optimiser included
     best: dict[str, Any] = field(default_factory=dict)
+    search: dict[str, Any] = field(default_factory=dict)  # where evolution stands, once begun
 
     def save(self, path: Path) -> None:
         state = {
@@ -45,7 +46,7 @@ class Checkpoint:
             "rounds": self.rounds,
         }
         tensors, content = io.BytesIO(), io.BytesIO()
-        torch.save({"latest": self.latest, "best": self.best}, tensors)
+        torch.save({"latest": self.latest, "best": self.best, "search": self.search}, tensors)
         with zipfile.ZipFile(content, "w") as archive:
             archive.writestr("state.json", dump_document(FORMAT, FORMAT_VERSION, state))
             archive.writestr("tensors.pt", tensors.getvalue())

@@ -8,8 +8,9 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from wsl_gym.agents.spec import make_agent
-from wsl_gym.agents.weights import PolicyWeights
+from wsl_gym.agents.weights import Weights
 from wsl_gym.errors import InputError, whole_number
+from wsl_gym.sb3.adaptive_policy import AdaptivePolicy, costs_of
 from wsl_gym.sb3.networks import EXCLUDED
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 
@@ -24,7 +25,7 @@ def clone(
     *,
     stride: int = 1,
     learning_rates: tuple[float, float] = (3e-3, 3e-3),
-    start_from: PolicyWeights | None = None,
+    start_from: Weights | None = None,
 ) -> float:
     """Teach a FlowPolicy or FlowQPolicy to choose as `teacher` does, on the model's own env.
 
@@ -44,12 +45,17 @@ def clone(
     if start_from is not None:
         network.scorer.load_weights(start_from, network.featuriser)
 
+    told = {}
+    if isinstance(network, AdaptivePolicy):
+        told["costs"] = np.array([costs_of(scenario) for scenario in env.get_attr("scenario")])
+
     optimizer = torch.optim.Adam(network.scorer.parameters())
     for rate in np.linspace(*learning_rates, whole_number("updates", updates, 1, MAX_UPDATES)):
         optimizer.param_groups[0]["lr"] = float(rate)
         actions = env.actions_of(teachers, observations)
         targets = torch.as_tensor(actions, device=model.device)
-        scores = network.scorer(network.featuriser(torch.as_tensor(observations).to(model.device)))
+        batch = network.featuriser(torch.as_tensor(observations).to(model.device), **told)
+        scores = network.scorer(batch)
         losses = torch.nn.functional.cross_entropy(scores, targets, reduction="none")
         # A teacher may pick a flow that can send nothing, which the policy never does.
         learnable = scores.gather(1, targets[:, None])[:, 0] > EXCLUDED

@@ -13,8 +13,9 @@ from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecEnv
 
 from wsl_gym.agents.spec import make_agent
-from wsl_gym.agents.weights import PolicyWeights
+from wsl_gym.envs.adaptive_features import CostWeights
 from wsl_gym.errors import InputError, check_names
+from wsl_gym.sb3.adaptive_policy import AdaptivePolicy, costs_of, load_weights
 from wsl_gym.sb3.cloning import clone, follow
 from wsl_gym.sb3.flow_dqn import FlowDQN, FlowQPolicy
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer
@@ -23,9 +24,8 @@ from wsl_gym.sb3.recipe import Recipe
 from wsl_gym.sb3.validation import Yardstick, measure_yardstick
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward
+from wsl_gym.studies.evolution import FIRST_TRAINING_SEED
 
-# Training traffic starts here, far above the seeds of tuning, validation and evaluation.
-FIRST_TRAINING_SEED = 2**40
 _SET_BY_THE_RECIPE = {
     "policy", "env", "learning_rate", "seed", "device", "tensorboard_log", "verbose",
     "rollout_buffer_class", "rollout_buffer_kwargs", "_init_setup_model",
@@ -34,7 +34,9 @@ _SET_BY_THE_RECIPE = {
 
 def algorithm_of(recipe: Recipe) -> Any:
     dqn = FlowDQN if recipe.view == "flows" else DQN
-    algorithm = {"maskable_ppo": MaskablePPO, "ppo": PPO, "dqn": dqn}[recipe.algorithm]
+    algorithm = {"maskable_ppo": MaskablePPO, "ppo": PPO, "dqn": dqn}.get(
+        recipe.algorithm, MaskablePPO
+    )
     valid = [
         key for key in inspect.signature(algorithm).parameters if key not in _SET_BY_THE_RECIPE
     ]
@@ -71,19 +73,24 @@ class Learner:
     """
 
     def __init__(self, recipe: Recipe, yardsticks: list[Yardstick]) -> None:
-        self.recipe, self._yardsticks = recipe, yardsticks
+        self.recipe, self._yardsticks = recipe, yardsticks[: len(recipe.scenarios)]
+        self._scenarios = list(recipe.scenarios)
+        if recipe.learning_rounds or recipe.clone_from:  # or else no env is ever stepped
+            self._scenarios = recipe.training_scenarios()
+            drawn = self._scenarios[len(recipe.scenarios) :]
+            self._yardsticks += [measure_yardstick(recipe, s, recipe.baseline) for s in drawn]
         settings = dict(recipe.options)
         policy: Any = "MlpPolicy"
         if recipe.view == "flows":
             policy = FlowQPolicy if recipe.algorithm == "dqn" else FlowPolicy
-            settings["policy_kwargs"] = {
-                "hidden": recipe.hidden,
-                **settings.get("policy_kwargs", {}),
-            }
+            own: dict[str, Any] = {"hidden": recipe.hidden}
+            if recipe.network == "adaptive":
+                policy, own = AdaptivePolicy, own | self._shared_costs()._asdict()
+            settings["policy_kwargs"] = {**own, **settings.get("policy_kwargs", {})}
         if recipe.replicas > 1:
-            maskable = recipe.algorithm == "maskable_ppo"
+            maskable = recipe.algorithm != "ppo"
             buffer = MaskablePairedRolloutBuffer if maskable else PairedRolloutBuffer
-            pairing = {"replicas": recipe.replicas, "scenarios": len(recipe.scenarios)}
+            pairing = {"replicas": recipe.replicas, "scenarios": len(self._scenarios)}
             settings.update(rollout_buffer_class=buffer, rollout_buffer_kwargs=pairing)
         algorithm, env = algorithm_of(recipe), self._fresh_env(0)
         try:
@@ -92,19 +99,31 @@ class Learner:
             raise InputError(f"{recipe.algorithm} refused the recipe's options: {error}") from None
 
     def imitate(self) -> None:
-        recipe, teachers = self.recipe, self._yardsticks
+        recipe, teachers, policy = self.recipe, self._yardsticks, self.model.policy
+        if recipe.start_from is not None:
+            policy.load_weights(load_weights(recipe.start_from))
         if recipe.clone_from is None:
             return
         if recipe.clone_from != recipe.baseline:
-            teachers = [measure_yardstick(recipe, s, recipe.clone_from) for s in recipe.scenarios]
+            teachers = [measure_yardstick(recipe, s, recipe.clone_from) for s in self._scenarios]
+        start = recipe.clone_start or recipe.start_from
         clone(
             self.model,
             [teacher.agent for teacher in teachers],
             recipe.clone_updates,
             stride=recipe.clone_stride,
             learning_rates=recipe.clone_learning_rates,
-            start_from=PolicyWeights.load(recipe.clone_start) if recipe.clone_start else None,
+            start_from=load_weights(start) if start else None,
         )
+
+    def _shared_costs(self) -> CostWeights:
+        first, *others = dict.fromkeys(map(costs_of, self._scenarios))
+        if others and self.recipe.learning_rounds:
+            raise InputError(
+                "PPO cannot tell the adaptive network which cost weights a sample had, so its "
+                'scenarios must share them; use algorithm = "es", or network = "flow"'
+            )
+        return first
 
     def learn(self, number: int, logger: Logger, report: Callable[[int], None]) -> None:
         """Round `number`, counted from 1."""
@@ -140,8 +159,8 @@ class Learner:
         )
         set_random_seed(int(learning_seed))
         base = _WarmStarted(
-            recipe.envs_per_scenario * len(recipe.scenarios),
-            [s.replace(max_flows=s.max_flows or recipe.training_cap) for s in recipe.scenarios],
+            recipe.envs_per_scenario * len(self._scenarios),
+            [s.replace(max_flows=s.max_flows or recipe.training_cap) for s in self._scenarios],
             seed=FIRST_TRAINING_SEED + (int(traffic_seed) << 20),
             max_episode_steps=None,
             replicas=recipe.replicas,

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from wsl_gym.agents.weights import PolicyWeights, check_hidden
 from wsl_gym.engine.observe import HEADER, PRESENT, WIDTH
-from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES, pack_features
+from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES, Packed, pack_features
 from wsl_gym.envs.observation import as_batch
 from wsl_gym.errors import InputError
 
@@ -27,6 +27,21 @@ class FlowBatch(NamedTuple):
     rows: Tensor
     can_send: Tensor
     present: Tensor
+
+
+def as_tensors(packed: Packed, observations: Tensor, device: torch.device) -> FlowBatch:
+    parts = (torch.from_numpy(part).to(device) for part in packed)
+    return FlowBatch._make((*parts, observations[:, HEADER + PRESENT :: WIDTH]))
+
+
+def by_row(batch: FlowBatch, scores: Tensor) -> Tensor:
+    """From a score for each entry to one for each row."""
+    idle = torch.full_like(batch.present, EXCLUDED, dtype=scores.dtype)
+    idle[:, 0] = torch.where(batch.present.any(dim=1), EXCLUDED, 0)
+    stuck = torch.bincount(batch.lanes[batch.can_send], minlength=len(idle)) == 0
+    idle[stuck] = idle[stuck].masked_fill(batch.present[stuck] > 0, 0)
+    scores = torch.where(batch.can_send | stuck[batch.lanes], scores, EXCLUDED)
+    return idle.index_put_((batch.lanes, batch.rows), scores)
 
 
 class Featuriser(nn.Module):
@@ -49,10 +64,10 @@ class Featuriser(nn.Module):
 
     def forward(self, observations: Tensor) -> FlowBatch:
         packed = pack_features(as_batch(observations.detach().cpu().numpy()))
-        cells, flows, *indices = (torch.from_numpy(part).to(self.shift.device) for part in packed)
-        cells.sub_(self.shift[:CELL_FEATURES]).mul_(self.scale[:CELL_FEATURES])
-        flows.sub_(self.shift[CELL_FEATURES:]).mul_(self.scale[CELL_FEATURES:])
-        return FlowBatch._make((cells, flows, *indices, observations[:, HEADER + PRESENT :: WIDTH]))
+        batch = as_tensors(packed, observations, self.shift.device)
+        batch.cells.sub_(self.shift[:CELL_FEATURES]).mul_(self.scale[:CELL_FEATURES])
+        batch.flows.sub_(self.shift[CELL_FEATURES:]).mul_(self.scale[CELL_FEATURES:])
+        return batch
 
 
 class FlowScorer(nn.Module):
@@ -71,15 +86,12 @@ class FlowScorer(nn.Module):
         context = self.cell(batch.cells).index_select(0, batch.lanes)
         first = context.addmm_(batch.flows, self.flow.weight.T).relu_()
         scores = self.second(first).relu_() @ self.output.weight[0]
-        idle = torch.full_like(batch.present, EXCLUDED, dtype=scores.dtype)
-        idle[:, 0] = torch.where(batch.present.any(dim=1), EXCLUDED, 0)
-        stuck = torch.bincount(batch.lanes[batch.can_send], minlength=len(idle)) == 0
-        idle[stuck] = idle[stuck].masked_fill(batch.present[stuck] > 0, 0)
-        scores = torch.where(batch.can_send | stuck[batch.lanes], scores, EXCLUDED)
-        return idle.index_put_((batch.lanes, batch.rows), scores)
+        return by_row(batch, scores)
 
     def load_weights(self, weights: PolicyWeights, featuriser: Featuriser) -> None:
         """The inverse of `to_weights`."""
+        if not isinstance(weights, PolicyWeights):
+            raise InputError('these weights need the adaptive network: network = "adaptive"')
         if len(weights.output) != self.second.in_features:
             raise InputError(f"these weights need hidden = {len(weights.output)}")
         given = {k: torch.tensor(v).to(featuriser.scale) for k, v in weights._asdict().items()}
@@ -111,11 +123,11 @@ class FlowScorer(nn.Module):
 class PooledCritic(nn.Module):
     """The value of a cell, from the sum of its flows' embeddings."""
 
-    def __init__(self, hidden: int) -> None:
+    def __init__(self, hidden: int, cells: int = CELL_FEATURES, flows: int = FLOW_FEATURES) -> None:
         super().__init__()
-        self.flow = nn.Linear(FLOW_FEATURES, hidden)
+        self.flow = nn.Linear(flows, hidden)
         self.head = nn.Sequential(
-            nn.Linear(hidden + CELL_FEATURES, 2 * hidden),
+            nn.Linear(hidden + cells, 2 * hidden),
             nn.SiLU(),
             nn.Linear(2 * hidden, 2 * hidden),
             nn.SiLU(),

@@ -12,7 +12,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
 from wsl_gym.agents.raw_view import require_raw
-from wsl_gym.agents.weights import PolicyWeights
+from wsl_gym.agents.weights import Weights
 from wsl_gym.envs.observation import observation_space as downlink_space
 from wsl_gym.errors import InputError
 from wsl_gym.sb3.networks import EXCLUDED, Featuriser, FlowBatch, FlowScorer, PooledCritic
@@ -86,11 +86,12 @@ class FlowPolicy(MaskableActorCriticPolicy):
         super().__init__(observation_space, action_space, lr_schedule, **optimizer_settings)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.featuriser = RawFeaturiser()
-        self.scorer = FlowScorer(self.hidden)
-        self.critic = PooledCritic(self.hidden)
+        self.featuriser, self.scorer, self.critic = self._networks()
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+    def _networks(self) -> tuple[Any, Any, Any]:
+        return RawFeaturiser(), FlowScorer(self.hidden), PooledCritic(self.hidden)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return constructor_parameters(super()._get_constructor_parameters(), self.hidden)
@@ -119,7 +120,10 @@ class FlowPolicy(MaskableActorCriticPolicy):
     def predict_values(self, obs: Any) -> Tensor:
         return self.critic(self.featuriser(obs))
 
-    def to_weights(self) -> PolicyWeights:
+    def load_weights(self, weights: Weights) -> None:
+        self.scorer.load_weights(weights, self.featuriser)
+
+    def to_weights(self) -> Weights:
         return self.scorer.to_weights(self.featuriser)
 
     def _scores(self, batch: FlowBatch, masks: Masks) -> Tensor:

@@ -1,6 +1,7 @@
 """A training recipe: everything that decides a run's result."""
 
 import json
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -8,16 +9,20 @@ from pydantic import Field, model_validator
 
 from wsl_gym.agents.weights import check_hidden
 from wsl_gym.errors import InputError, check_format_version, check_names
+from wsl_gym.evaluation.metrics import METRICS
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.limits import MAX_ENVS, MAX_FLOWS, MAX_SLOTS
 from wsl_gym.sb3.cloning import MAX_UPDATES
-from wsl_gym.scenario.base import Description, Positive, Whole
+from wsl_gym.scenario.base import Description, Positive, Real, Whole
 from wsl_gym.scenario.named import make_scenario, scenario_names
+from wsl_gym.scenario.random_cells import RANDOM_SEEDS, random_scenario
 from wsl_gym.scenario.readers.text import read_toml
 from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.studies.evolution import Evolution
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BUILT_IN = Path(__file__).parent / "recipes"
+_random_cell = cache(random_scenario)
 
 
 def recipe_names() -> list[str]:
@@ -27,7 +32,10 @@ def recipe_names() -> list[str]:
 class Recipe(Description):
     """See docs/training.md for each setting. `options` go to the SB3 algorithm."""
 
-    algorithm: Literal["maskable_ppo", "ppo", "dqn"] = "maskable_ppo"
+    algorithm: Literal["maskable_ppo", "ppo", "dqn", "es"] = "maskable_ppo"
+    network: Literal["flow", "adaptive"] = "flow"
+    metric: str = "cost"
+    start_from: str | None = None
     view: Literal["flows", "candidates"] = "flows"
     hidden: Whole = 32
     seed: Whole = Field(default=0, ge=0, lt=2**32)
@@ -47,6 +55,12 @@ class Recipe(Description):
     training_cap: Whole = Field(default=64, ge=1, le=MAX_FLOWS)
     validation_slots: Whole = Field(default=50_000, ge=1, le=MAX_SLOTS)
     validation_seeds: Whole = Field(default=4, ge=1, le=1000)
+    random_cells: Whole = Field(default=0, ge=0, le=100_000)
+    validation_cells: Whole = Field(default=0, ge=0, le=1000)
+    listed_share: Real = Field(default=0.2, gt=0, lt=1)
+    evolve_steps: Whole = Field(default=0, ge=0, le=10**12)
+    evolve_rounds: Whole = Field(default=5, ge=1, le=100_000)
+    evolution: Evolution = Evolution()
     options: dict[str, Any] = Field(default_factory=dict)
     scenarios: tuple[Scenario, ...] = Field(
         default_factory=lambda: (Scenario.paper(),), min_length=1
@@ -55,6 +69,16 @@ class Recipe(Description):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_hidden(self.hidden)
+        check_names([self.metric], METRICS, "metric")
+        evolves = self.algorithm == "es" or self.evolve_steps
+        if self.view == "candidates" and (evolves or self.start_from or self.network != "flow"):
+            raise InputError('evolution, start_from and the adaptive network need view = "flows"')
+        if self.algorithm == "dqn" and (evolves or self.start_from or self.network != "flow"):
+            raise InputError("evolution, start_from and the adaptive network are not for DQN")
+        if self.algorithm == "es" and self.evolve_steps:
+            raise InputError('evolve_steps follow PPO; with algorithm = "es", set steps')
+        if self.metric != "cost" and not evolves:
+            raise InputError("only evolution can aim at a metric other than the cost")
         try:
             json.dumps(self.options, allow_nan=False)
         except (TypeError, ValueError) as error:
@@ -68,6 +92,24 @@ class Recipe(Description):
         if self.algorithm == "dqn" and self.replicas > 1:
             raise InputError("replicas are for the PPO algorithms")
         return self
+
+    @property
+    def learning_rounds(self) -> int:
+        """Those of PPO or DQN, which come before any of evolution."""
+        return 0 if self.algorithm == "es" else self.rounds
+
+    @property
+    def all_rounds(self) -> int:
+        return self.rounds + (self.evolve_rounds if self.evolve_steps else 0)
+
+    def training_scenarios(self) -> list[Scenario]:
+        return self._with_random("training", self.random_cells)
+
+    def validation_scenarios(self) -> list[Scenario]:
+        return self._with_random("validation", self.validation_cells)
+
+    def _with_random(self, purpose: str, count: int) -> list[Scenario]:
+        return [*self.scenarios, *map(_random_cell, RANDOM_SEEDS[purpose][:count])]
 
     @classmethod
     def load(cls, recipe: PathLike = "default") -> Self:
@@ -85,9 +127,6 @@ class Recipe(Description):
                     for index, entry in enumerate(settings["scenarios"])
                 ]
             return cls(**settings)
-
-    def replace(self, **settings: Any) -> Self:
-        return type(self)(**{**dict(self), **settings})
 
 
 def _scenario(index: int, entry: Any, folder: Path) -> Scenario:

@@ -13,9 +13,12 @@ from stable_baselines3.common.logger import configure
 
 from wsl_gym.agents.spec import agent_list, make_agent
 from wsl_gym.errors import InputError, require_extra
+from wsl_gym.evaluation.evaluate import worker_count
 from wsl_gym.files import PathLike, check_writable, holds_files, write_atomically
 from wsl_gym.reports.csv_output import write_csv
+from wsl_gym.sb3.adaptive_policy import load_weights
 from wsl_gym.sb3.checkpoint import Checkpoint, Round
+from wsl_gym.sb3.evolving import evolve_round
 from wsl_gym.sb3.learner import Learner, algorithm_of
 from wsl_gym.sb3.recipe import Recipe
 from wsl_gym.sb3.validation import cost_ratios, measure_yardstick
@@ -29,23 +32,25 @@ def train(
     out: PathLike = "runs/default",
     *,
     resume: bool = False,
+    workers: int | None = None,
     progress: Callable[[int], None] = lambda steps: None,
     on_round: Callable[[Round], None] = lambda finished: None,
 ) -> list[Round]:
     """Train in the directory `out`, which must be new or empty unless `resume` is set.
 
     It leaves `model.zip` and, for flow policies, `policy.json`, both from the best round, with
-    `curve.csv`, `checkpoint.zip` and TensorBoard's logs. Returns the learning curve.
+    `curve.csv`, `checkpoint.zip` and TensorBoard's logs. Returns the learning curve. Evolution and
+    validation use `workers` threads, by default one a core; the result does not depend on it.
     """
     require_extra("train", "tensorboard")
-    out = Path(out)
+    out, workers = Path(out), worker_count(workers)
     if recipe is not None and not isinstance(recipe, Recipe):
         recipe = Recipe.load(recipe)
     check_writable(out / CHECKPOINT)
     with _locked(out), _one_thread():
         started = time.perf_counter()
         state = _reopen(recipe, out) if resume else _begin(recipe or Recipe.load(), out)
-        _run_rounds(state, out, started, progress, on_round)
+        _run_rounds(state, out, started, workers, progress, on_round)
     return state.rounds
 
 
@@ -57,6 +62,8 @@ def _begin(recipe: Recipe, out: Path) -> Checkpoint:
     algorithm_of(recipe)
     for agent in agent_list(f"{recipe.baseline},{recipe.clone_from or ''}"):
         make_agent(agent)
+    if recipe.start_from:
+        load_weights(recipe.start_from)
     return Checkpoint(recipe, [])
 
 
@@ -78,12 +85,14 @@ def _run_rounds(
     state: Checkpoint,
     out: Path,
     started: float,
+    workers: int,
     progress: Callable[[int], None],
     on_round: Callable[[Round], None],
 ) -> None:
     recipe = state.recipe
     state.yardsticks = state.yardsticks or [
-        measure_yardstick(recipe, s, recipe.baseline) for s in recipe.scenarios
+        measure_yardstick(recipe, s, recipe.baseline, workers)
+        for s in recipe.validation_scenarios()
     ]
     learner = Learner(recipe, state.yardsticks)
     model = learner.model
@@ -99,12 +108,14 @@ def _run_rounds(
         state.save(out / CHECKPOINT)
 
     with closing(configure(str(out / "tensorboard"), ["tensorboard"])) as logger:
-        for number in range(len(state.rounds), recipe.rounds + 1):
+        for number in range(len(state.rounds), recipe.all_rounds + 1):
             if number == 0:
                 learner.imitate()
-            else:
+            elif number <= recipe.learning_rounds:
                 learner.learn(number, logger, progress)
-            ratios = cost_ratios(recipe, model, state.yardsticks)
+            else:
+                state.search = evolve_round(recipe, model, number, state.search, workers, progress)
+            ratios = cost_ratios(recipe, model, state.yardsticks, workers)
             finished = Round(model.num_timesteps, time.perf_counter() - started, ratios)
             is_best = all(finished.ratio < earlier.ratio for earlier in state.rounds)
             state.rounds.append(finished)

@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names
 from wsl_gym.agents.spec import agent_list, make_agent
-from wsl_gym.evaluation.evaluate import evaluate
+from wsl_gym.evaluation.aims import aim
+from wsl_gym.evaluation.evaluate import make_protocol, play
 from wsl_gym.sb3.recipe import Recipe
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.tuning import tuned
@@ -15,45 +17,42 @@ _FLOW_LIMIT = 500
 
 
 class Yardstick(NamedTuple):
-    """A scenario's tuned baseline, as `make_agent` takes it, and its validation cost."""
+    """A scenario's tuned baseline, as `make_agent` takes it, and its aim in validation."""
 
     agent: str
     cost: float
 
 
-def measure_yardstick(recipe: Recipe, scenario: Scenario, agents: str) -> Yardstick:
-    """The best of the listed agents, each at its best α."""
+def measure_yardstick(
+    recipe: Recipe, scenario: Scenario, agents: str, workers: int = 1
+) -> Yardstick:
+    """The best of the listed agents, each tuned for the recipe's metric."""
     slots = recipe.validation_slots
-    settings: dict[str, Any] = {
-        "slots": slots,
-        "warmup": slots // 10,
-        "flow_limit": _FLOW_LIMIT,
-        "workers": 1,
-    }
+    settings: dict[str, Any] = {"slots": slots, "warmup": slots // 10, "flow_limit": _FLOW_LIMIT}
     yardsticks = []
     for spec in agent_list(agents):
-        agent = tuned(spec, scenario, **settings)
-        cost = max(_validation_cost(recipe, agent, scenario), 1e-6)
-        yardsticks.append(
-            Yardstick(agent.name if spec.split(":")[0] in agent_names() else spec, cost)
-        )
+        agent = tuned(spec, scenario, metric=recipe.metric, workers=workers, **settings)
+        name = agent.name if spec.split(":")[0] in agent_names() else spec
+        yardsticks.append(Yardstick(name, max(_score(recipe, agent, scenario, workers), 1e-6)))
     return min(yardsticks, key=lambda yardstick: yardstick.cost)
 
 
-def cost_ratios(recipe: Recipe, model: Any, yardsticks: list[Yardstick]) -> list[float]:
-    """The model's cost over the baseline's in each scenario, on the same traffic."""
+def cost_ratios(
+    recipe: Recipe, model: Any, yardsticks: list[Yardstick], workers: int = 1
+) -> list[float]:
+    """The model's aim over the baseline's in each scenario, on the same traffic."""
     agent = make_agent(model)
     return [
-        _validation_cost(recipe, agent, scenario) / yardstick.cost
-        for scenario, yardstick in zip(recipe.scenarios, yardsticks, strict=True)
+        _score(recipe, agent, scenario, workers) / yardstick.cost
+        for scenario, yardstick in zip(recipe.validation_scenarios(), yardsticks, strict=True)
     ]
 
 
-def _validation_cost(recipe: Recipe, agent: Any, scenario: Scenario) -> float:
+def _score(recipe: Recipe, agent: Agent, scenario: Scenario, workers: int) -> float:
     seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + recipe.validation_seeds)
     slots = recipe.validation_slots
-    result = evaluate(
-        agent, scenario, slots, slots // 10, seeds, flow_limit=_FLOW_LIMIT, workers=1, warn=False
-    )
+    tally, _ = play(agent, scenario, make_protocol(slots, slots // 10, seeds, _FLOW_LIMIT), workers)
     # A run cut short by divergence must not pass for a cheap one.
-    return max(result.cost.mean, _FLOW_LIMIT * result.unstable)
+    return max(
+        float(aim(recipe.metric, tally).mean()), _FLOW_LIMIT * bool(tally.totals["stopped"].any())
+    )

@@ -146,7 +146,7 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         actions, each = [], self.num_envs // len(agents)
         for index, agent in enumerate(agents):
             lanes = slice(index * each, (index + 1) * each)
-            truth = self._lanes.truth(lanes) if agent.oracle else None
+            truth = self._lanes.truth(lanes) if agent.uses_truth else None
             actions.append(agent.predict(observations[lanes], truth=truth)[0])
         return np.concatenate(actions)
 

@@ -1,0 +1,84 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
+
+import wsl_gym
+from wsl_gym import InputError
+from wsl_gym.sb3 import DownlinkVecEnv, Recipe, export_policy, pretrained_model, train
+
+TINY = {
+    "steps": 1200,
+    "rounds": 2,
+    "validation_slots": 300,
+    "validation_seeds": 2,
+    "envs_per_scenario": 4,
+    "evolution": {"pairs": 2, "longest_run": 100},
+}
+
+
+def test_the_default_recipe_soon_beats_tuned_wslo(tmp_path):
+    train(Recipe.load().replace(steps=6_000_000, rounds=1, validation_slots=5000), tmp_path)
+    learned, wslo = wsl_gym.compare([tmp_path, "wslo:alpha=125"], slots=50_000)
+    assert learned.ratio(wslo).mean < 0.74
+
+
+def test_the_result_does_not_depend_on_the_cores(tmp_path):
+    recipe = Recipe.load().replace(**TINY, random_cells=3, validation_cells=1)
+    one, two = (train(recipe, tmp_path / str(count), workers=count) for count in (1, 2))
+    assert [r.ratios for r in one] == [r.ratios for r in two]
+    assert len(one[0].ratios) == 2 and one[0].ratios != one[-1].ratios
+
+
+@pytest.mark.parametrize("network", ["flow", "adaptive"])
+def test_evolution_follows_cloning_and_ppo_and_resumes(network, tmp_path):
+    def interrupt(finished):
+        if finished.steps > 1300:
+            raise KeyboardInterrupt
+
+    settings = {"clone_updates": 5, "warm_start": 5, "replicas": 2, "options": {"n_steps": 16}}
+    recipe = Recipe.load("ppo").replace(
+        **TINY, **settings, network=network, evolve_steps=2400, evolve_rounds=3, metric="delay"
+    )
+    unbroken = train(recipe, tmp_path / "a")
+    with pytest.raises(KeyboardInterrupt):
+        train(recipe, tmp_path / "b", on_round=interrupt)
+    resumed = train(out=tmp_path / "b", resume=True)
+    assert [(r.steps, r.ratios) for r in resumed] == [(r.steps, r.ratios) for r in unbroken]
+    assert len(resumed) == 6 and resumed[-1].ratios != resumed[2].ratios
+
+
+def test_the_metric_is_what_is_learned(tmp_path):
+    recipe = Recipe.load().replace(steps=3_000_000, rounds=1, validation_slots=5000)
+    train(recipe.replace(metric="delay_p99"), tmp_path)
+    tail, mean = wsl_gym.compare([tmp_path, "pretrained"], slots=30_000)
+    assert tail.delay_p99.mean < 0.8 * mean.delay_p99.mean
+    assert tail.status == "stable" and tail.blocking.mean < 0.01
+
+
+@pytest.mark.parametrize("name", ["pretrained", "pretrained-v1"])
+def test_shipped_weights_are_an_sb3_policy_that_can_be_fine_tuned(name, play, tmp_path):
+    costs = {"long_queue_weight": 0.5}
+    model = pretrained_model(DownlinkVecEnv(4, **costs), name, n_steps=16, batch_size=32, seed=0)
+    agent = wsl_gym.make_agent(name, **(costs if name == "pretrained" else {}))
+    slots = list(play(400, agent, **costs))
+    chosen, _ = model.predict(np.array([slot[0] for slot in slots]), deterministic=True)
+    assert np.mean(chosen == [slot[2] for slot in slots]) > 0.97  # all but the ties
+
+    before = wsl_gym.make_agent(model).fingerprint()
+    model.learn(64).save(tmp_path / "model.zip")
+    export_policy(MaskablePPO.load(tmp_path / "model.zip"), tmp_path / "mine.json")
+    assert wsl_gym.make_agent(model).fingerprint() != before
+    results = wsl_gym.compare([model, tmp_path / "model.zip", tmp_path / "mine.json"], slots=500)
+    assert results[0].cost == results[1].cost == results[2].cost
+
+
+def test_it_fine_tunes_on_a_plain_env_and_refuses_mixed_cost_weights():
+    env = gym.make("WSLDownlink-v0", blocking_weight=3)
+    model = pretrained_model(env, algorithm=PPO, n_steps=8, batch_size=8).learn(8)
+    assert model.policy.costs.blocking_weight == 3
+    with pytest.raises(InputError, match="share their cost weights"):
+        pretrained_model(DownlinkVecEnv(2, ["default", env.unwrapped.scenario]))
+    with pytest.raises(InputError, match="only evolution"):
+        Recipe(metric="delay")

@@ -1,0 +1,131 @@
+"""The adaptive network as a Stable-Baselines3 policy, so that `pretrained` can be fine-tuned."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.vec_env import VecEnv
+from torch import Tensor, nn
+
+from wsl_gym.agents.adaptive_weights import AdaptiveWeights
+from wsl_gym.agents.raw_view import require_raw
+from wsl_gym.agents.registry import SHIPPED
+from wsl_gym.agents.weights import PolicyWeights, Weights
+from wsl_gym.engine.observe import HEADER, LONG_LIVED, WIDTH
+from wsl_gym.envs.adaptive_features import CELL_FEATURES, FLOW_FEATURES, CostWeights, pack_features
+from wsl_gym.envs.observation import as_batch
+from wsl_gym.errors import InputError
+from wsl_gym.files import PathLike
+from wsl_gym.sb3.networks import FlowBatch, PooledCritic, as_tensors, by_row
+from wsl_gym.sb3.policy import FlowPolicy
+from wsl_gym.scenario.scenario import Scenario
+
+# Evolution cares only for the order of the scores. As logits they would explore far too much.
+_SHARPNESS = 4.0
+
+
+class AdaptiveFeaturiser(nn.Module):
+    """A flow's last feature says whether it is a stream."""
+
+    def __init__(self, costs: CostWeights) -> None:
+        super().__init__()
+        self.costs = np.array(costs)
+
+    def calibrate(self, observations: np.ndarray) -> None:
+        """These features are standard as they are."""
+
+    def forward(self, observations: Tensor, costs: np.ndarray | None = None) -> FlowBatch:
+        """`costs` may give each lane its own pair of weights."""
+        raw = as_batch(observations.detach().cpu().numpy())
+        require_raw(raw[:1], "a flow policy")
+        packed = pack_features(raw, self.costs if costs is None else costs)
+        kinds = raw[packed.lanes, HEADER + LONG_LIVED + WIDTH * packed.rows]
+        packed = packed._replace(flows=np.column_stack([packed.flows, kinds]))
+        return as_tensors(packed, observations, observations.device)
+
+
+class AdaptiveScorer(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        start = AdaptiveWeights.untrained(int(torch.randint(2**31, ())))
+        self.layers = nn.ParameterList(torch.tensor(part) for part in start[:-1])
+
+    def forward(self, batch: FlowBatch) -> Tensor:
+        cell, *others = self.layers
+        context = torch.cat([batch.cells, (batch.cells @ cell).relu()], dim=1)
+        features, is_stream = batch.flows[:, :-1], batch.flows[:, -1] > 0
+
+        def scores(adapter: Tensor, flow: Tensor, output: Tensor) -> Tensor:
+            linear, bias = (context @ adapter)[batch.lanes].split(FLOW_FEATURES, dim=1)
+            return (features * linear).sum(dim=1) + (features @ flow + bias).relu() @ output
+
+        either = torch.where(is_stream, scores(*others[3:]), scores(*others[:3]))
+        return by_row(batch, _SHARPNESS * either)
+
+    def load_weights(self, weights: Weights, featuriser: AdaptiveFeaturiser) -> None:
+        if not isinstance(weights, AdaptiveWeights):
+            raise InputError('these weights need the flow network: network = "flow"')
+        for layer, values in zip(self.layers, weights, strict=False):
+            layer.data.copy_(torch.tensor(values))
+
+    def to_weights(self, featuriser: AdaptiveFeaturiser) -> AdaptiveWeights:
+        layers = (layer.detach().cpu().numpy().copy() for layer in self.layers)
+        return AdaptiveWeights._make([*layers, featuriser.costs.astype(np.float32)])
+
+
+class AdaptivePolicy(FlowPolicy):
+    """`FlowPolicy` with the network of `pretrained`. `hidden` is only its critic's width.
+
+    Observations do not hold the cost weights, so it must be given those of its env.
+    """
+
+    def __init__(
+        self, *spaces: Any, long_queue_weight: float, blocking_weight: float, **settings: Any
+    ) -> None:
+        self.costs = CostWeights(long_queue_weight, blocking_weight)
+        super().__init__(*spaces, **settings)
+
+    def _networks(self) -> tuple[Any, Any, Any]:
+        critic = PooledCritic(self.hidden, CELL_FEATURES, FLOW_FEATURES + 1)
+        return AdaptiveFeaturiser(self.costs), AdaptiveScorer(), critic
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | self.costs._asdict()
+
+
+def costs_of(scenario: Scenario) -> CostWeights:
+    return CostWeights(scenario.long_queue_weight, scenario.blocking_weight)
+
+
+def load_weights(source: PathLike) -> Weights:
+    """From the name of a shipped policy, or the path of exported weights."""
+    return PolicyWeights.load(SHIPPED.get(str(source), source))
+
+
+def pretrained_model(
+    env: Any,
+    weights: PathLike = "pretrained",
+    algorithm: Any = MaskablePPO,
+    **settings: Any,
+) -> BaseAlgorithm:
+    """An SB3 model on `env` that starts from these weights, ready to `learn`.
+
+    `settings` go to `algorithm`, which may also be PPO or A2C.
+    """
+    loaded = load_weights(weights)
+    policy: type[FlowPolicy] = FlowPolicy
+    if isinstance(loaded, AdaptiveWeights):
+        vectorised = isinstance(env, VecEnv)
+        scenarios = env.get_attr("scenario") if vectorised else [env.get_wrapper_attr("scenario")]
+        costs, *others = {costs_of(scenario) for scenario in scenarios}
+        if others:
+            raise InputError("the env's scenarios must share their cost weights")
+        policy, own = AdaptivePolicy, costs._asdict()
+    else:
+        own = {"hidden": len(loaded.output)}
+    settings["policy_kwargs"] = {**own, **settings.get("policy_kwargs", {})}
+    model = algorithm(policy, env, **settings)
+    model.policy.load_weights(loaded)
+    return model

@@ -1,0 +1,41 @@
+"""A recipe's rounds of evolution, on the weights of its model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+
+from wsl_gym.sb3.recipe import Recipe
+from wsl_gym.studies.evolution import Evolver, Search
+
+
+def evolve_round(
+    recipe: Recipe,
+    model: Any,
+    number: int,
+    saved: dict[str, Any],
+    workers: int,
+    report: Callable[[int], None],
+) -> dict[str, Any]:
+    """Round `number` of the whole run. It goes on from `saved`, and returns what to save next."""
+    listed, drawn = len(recipe.scenarios), recipe.random_cells
+    groups = [(listed, recipe.listed_share), (drawn, 1 - recipe.listed_share)]
+    weights, scenarios = model.policy.to_weights(), recipe.training_scenarios()
+    evolver = Evolver(weights, scenarios, groups, recipe.evolution, recipe.metric, recipe.seed)
+    if saved:
+        evolver.search = Search(**{key: _as_numpy(value) for key, value in saved.items()})
+    total, before = recipe.evolve_steps or recipe.steps, evolver.search.slots
+    rounds = recipe.all_rounds - recipe.learning_rounds
+    evolver.evolve(total * (number - recipe.learning_rounds) // rounds, total, workers, report)
+    model.policy.load_weights(evolver.weights)
+    model.num_timesteps += evolver.search.slots - before
+    return {key: _as_torch(value) for key, value in vars(evolver.search).items()}
+
+
+def _as_numpy(value: Any) -> Any:
+    return value.numpy().copy() if isinstance(value, torch.Tensor) else value
+
+
+def _as_torch(value: Any) -> Any:
+    return torch.from_numpy(value) if isinstance(value, np.ndarray) else value
