@@ -35,6 +35,8 @@ NAMES: dict[str, dict[str, tuple[str, ...]]] = {
     "wsl_gym.evaluation.result_files": {
         "wsl_gym.reports.result_csv": ("estimate_columns", "result_row", "write_results_csv"),
     },
+    "wsl_gym.scenario.links": {"wsl_gym.scenario.link_kinds": ("AnyLink", "LINK_KINDS")},
+    "wsl_gym.engine.model": {"wsl_gym.engine.building": ("build_model",)},
     "wsl_gym.studies.comparison": {"wsl_gym.evaluation.result": ("reference_of",)},
 }  # fmt: skip
 

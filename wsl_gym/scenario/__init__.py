@@ -1,6 +1,9 @@
 """What is simulated: frozen, validated descriptions, and their file readers."""
 
+from wsl_gym.scenario.carrier import Carrier
+from wsl_gym.scenario.fading import FadingLink, NormalSnr
 from wsl_gym.scenario.links import DiscreteLink, MarkovLink, RayleighLink, TraceLink
+from wsl_gym.scenario.load_pattern import LoadPattern
 from wsl_gym.scenario.named import make_scenario, scenario_names
 from wsl_gym.scenario.random_cells import RANDOM_SEEDS, random_scenario
 from wsl_gym.scenario.readers.size_cdf import read_size_cdf
@@ -24,13 +27,17 @@ from wsl_gym.scenario.traffic import FlowClass, Stream
 
 __all__ = [
     "RANDOM_SEEDS",
+    "Carrier",
     "DiscreteLink",
     "EmpiricalSize",
     "ExponentialSize",
+    "FadingLink",
     "FixedSize",
     "FlowClass",
+    "LoadPattern",
     "LogNormalSize",
     "MarkovLink",
+    "NormalSnr",
     "ParetoSize",
     "RayleighLink",
     "Scenario",

@@ -6,7 +6,15 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 
 from wsl_gym.errors import InputError, brief, check_keywords, check_names
 
@@ -41,6 +49,9 @@ class Description(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
     extra_settings: ClassVar[tuple[str, ...]] = ()
+    # Fields that release 0.1 lacked. At their defaults they are not written, because stored
+    # sweeps recognise a scenario by its written form.
+    later_fields: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **settings: Any) -> None:
         valid = [*type(self).model_fields, *self.extra_settings]
@@ -49,6 +60,20 @@ class Description(BaseModel):
             super().__init__(**settings)
         except ValidationError as error:
             raise InputError(_explain(error)) from None
+
+    @model_serializer(mode="wrap")
+    def _without_unused_later_fields(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        unused = [key for key, default in self._later_defaults() if getattr(self, key) == default]
+        return {key: value for key, value in dump(self).items() if key not in unused}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        for key, default in self._later_defaults():
+            state["__dict__"].setdefault(key, default)
+        super().__setstate__(state)
+
+    @classmethod
+    def _later_defaults(cls) -> list[tuple[str, Any]]:
+        return [(key, cls.model_fields[key].default) for key in cls.later_fields]
 
     def replace(self, **settings: Any) -> Self:
         """A copy with changes, checked as a new description is."""

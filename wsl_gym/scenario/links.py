@@ -2,32 +2,17 @@
 
 import base64
 import zlib
-from functools import lru_cache
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from functools import lru_cache, partial
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainSerializer,
-    SerializeAsAny,
-    SerializerFunctionWrapHandler,
-    model_serializer,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from wsl_gym import limits
-from wsl_gym.errors import InputError, check_names
-from wsl_gym.scenario.base import (
-    Description,
-    Positive,
-    Probability,
-    Real,
-    Whole,
-    check_sums_to_one,
-    of_kind,
-)
+from wsl_gym.errors import InputError
+from wsl_gym.moved import moved_name
+from wsl_gym.scenario.base import Description, Positive, Probability, Real, Whole, check_sums_to_one
 from wsl_gym.scenario.cqi import CQI_TABLES, cqi_rates
 
 Rate = Annotated[Whole, Field(ge=0, le=limits.MAX_RATE)]
@@ -56,6 +41,10 @@ class Link(Description):
     @property
     def max_rate(self) -> int:
         return int(self.distribution.rates[-1])
+
+    @property
+    def mean_rate(self) -> float:
+        return float(np.dot(*self.distribution))
 
     @model_validator(mode="after")
     def _can_send(self) -> Self:
@@ -146,17 +135,7 @@ class RayleighLink(Link):
     snr_gap_db: Real = Field(default=0.0, ge=0, le=30)
     cqi_table: Whole = Field(default=1, ge=1, le=len(CQI_TABLES))
 
-    @model_serializer(mode="wrap")
-    def _without_default_table(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        # Stored sweeps recognise a scenario by this form, and those of release 0.1 have no table.
-        settings = dump(self)
-        if self.cqi_table == 1:
-            settings.pop("cqi_table", None)
-        return settings
-
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        state["__dict__"].setdefault("cqi_table", 1)  # absent from pickles of release 0.1
-        super().__setstate__(state)
+    later_fields: ClassVar[tuple[str, ...]] = ("cqi_table",)
 
     def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
         mean_snr = 10 ** ((self.mean_snr_db - self.snr_gap_db) / 10)
@@ -226,25 +205,10 @@ class TraceLink(Link):
         return self.rates, None
 
 
-LINK_KINDS: dict[str, type[Description]] = {
-    "discrete": DiscreteLink,
-    "markov": MarkovLink,
-    "rayleigh": RayleighLink,
-    "trace": TraceLink,
-}
-
 PAPER_LINKS = {
     "G": DiscreteLink(rates=(10, 20, 30, 40, 50)),
     "P": DiscreteLink(rates=(5, 10, 15, 20, 25)),
     "R": DiscreteLink(rates=(10, 20, 30, 40, 100), probabilities=(0.5, 0.2, 0.2, 0.09, 0.01)),
 }
 
-
-def _as_link(value: Any) -> Description:
-    if isinstance(value, str):
-        check_names([value], PAPER_LINKS, "link")
-        return PAPER_LINKS[value]
-    return of_kind(value, LINK_KINDS)
-
-
-AnyLink = Annotated[SerializeAsAny[Link], BeforeValidator(_as_link)]
+__getattr__ = partial(moved_name, __name__)

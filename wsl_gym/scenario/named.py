@@ -8,6 +8,7 @@ from typing import Any
 
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.files import PathLike, blamed_on
+from wsl_gym.scenario.ftp import FTP_SCENARIOS, ftp_scenario
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import Stream
 
@@ -46,6 +47,7 @@ def scenario_names() -> list[str]:
     return [
         "default",
         *_BUILT_FROM_THE_PAPER,
+        *FTP_SCENARIOS,
         *sorted(path.stem for path in _EXAMPLES.glob("*.toml")),
     ]
 
@@ -72,6 +74,8 @@ def _resolve(scenario: ScenarioLike) -> Scenario:
     if isinstance(scenario, str):
         if scenario in _BUILT_FROM_THE_PAPER:
             return _BUILT_FROM_THE_PAPER[scenario](name=scenario)
+        if scenario in FTP_SCENARIOS:
+            return ftp_scenario(scenario)
         if scenario in scenario_names():
             return Scenario.from_file(_EXAMPLES / f"{scenario}.toml")
         if not (Path(scenario).suffix or os.sep in scenario or os.path.isfile(scenario)):

@@ -192,8 +192,7 @@ def _streams(dice: _Dice, links: Sequence[Link]) -> list[Stream]:
     share, streams = dice.scale(0.02, 0.7) / sum(groups), []
     for count in groups:
         link = dice.one_of(links)
-        rates, probabilities = link.distribution
-        bits = share * _rounded(float(rates @ probabilities))
+        bits = share * _rounded(link.mean_rate)
         packet_bits = math.ceil(bits / dice.scale(0.02, 10))
         stream = Stream(
             link=link, packet_bits=packet_bits, packet_rate=_rounded(bits / packet_bits)

@@ -10,13 +10,17 @@ from pydantic import Field, model_validator
 from wsl_gym import limits
 from wsl_gym.errors import InputError, brief, check_keywords, check_names
 from wsl_gym.files import PathLike, blamed_on
-from wsl_gym.scenario.base import Description, Real, Unlimited, Whole
-from wsl_gym.scenario.links import PAPER_LINKS
+from wsl_gym.scenario.base import Description, Positive, Real, Unlimited, Whole
+from wsl_gym.scenario.carrier import Carrier
+from wsl_gym.scenario.fading import FadingLink
+from wsl_gym.scenario.links import PAPER_LINKS, Link
+from wsl_gym.scenario.load_pattern import LoadPattern
 from wsl_gym.scenario.scenario_file import read_settings, write_settings
 from wsl_gym.scenario.spare_time import spare_time
 from wsl_gym.scenario.traffic import FlowClass, Stream
 
-SCENARIO_FORMAT_VERSION = 1
+# Version 2 adds the later fields. A scenario that uses none is still written as version 1.
+SCENARIO_FORMAT_VERSION = 2
 _PAPER_ARRIVAL_RATE = 0.55
 _PAPER_MAX_PACKETS = 10
 
@@ -29,14 +33,22 @@ class _Intensity(Description):
 class Scenario(Description):
     """A cell: its traffic, its cap on short flows, its learning period D and its cost.
 
-    cost per slot = short flows + long_queue_weight × bits buffered for streams
+    cost per slot = Σ over short flows of their weight × (1 + late_weight if late)
+                    + long_queue_weight × bits buffered for streams
                     + blocking_weight × flows blocked
 
     `max_flows=None` is no cap, and `learning_period=None` an infinite D. Passing `arrival_rate`
-    or `load` rescales the classes' rates and keeps their proportions.
+    or `load` rescales the classes' rates and keeps their proportions. `slot_seconds` only lets
+    tables show milliseconds and Mbit/s.
     """
 
     extra_settings: ClassVar[tuple[str, ...]] = ("arrival_rate", "load")
+    later_fields: ClassVar[tuple[str, ...]] = (
+        "late_weight",
+        "load_pattern",
+        "carrier",
+        "slot_seconds",
+    )
 
     name: str = ""
     classes: tuple[FlowClass, ...] = Field(default=(), max_length=limits.MAX_CLASSES)
@@ -47,6 +59,10 @@ class Scenario(Description):
     ] = 16
     long_queue_weight: Real = Field(default=1 / 30, ge=0, le=1e9)
     blocking_weight: Real = Field(default=20.0, ge=0, le=1e9)
+    late_weight: Real = Field(default=0.0, ge=0, le=1e9)
+    load_pattern: LoadPattern | None = None
+    carrier: Carrier | None = None
+    slot_seconds: Positive | None = None
 
     def __init__(self, /, **settings: Any) -> None:
         intensity = _Intensity(**{key: settings.pop(key, None) for key in self.extra_settings})
@@ -58,11 +74,26 @@ class Scenario(Description):
                 f"the arrival rates sum to {self.arrival_rate:g}; "
                 f"at most {limits.MAX_ARRIVALS_PER_SLOT} flows arrive in a slot"
             )
+        busiest = max(self.load_pattern.multipliers) if self.load_pattern else 1
+        if busiest * self.arrival_rate > limits.MAX_ARRIVALS_PER_SLOT * (1 + 1e-9):
+            raise InputError(
+                f"the busiest phase of load_pattern brings {busiest * self.arrival_rate:g} flows "
+                f"a slot; at most {limits.MAX_ARRIVALS_PER_SLOT} arrive in a slot"
+            )
 
     @model_validator(mode="after")
     def _has_traffic(self) -> Self:
         if not self.classes and not self.streams:
             raise InputError("a scenario needs at least one class of short flows or one stream")
+        return self
+
+    @model_validator(mode="after")
+    def _fading_fits(self) -> Self:
+        for link in self.fading_links:
+            link.check_blocks(self.blocks)
+        lengths = {link.slot_seconds for link in self.fading_links} | {self.slot_seconds} - {None}
+        if len(lengths) > 1:
+            raise InputError(f"a cell has one slot length, but slot_seconds is each of {lengths}")
         return self
 
     @classmethod
@@ -81,6 +112,9 @@ class Scenario(Description):
         rate is 0.55 unless it or `load` is given.
         """
         check_keywords(settings, SETTINGS, "Scenario.paper")
+        if settings.keys() & {*Carrier.model_fields, "backoff_db"}:
+            base = cls.paper(None, short_links, long_links, max_flows, learning_period)
+            return base.replace(arrival_rate=arrival_rate, **settings)
         return cls(
             **{
                 "name": "paper",
@@ -102,7 +136,9 @@ class Scenario(Description):
 
     def to_file(self, path: PathLike) -> None:
         """Write a self-contained TOML file that reads back equal."""
-        write_settings(path, SCENARIO_FORMAT_VERSION, self.to_dict())
+        tables = (link for link in self.links if getattr(link, "cqi_table", 1) != 1)
+        later = self.cell_settings or self.load_pattern or self.slot_seconds or any(tables)
+        write_settings(path, SCENARIO_FORMAT_VERSION if later else 1, self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, from which `Scenario(**data)` makes an equal scenario."""
@@ -118,7 +154,57 @@ class Scenario(Description):
             settings["classes"] = _paper_classes(settings.pop("short_links"), self.arrival_rate)
         if "long_links" in settings:
             settings["streams"] = _paper_streams(settings.pop("long_links"))
+        if of_carrier := {
+            key: settings.pop(key) for key in Carrier.model_fields if key in settings
+        }:
+            carrier = settings.get("carrier", self.carrier) or {}
+            settings["carrier"] = Carrier(**{**dict(carrier), **of_carrier})
+        if "backoff_db" in settings:
+            backoff_db = settings.pop("backoff_db")
+            return self.replace(**settings)._with_backoff(backoff_db)
         return super().replace(**settings) if settings else self
+
+    def _with_backoff(self, backoff_db: float) -> Self:
+        if not self.fading_links:
+            raise InputError("backoff_db needs a fading link")
+        changed: dict[Link, Link] = {k: k.replace(backoff_db=backoff_db) for k in self.fading_links}
+        return self.replace(
+            classes=[c.replace(link=changed.get(c.link, c.link)) for c in self.classes],
+            streams=[s.replace(link=changed.get(s.link, s.link)) for s in self.streams],
+        )
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        """The distinct links of the classes, and then of the streams."""
+        return tuple(
+            dict.fromkeys([*(c.link for c in self.classes), *(s.link for s in self.streams)])
+        )
+
+    @property
+    def fading_links(self) -> tuple[FadingLink, ...]:
+        return tuple(link for link in self.links if isinstance(link, FadingLink))
+
+    @property
+    def blocks(self) -> int:
+        """The decisions in a slot."""
+        return self.carrier.blocks if self.carrier else 1
+
+    @property
+    def slot_length(self) -> float | None:
+        """In seconds, if the scenario or a fading link says."""
+        return self.slot_seconds or next((link.slot_seconds for link in self.fading_links), None)
+
+    @property
+    def cell_settings(self) -> list[str]:
+        """The settings in use that only WSLCell-v0 can show."""
+        in_use = {
+            "weight": any(c.weight != 1 for c in self.classes),
+            "deadline": any(c.deadline for c in self.classes),
+            "late_weight": self.late_weight,
+            "carrier": self.carrier,
+            "a fading link": self.fading_links,
+        }
+        return [name for name, used in in_use.items() if used]
 
     @property
     def arrival_rate(self) -> float:
@@ -143,7 +229,12 @@ class Scenario(Description):
     @property
     def capacity(self) -> float:
         """The largest arrival rate that any scheduler could keep stable (Theorem 1)."""
-        spare = spare_time(self.streams)
+        if self._lacks_capacity:
+            raise InputError(
+                "with stale reports or a fading link, no formula gives the capacity, so there is "
+                "no load; set arrival_rate, and read the utilisation in the results"
+            )
+        spare = spare_time(self.streams, self.blocks)
         if spare == 0:
             raise InputError(
                 "the long flows are unsupportable by themselves: they need every slot or more, "
@@ -152,21 +243,27 @@ class Scenario(Description):
         if not self.classes:
             raise InputError("the scenario has no class of short flows, so it has no capacity")
         slots_each = [c.size.mean_slots(c.link.max_rate) for c in self.classes]
-        return spare / float(self.class_shares @ slots_each)
+        return self.blocks * spare / float(self.class_shares @ slots_each)
 
     @property
     def load(self) -> float:
         """Arrival rate over capacity.
 
         It is infinite if the long flows alone are too much, and NaN if they are too many and
-        varied for the capacity to be computed.
+        varied for the capacity to be computed, or the carrier has none.
         """
+        if self._lacks_capacity:
+            return math.nan
         try:
-            if spare_time(self.streams) == 0:
+            if spare_time(self.streams, self.blocks) == 0:
                 return math.inf
         except InputError:
             return math.nan
         return self.arrival_rate / self.capacity if self.classes else 0.0
+
+    @property
+    def _lacks_capacity(self) -> bool:
+        return bool(self.fading_links or (self.carrier and not self.carrier.reports_are_perfect))
 
     def _rescaled_classes(self, intensity: _Intensity) -> list[FlowClass]:
         rate = intensity.arrival_rate
@@ -187,7 +284,14 @@ class Scenario(Description):
         ]
 
 
-SETTINGS = (*Scenario.extra_settings, "short_links", "long_links", *Scenario.model_fields)
+SETTINGS = (
+    *Scenario.extra_settings,
+    "short_links",
+    "long_links",
+    *Scenario.model_fields,
+    *Carrier.model_fields,
+    "backoff_db",
+)
 
 
 def _letters(setting: str, letters: Any) -> str:

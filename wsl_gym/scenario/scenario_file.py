@@ -11,7 +11,9 @@ import tomli_w
 from wsl_gym.errors import InputError, brief, check_format_version, check_names
 from wsl_gym.files import PathLike, blamed_on, write_atomically
 from wsl_gym.scenario.base import of_kind
-from wsl_gym.scenario.links import LINK_KINDS, PAPER_LINKS
+from wsl_gym.scenario.fading import names_a_file
+from wsl_gym.scenario.link_kinds import LINK_KINDS
+from wsl_gym.scenario.links import PAPER_LINKS
 from wsl_gym.scenario.readers import traces
 from wsl_gym.scenario.readers.size_cdf import read_size_cdf
 from wsl_gym.scenario.readers.text import read_toml
@@ -86,18 +88,24 @@ def _describe(
     if not isinstance(table, dict) or "kind" not in table:
         return of_kind(table, kinds)
     check_names([table["kind"]], [*kinds, *readers], "kind")
+    if table["kind"] == "fading" and names_a_file(table.get("gains")):
+        table = {**table, "gains": _beside(folder, table["gains"])}
     if table["kind"] in kinds:
         return of_kind(table, kinds)
     reader = readers[table["kind"]]
     options = {key: value for key, value in table.items() if key != "kind"}
     _check_reader_options(reader, options)
-    path = (folder / str(options.pop("file")).replace("\\", "/")).absolute()
+    path = _beside(folder, options.pop("file"))
     try:
         status = path.stat()
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     stamp = (status.st_mtime_ns, status.st_ctime_ns, status.st_size)
     return _read_once(reader, path, stamp, **options)
+
+
+def _beside(folder: Path, name: Any) -> Path:
+    return (folder / str(name).replace("\\", "/")).absolute()
 
 
 def _check_reader_options(reader: Callable[..., Any], options: dict[str, Any]) -> None:

@@ -33,7 +33,7 @@ class _Levels(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def spare_time(streams: tuple[Stream, ...]) -> float:
+def spare_time(streams: tuple[Stream, ...], blocks: int = 1) -> float:
     """0 if the streams need every slot or more. M-flows end, so they take no share."""
     groups = Counter(stream for stream in streams if stream.duration is None)
     if not groups:
@@ -44,6 +44,7 @@ def spare_time(streams: tuple[Stream, ...]) -> float:
             f"capacity and load are computed for up to {MAX_DISTINCT_L_FLOWS}"
         )
     levels = _levels(groups)
+    levels = levels._replace(worth=blocks * levels.worth)  # a block meets its share of the demand
     anchor = np.array([1.000001 / levels.worth[levels.group == g][-1] for g in range(len(groups))])
     policies = [(np.zeros(len(groups)), 0.0)]
     prices, lower_bound = anchor, 0.0

@@ -1,7 +1,7 @@
 """The sources of traffic: classes of short flows, and streams."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,17 +10,27 @@ from pydantic import Field, model_validator
 from wsl_gym import limits
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.base import Description, Real, Unlimited, Whole
-from wsl_gym.scenario.links import AnyLink
+from wsl_gym.scenario.link_kinds import AnyLink
 from wsl_gym.scenario.sizes import PAPER_SIZE, AnySize
 
 
 class FlowClass(Description):
-    """Short flows (the paper's S-flows), arriving at `arrival_rate` a slot with all their bits."""
+    """Short flows (the paper's S-flows), arriving at `arrival_rate` a slot with all their bits.
+
+    Each costs `weight` in every slot that it is present. It is late if its delay exceeds
+    `deadline` slots, and is then still served.
+    """
+
+    later_fields: ClassVar[tuple[str, ...]] = ("weight", "deadline")
 
     name: str = ""
     arrival_rate: Real = Field(ge=0, le=limits.MAX_ARRIVALS_PER_SLOT)
     link: AnyLink
     size: AnySize = PAPER_SIZE
+    weight: Real = Field(default=1.0, ge=0, le=1e9)
+    deadline: Annotated[Annotated[Whole, Field(ge=1, le=limits.MAX_DEADLINE)] | None, Unlimited] = (
+        None
+    )
 
 
 class Stream(Description):
