@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tarfile
+import tempfile
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from pathlib import Path
@@ -66,6 +67,19 @@ class Build:
             return float(self._process.stdout.readline())
 
         return run
+
+
+def compiling(folder: Path) -> Work:
+    """A first step of an env, with nothing in the cache."""
+    code = "import gymnasium; gymnasium.make('wsl_gym:WSLDownlink-v0').reset(seed=0)"
+
+    def work() -> float:
+        with tempfile.TemporaryDirectory() as empty:
+            env = {**os.environ, "PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": empty}
+            subprocess.run([sys.executable, "-c", code], env=env, cwd=empty, check=True)
+        return 1
+
+    return work
 
 
 if __name__ == "__main__":

@@ -4,20 +4,10 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from builds import ROOT, Build, Edit
+from builds import ROOT, Build, Edit, compiling
 from timing import measure, print_table, ratio
 
 WITHOUT: dict[str, list[Edit]] = {
-    "unrolled stores": [
-        (
-            "engine/memory.py",
-            "    return lambda array, start, values: _store_each(array, start, values)",
-            "    def loop(array, start, values):\n"
-            "        for i in range(len(values)):\n"
-            "            array[start + np.uint64(i)] = values[i]\n"
-            "    return loop",
-        )
-    ],
     "prefetching": [("engine/cells.py", "4 * 2**20", "2**60")],
     "no reference counts": [("engine/jit.py", '"_nrt": False', '"_nrt": True')],
     "no type checks": [("engine/jit.py", "if numba.config.BOUNDSCHECK else", "if True else")],
@@ -36,8 +26,10 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             plain = Build.edited(WITHOUT[trick], Path(folder))
             rates = [measure({"with": today.work(c), "without": plain.work(c)}) for c in CASES]
+            cold = {"with": compiling(ROOT), "without": compiling(Path(folder))}
+            rates.append(measure(cold, rounds=2))
         rows.append((trick, *(ratio(each["with"], each["without"]) for each in rates)))
-    print_table(("Trick", *CASES), rows)
+    print_table(("Trick", *CASES, "compiling"), rows)
 
 
 if __name__ == "__main__":

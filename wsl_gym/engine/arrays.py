@@ -2,7 +2,17 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any, Protocol, Self, SupportsIndex, TypeVar, cast, get_type_hints, overload
+from typing import (
+    Annotated,
+    Any,
+    Protocol,
+    Self,
+    SupportsIndex,
+    TypeVar,
+    cast,
+    get_type_hints,
+    overload,
+)
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +22,9 @@ Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Bits = np.uint64  # 64 random bits
+Small = Annotated[int, "32 bits"]
 Item = TypeVar("Item")
-_FIELD_TYPES = {int: "i8", float: "f8", Bits: "u8", np.int32: "i4"}
+_FIELD_TYPES = {int: "i8", float: "f8", Bits: "u8", Small: "i4", np.float32: "f4"}
 
 
 class Records(Protocol[Item]):
@@ -42,7 +53,10 @@ def dtype_of(record: type) -> np.dtype[Any]:
 
 @cache
 def _dtype(record: type) -> np.dtype[Any]:
-    fields = [(name, _FIELD_TYPES[kind]) for name, kind in get_type_hints(record).items()]
+    fields = [
+        (name, _FIELD_TYPES[kind])
+        for name, kind in get_type_hints(record, include_extras=True).items()
+    ]
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
 

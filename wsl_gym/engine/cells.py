@@ -5,27 +5,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.arrays import (
-    Flags,
-    Floats,
-    Ints,
-    Singles,
-)
-from wsl_gym.engine.jit import inline, kernel
+from wsl_gym.engine.arrays import Flags, Floats, Ints, Singles
+from wsl_gym.engine.building import build_model
+from wsl_gym.engine.jit import inline, kernel, with_and_without
+from wsl_gym.engine.layout import PRESENT, observation_size, rows_in
 from wsl_gym.engine.memory import prefetch
-from wsl_gym.engine.model import Model, build_model
-from wsl_gym.engine.observe import (
-    HEADER,
-    PRESENT,
-    WIDTH,
-    at,
-    observation_size,
-    write_observation,
-)
+from wsl_gym.engine.model import FOREVER, NO_DEADLINE, Model
+from wsl_gym.engine.observe import write_observation
 from wsl_gym.engine.reading import Seen, rows_shown, streams_shown, value_at
-from wsl_gym.engine.slot import begin_slot, serve, start_episode
-from wsl_gym.engine.state import Lane, State, lane_of, new_state, rows_in_use
+from wsl_gym.engine.slot import begin_slot, next_block, serve, start_episode
+from wsl_gym.engine.state import (
+    Air,
+    Airs,
+    Lane,
+    State,
+    air_of,
+    lane_of,
+    new_airs,
+    new_state,
+    rows_in_use,
+)
 from wsl_gym.errors import InputError, brief
+from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.scenario import Scenario
 
 # Orders that stand in a lane's action: start the next episode, or only look.
@@ -47,9 +48,9 @@ class Outputs(NamedTuple):
     invalid_action: Flags
 
 
-def new_outputs(lanes: int, rows: int) -> Outputs:
+def new_outputs(lanes: int, rows: int, wide: bool = False) -> Outputs:
     return Outputs(
-        observation=np.empty((lanes, observation_size(rows)), np.float32),
+        observation=np.empty((lanes, observation_size(rows, wide)), np.float32),
         action_mask=np.empty((lanes, rows), np.bool_),
         cost=np.empty(lanes, np.float64),
         flows=np.empty(lanes, np.int64),
@@ -68,13 +69,20 @@ class Truth(NamedTuple):
 
 
 class Cells:
-    """Independent cells of one scenario, each with room for `max_flows` short flows."""
+    """Independent cells of one scenario, each with room for `max_flows` short flows.
 
-    def __init__(self, scenario: Scenario, lanes: int, max_flows: int) -> None:
-        self.scenario = scenario
+    `wide` observations are those of WSLCell-v0.
+    """
+
+    def __init__(self, scenario: Scenario, lanes: int, max_flows: int, wide: bool = False) -> None:
+        self.scenario, self.wide = scenario, wide
         self.model = build_model(scenario)
         self.state = new_state(lanes, len(scenario.streams), max_flows)
         self.lanes, self.rows = self.state.flows.shape
+        self.airs: Airs | None = None
+        if scenario.carrier or scenario.fading_links:
+            self.airs = new_airs(lanes, self.rows, scenario.carrier or Carrier())
+        self._size = observation_size(self.rows, wide)
 
     def seed(self, seeds: Sequence[int], lanes: Any = slice(None)) -> None:
         """Make each lane's next restart the first episode of its seed."""
@@ -84,7 +92,7 @@ class Cells:
     def take_over(self, lanes: slice, source: "Cells", source_lanes: slice) -> None:
         """Go on from another batch's lanes. Of another scenario's, only the seeds carry over."""
         if source.scenario == self.scenario:
-            arrays: Any = zip(self.state, source.state, strict=True)
+            arrays: Any = zip(self._arrays(), source._arrays(), strict=True)
             for ours, theirs in arrays:
                 ours[lanes] = theirs[source_lanes]
         else:
@@ -99,9 +107,11 @@ class Cells:
         `orders` and `outputs` have an entry for every lane, also for those left out.
         """
         if outputs is None:
-            outputs = new_outputs(self.lanes, self.rows)
+            outputs = new_outputs(self.lanes, self.rows, self.wide)
         start, stop, _ = lanes.indices(self.lanes)
-        _step_lanes(self.model, self.state, orders, outputs, start, stop)
+        _step_lanes[self.airs is not None](
+            self.model, self.state, self.airs, orders, outputs, start, stop
+        )
         return outputs
 
     def order_all(self, order: int, outputs: Outputs | None = None) -> Outputs:
@@ -109,11 +119,11 @@ class Cells:
 
     def step_first(self, order: int) -> tuple[Singles, dict[str, Any]]:
         """`step` for a single cell, without the arrays that a batch needs."""
-        observation = np.empty(observation_size(self.rows), np.float32)
+        observation = np.empty(self._size, np.float32)
         mask = np.empty(self.rows, np.bool_)
-        cost, flows, long_queue, blocked, sent, invalid_action = _step_first_lane(
-            self.model, self.state, order, observation, mask
-        )
+        cost, flows, long_queue, blocked, sent, invalid_action = _step_first_lane[
+            self.airs is not None
+        ](self.model, self.state, self.airs, order, observation, mask)
         # Spelt out, since zipping with INFO_KEYS costs a tenth of a step.
         return observation, {
             "action_mask": mask,
@@ -126,16 +136,29 @@ class Cells:
         }
 
     def truth(self) -> Truth:
-        return Truth(self.scenario, self.state.flows["source"].copy())
+        return Truth(self.scenario, self.state.flows["source"].astype(np.int64))
 
-    def __getstate__(self) -> tuple[Scenario, State]:
-        return self.scenario, self.state
+    def _arrays(self) -> list[Any]:
+        return [*self.state, *(self.airs or ())]
 
-    def __setstate__(self, saved: tuple[Scenario, State]) -> None:
-        self.scenario, state = saved
-        self.model = build_model(self.scenario)
-        self.state = State._make(np.array(array, order="C") for array in state)
-        self.lanes, self.rows = self.state.flows.shape
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.scenario, self._arrays(), self.wide
+
+    def __setstate__(self, saved: tuple[Any, ...]) -> None:
+        scenario, arrays, *wide = saved  # release 0.1 had no `wide`, and fewer fields
+        lanes, rows = arrays[1].shape
+        Cells.__init__(self, scenario, lanes, rows - len(scenario.streams), *wide)
+        for ours, theirs in zip(self._arrays(), arrays, strict=True):
+            for field in theirs.dtype.names:
+                ours[field] = theirs[field]
+        if not wide:
+            _add_later_fields(self.state)
+
+
+def _add_later_fields(state: State) -> None:
+    for field, value in (("capped", 1), ("blocks", 1), ("phase_end", FOREVER)):
+        state.cells[field][:] = value
+    state.flows["weight"][:], state.flows["deadline"][:] = 1, NO_DEADLINE
 
 
 INFO_KEYS = Outputs._fields[1:]
@@ -158,7 +181,7 @@ def checked_actions(actions: Any, shape: tuple[int, ...], rows: int) -> Ints:
 def allowed_actions(observations: Singles) -> Flags:
     """The action masks of a batch."""
     observations = np.require(observations, np.float32, ["C", "A", "W", "E"])
-    masks = np.empty((len(observations), (observations.shape[1] - HEADER) // WIDTH), np.bool_)
+    masks = np.empty((len(observations), rows_in(observations.shape[1])), np.bool_)
     _write_masks(observations, masks)
     return masks
 
@@ -184,40 +207,42 @@ def _write_masks(observations: Singles, masks: Flags) -> None:
 
 @inline
 def _step_lane(
-    model: Model, lane: Lane, order: int, observation: Singles, mask: Flags
+    model: Model, lane: Lane, air: Air | None, order: int, observation: Singles, mask: Flags
 ) -> tuple[float, int, float, int, int, bool]:
-    sent, empty_row = 0, False
+    sent, empty_row, cell = 0, False, lane.cell
     if order >= 0:
-        sent, empty_row, _, _ = serve(model, lane, order)
+        service = serve(model, lane, air, order)
+        sent, empty_row = service.sent, service.empty_row
     elif order == RESTART:
-        start_episode(model, lane)
-    if order != HOLD:
-        begin_slot(model, lane)
+        start_episode(model, lane, air)
+    if order == RESTART or (order >= 0 and not next_block(lane, air)):
+        begin_slot(model, lane, air)
 
-    write_observation(lane, observation)
-    for index in range(at(rows_in_use(lane), 0), np.uint64(len(observation))):
+    end = np.uint64(write_observation(lane, observation))
+    for index in range(end, np.uint64(len(observation))):
         observation[index] = 0
     _write_mask(lane, mask)
-    cell = lane.cell
-    return cell.cost, cell.short_flows, cell.long_queue, cell.blocked, sent, empty_row
+    # A slot is charged once, as it begins.
+    cost, blocked = (0.0, 0) if cell.block else (cell.cost, cell.blocked)
+    return cost, cell.short_flows, cell.long_queue, blocked, sent, empty_row
 
 
-@kernel
+@with_and_without
 def _step_first_lane(
-    model: Model, state: State, order: int, observation: Singles, mask: Flags
+    model: Model, state: State, airs: Airs | None, order: int, observation: Singles, mask: Flags
 ) -> tuple[float, int, float, int, int, bool]:
-    return _step_lane(model, lane_of(state, 0), order, observation, mask)
+    return _step_lane(model, lane_of(state, 0), air_of(airs, 0), order, observation, mask)
 
 
-@kernel
+@with_and_without
 def _step_lanes(
-    model: Model, state: State, orders: Ints, out: Outputs, start: int, stop: int
+    model: Model, state: State, airs: Airs | None, orders: Ints, out: Outputs, start: int, stop: int
 ) -> None:
     for i in range(max(start, 0), stop):  # known not to be negative, i needs no wrap-around
         if state.flows.nbytes > _PREFETCH_ABOVE_BYTES and i + 1 < stop:
             ahead = lane_of(state, i + 1)
             prefetch(ahead.flows[: rows_in_use(ahead) + 1])
-        lane = lane_of(state, i)
-        info = _step_lane(model, lane, orders[i], out.observation[i], out.action_mask[i])
+        lane, air = lane_of(state, i), air_of(airs, i)
+        info = _step_lane(model, lane, air, orders[i], out.observation[i], out.action_mask[i])
         out.cost[i], out.flows[i], out.long_queue[i], out.blocked[i] = info[:4]
         out.sent[i], out.invalid_action[i] = info[4:]

@@ -2,21 +2,10 @@
 
 import numpy as np
 
-from wsl_gym.engine.arrays import (
-    Bits,
-    Records,
-)
+from wsl_gym.engine.arrays import Bits, Records
 from wsl_gym.engine.draws import below, draw, sample, signed
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.model import (
-    EVEN,
-    MARKOV,
-    MIXED,
-    TRACE_REPLAY,
-    WEIGHTED,
-    LinkModel,
-    Model,
-)
+from wsl_gym.engine.model import EVEN, MARKOV, MIXED, TRACE_REPLAY, WEIGHTED, LinkModel, Model
 from wsl_gym.engine.state import FlowState
 
 NO_STATE = -1
@@ -62,7 +51,7 @@ def fade(model: Model, flows: Records[FlowState], slot: int) -> int:
         rate = flow.rate
         flow.rate_sum += rate
         flow.peak_rate = max(flow.peak_rate, rate)
-        _note_best(flow, rate, slot)
+        note_best(flow, rate, slot)
         oldest_best = min(oldest_best, flow.best_slot)
     if slot - oldest_best > settings.window:
         for flow in flows:
@@ -88,7 +77,7 @@ def _draw_rates(model: Model, kind: int, flows: Records[FlowState], slot: int) -
 
 
 @inline
-def _note_best(flow: FlowState, rate: int, slot: int) -> None:
+def note_best(flow: FlowState, rate: int, slot: int) -> None:
     # Masks, not a branch: whether a rate is the best is a coin toss that no processor predicts.
     is_best = -signed(rate >= flow.best_rate)
     flow.best_rate = max(flow.best_rate, rate)
@@ -108,4 +97,4 @@ def _redraw_window(model: Model, link: LinkModel, flow: FlowState, slot: int) ->
         rate, state = rate_in_slot(model, link, flow.key, past, state)
         if rate >= flow.best_rate:
             flow.best_state = state
-        _note_best(flow, rate, past)
+        note_best(flow, rate, past)

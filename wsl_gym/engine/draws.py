@@ -22,15 +22,15 @@ class Alias:
 @inline
 def draw(key: Bits, counter: int) -> Bits:
     """Output number `counter` of the SplitMix64 generator seeded with `key`."""
-    bits = np.uint64(key) + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = np.uint64(key) + np.uint64(np.int64(counter + 1)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
 @inline
-def signed(bits: Bits | bool) -> int:
-    """Compiled, `int` would leave 64 bits unsigned."""
+def signed(bits: Bits | int) -> int:
+    """As an int64. Compiled, `int` would keep the type that it is given."""
     return np.int64(bits)  # type: ignore[return-value]
 
 

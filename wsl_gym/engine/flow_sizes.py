@@ -2,19 +2,10 @@
 
 import math
 
-from wsl_gym.engine.arrays import (
-    Bits,
-    Floats,
-)
+from wsl_gym.engine.arrays import Bits, Floats
 from wsl_gym.engine.draws import draw, uniform
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.model import (
-    EMPIRICAL,
-    EXPONENTIAL,
-    LOGNORMAL,
-    PARETO,
-    ClassModel,
-)
+from wsl_gym.engine.model import EMPIRICAL, EXPONENTIAL, LOGNORMAL, PARETO, ClassModel
 
 
 @inline

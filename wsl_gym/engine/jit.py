@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
+from types import FunctionType
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
@@ -96,6 +97,18 @@ def kernel(function: Function, cached: bool = True) -> Function:
         return compiled(*arguments)
 
     return cast(Function, call)
+
+
+def with_and_without(function: Function) -> tuple[Function, Function]:
+    """Two kernels, for an argument that may be None. Index the pair by whether it is given."""
+    without, given = (kernel(renamed(function, str(flag))) for flag in (False, True))
+    return without, given
+
+
+def renamed(function: Any, label: str, **names: Any) -> Any:
+    """A copy with a cache of its own, which sees `names` among its globals."""
+    scope = {**function.__globals__, **names} if names else function.__globals__
+    return FunctionType(function.__code__, scope, f"{function.__name__}_{label}")
 
 
 def compile_for(function: Function, arguments: tuple[Any, ...], cached: bool = True) -> Any:

@@ -1,42 +1,17 @@
-"""Two ways of touching memory that Numba does not offer."""
+"""Prefetching, which Numba does not offer."""
 
-import operator
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
-from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.jit import inline
 
 _CACHE_LINE = 64
 _COMPILED = not numba.config.DISABLE_JIT
-
-
-def store_all(array: Singles, start: np.uint64, values: tuple[np.float32, ...]) -> None:
-    array[start:][: len(values)] = values
-
-
-@overload(store_all, strict=False, inline="always")
-def _compiled_store_all(array: Any, start: Any, values: Any) -> Any:
-    return lambda array, start, values: _store_each(array, start, values)
-
-
-@intrinsic
-def _store_each(typing_context: Any, array: Any, start: Any, values: Any) -> Any:
-    """Numba's own loop over a tuple would branch on each index."""
-    one_store = numba.void(array, numba.uint64, array.dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        store = context.get_function(operator.setitem, one_store)
-        for i in range(len(values)):
-            index = builder.add(arguments[1], context.get_constant(numba.uint64, i))
-            store(builder, (arguments[0], index, builder.extract_value(arguments[2], i)))
-
-    return numba.void(array, numba.uint64, numba.types.UniTuple(array.dtype, len(values))), generate
 
 
 @inline

@@ -1,89 +1,56 @@
-"""The observation of `WSLDownlink-v0`: its layout, and the kernel that writes it."""
-
-from typing import NamedTuple
+"""The kernels that describe a lane, and write its observation."""
 
 import numpy as np
 
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.memory import store_all
+from wsl_gym.engine.layout import (
+    HEADER,
+    WIDE_HEADER,
+    WIDE_WIDTH,
+    WIDTH,
+    Cell,
+    Flow,
+    at,
+    is_wide,
+    wide_at,
+)
+from wsl_gym.engine.layout import observation_size as observation_size
+from wsl_gym.engine.model import NO_DEADLINE
 from wsl_gym.engine.state import Lane, rows_in_use
 from wsl_gym.limits import MAX_FLOWS
 
-
-class Cell(NamedTuple):
-    """The observation's totals. docs/environment.md explains each."""
-
-    short_flows: float
-    streams: float
-    free_places: float
-    total_workload: float
-    long_queue: float
-    arrival_rate: float
-    mean_size: float
-    mean_first_rate: float
-    rate_repeats: float
-
-
-class Flow(NamedTuple):
-    """One row of the observation."""
-
-    present: float
-    long_lived: float
-    queue: float
-    rate: float
-    best_rate: float
-    workload: float
-    age: float
-    can_finish: float
-    at_best: float
-    peak_rate: float
-    mean_rate: float
-    mean_served: float
-    waited: float
-
-
-TOTALS, COLUMNS = Cell._fields, Flow._fields
-(
-    SHORT_FLOWS, STREAMS, FREE_PLACES, TOTAL_WORKLOAD, LONG_QUEUE,
-    ARRIVAL_RATE, MEAN_SIZE, MEAN_FIRST_RATE, RATE_REPEATS,
-) = range(len(TOTALS))  # fmt: skip
-(
-    PRESENT, LONG_LIVED, QUEUE, RATE, BEST_RATE, WORKLOAD, AGE,
-    CAN_FINISH, AT_BEST, PEAK_RATE, MEAN_RATE, MEAN_SERVED, WAITED,
-) = range(len(COLUMNS))  # fmt: skip
-
-HEADER, WIDTH = len(TOTALS), len(COLUMNS)
+# Those of WSLDownlink-v0.
+TOTALS, COLUMNS = Cell._fields[:HEADER], Flow._fields[:WIDTH]
 # Divisions and conversions to float share one unit of the processor, and are what a row costs.
 _RECIPROCALS = 1 / np.arange(1, 1025)
 _FLAGS = np.array([0, 1], np.float32)
-_EMPTY_ROW = (np.float32(0),) * WIDTH
-
-
-def observation_size(rows: int) -> int:
-    return HEADER + rows * WIDTH
+_EMPTY_ROW = (np.float32(0),) * WIDE_WIDTH
 
 
 @inline
-def at(row: int, column: int) -> np.uint64:
-    """Where a row's column lies in the flat observation; unsigned, to skip wrap-around checks."""
-    return np.uint64(HEADER + row * WIDTH + column)
-
-
-@inline
-def write_observation(lane: Lane, observation: Singles) -> None:
-    """Write the totals and the rows in use. The rows after them are left as they are."""
+def write_observation(lane: Lane, observation: Singles) -> int:
+    """Write the totals and the rows in use, and return where they end."""
     streams, workload = len(lane.buffers), 0.0
+    if is_wide(len(observation)):
+        for row in range(rows_in_use(lane)):
+            values, own_workload = describe_row(lane, row)
+            _store(observation, wide_at(row, 0), values)
+            workload += own_workload
+        _store(observation, np.uint64(0), describe_cell(lane, workload))
+        return WIDE_HEADER + rows_in_use(lane) * WIDE_WIDTH
+    # Apart, so that the compiler knows which rows are streams.
     for row in range(streams):
-        workload += _write_row(lane, row, observation)
+        workload += _write_narrow_row(lane, row, observation)
     for place in range(lane.cell.short_flows):
-        workload += _write_row(lane, streams + place, observation)
-    store_all(observation, np.uint64(0), describe_cell(lane, workload))
+        workload += _write_narrow_row(lane, streams + place, observation)
+    _store(observation, np.uint64(0), describe_cell(lane, workload)[:HEADER])
+    return HEADER + rows_in_use(lane) * WIDTH
 
 
 @inline
 def describe_cell(lane: Lane, workload: float) -> tuple[np.float32, ...]:
-    """The TOTALS, given the sum of the rows' workloads."""
+    """The totals, given the sum of the rows' workloads."""
     cell = lane.cell
     return (
         np.float32(cell.short_flows),
@@ -95,14 +62,22 @@ def describe_cell(lane: Lane, workload: float) -> tuple[np.float32, ...]:
         np.float32(cell.mean_size),
         np.float32(cell.mean_first_rate),
         np.float32(cell.rate_repeats),
+        np.float32(cell.block),
+        np.float32(cell.blocks),
     )
 
 
 @inline
-def _write_row(lane: Lane, row: int, observation: Singles) -> float:
+def _write_narrow_row(lane: Lane, row: int, observation: Singles) -> float:
     values, workload = describe_row(lane, row)
-    store_all(observation, at(row, 0), values)
+    _store(observation, at(row, 0), values[:WIDTH])
     return workload
+
+
+@inline
+def _store(observation: Singles, start: np.uint64, values: tuple[np.float32, ...]) -> None:
+    for offset in range(len(values)):
+        observation[start + np.uint64(offset)] = values[offset]
 
 
 @inline
@@ -112,19 +87,19 @@ def _flag(is_set: int | np.bool_) -> np.float32:
 
 @inline
 def describe_row(lane: Lane, row: int) -> tuple[tuple[np.float32, ...], float]:
-    """A row's COLUMNS, and what it adds to the total workload.
+    """A row's columns, and what it adds to the total workload.
 
     Flags are decided on the integers, so they stay exact where float32 does not.
     """
     flow, slot = lane.flows[np.uint64(row)], lane.cell.slot
-    queue, rate, best_rate = flow.queue, flow.rate, flow.best_rate
+    queue, rate, best_rate = flow.queue - flow.retry_bits, flow.rate, flow.best_rate
     age = lifetime = slot - flow.born + 1
     long_lived = 0
     if row < len(lane.buffers):
         buffer = lane.buffers[np.uint64(row)]
         if not buffer.present:
             return _EMPTY_ROW, 0.0
-        long_lived, age = buffer.long_lived, (slot - buffer.head_slot + 1) * (queue > 0)
+        long_lived, age = buffer.long_lived, (slot - buffer.head_slot + 1) * (flow.queue > 0)
         queue += buffer.future_bits
     best_or_one = max(best_rate, 1)
     workload = np.ceil(queue / best_or_one)
@@ -145,5 +120,13 @@ def describe_row(lane: Lane, row: int) -> tuple[tuple[np.float32, ...], float]:
         np.float32(flow.rate_sum * per_slot),
         np.float32(flow.served * per_slot),
         np.float32(slot - flow.last_served),
+        flow.weight,
+        np.float32(flow.deadline),
+        np.float32(
+            NO_DEADLINE if flow.deadline == NO_DEADLINE else max(flow.deadline - age + 1, 0)
+        ),
+        np.float32(flow.retry_bits),
+        np.float32(lane.cell.report_age),
+        flow.rate_ahead if lane.cell.blocks > 1 else np.float32(rate),
     )
     return values, 0.0 if long_lived else workload

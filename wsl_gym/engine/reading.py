@@ -4,14 +4,19 @@ Given a lane in its place, these work out the very value that the observation wo
 compiler drops the columns that nobody asks for, so a rule pays only for what it reads.
 """
 
+from typing import Any
+
 import numpy as np
 
-from wsl_gym.engine import observe as o
+from wsl_gym.engine import layout as o
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.jit import inline, or_for_tuples
-from wsl_gym.engine.observe import Cell, Flow, at, describe_cell, describe_row, write_observation
+from wsl_gym.engine.layout import Cell, Flow, at, is_wide, place_in, rows_in, wide_at
+from wsl_gym.engine.model import NO_DEADLINE
+from wsl_gym.engine.observe import describe_cell, describe_row, write_observation
 from wsl_gym.engine.state import Lane, rows_in_use
 
+Values = Singles | tuple[np.float32, ...]
 Seen = Singles | Lane  # an observation, or the Lane that it is made from
 
 
@@ -22,14 +27,14 @@ def _value_in_lane(lane: Lane, row: int, column: int) -> float:
 @or_for_tuples(_value_in_lane)
 def value_at(seen: Singles, row: int, column: int) -> float:
     """In double precision, where products of float32 values are exact."""
-    return np.float64(seen[at(row, column)])
+    return np.float64(seen[place_in(seen, row, column)])
 
 
 @or_for_tuples(rows_in_use)
 def rows_shown(seen: Singles) -> int:
     """The rows in use. The totals may come from a user, so they are held to the array's size."""
     claimed = seen[o.STREAMS] + seen[o.SHORT_FLOWS]
-    return int(min(claimed, (len(seen) - o.HEADER) // o.WIDTH)) if claimed > 0 else 0
+    return int(min(claimed, rows_in(len(seen)))) if claimed > 0 else 0
 
 
 def _streams_of_lane(lane: Lane) -> int:
@@ -52,7 +57,9 @@ def _cell_of_lane(lane: Lane) -> Cell:
 
 @or_for_tuples(_cell_of_lane)
 def cell_of(seen: Singles) -> Cell:
-    return _as_cell(seen)
+    if is_wide(len(seen)):
+        return _as_cell(seen)
+    return Cell(*_narrow_totals(seen) + (0.0, 1.0))  # noqa: RUF005
 
 
 def _flow_in_lane(lane: Lane, row: int) -> Flow:
@@ -61,19 +68,37 @@ def _flow_in_lane(lane: Lane, row: int) -> Flow:
 
 @or_for_tuples(_flow_in_lane)
 def flow_at(seen: Singles, row: int) -> Flow:
-    return _as_flow(seen[at(row, 0) :])
+    if is_wide(len(seen)):
+        return _as_flow(seen[wide_at(row, 0) :])
+    v = _narrow_columns(seen[at(row, 0) :])
+    never = v[o.PRESENT] * NO_DEADLINE
+    later = (v[o.PRESENT], never, never, 0.0, 0.0, v[o.RATE])
+    return Flow(*v + later)
 
 
 @inline
-def _as_cell(v: Singles | tuple[np.float32, ...]) -> Cell:
-    f = np.float64
-    return Cell(f(v[0]), f(v[1]), f(v[2]), f(v[3]), f(v[4]), f(v[5]), f(v[6]), f(v[7]), f(v[8]))
+def _as_cell(v: Values) -> Cell:
+    later = (np.float64(v[9]), np.float64(v[10]))
+    return Cell(*_narrow_totals(v) + later)
 
 
 @inline
-def _as_flow(v: Singles | tuple[np.float32, ...]) -> Flow:
+def _as_flow(v: Values) -> Flow:
     f = np.float64
-    return Flow(
+    later = (f(v[13]), f(v[14]), f(v[15]), f(v[16]), f(v[17]), f(v[18]))
+    return Flow(*_narrow_columns(v) + later)
+
+
+@inline
+def _narrow_totals(v: Values) -> Any:
+    f = np.float64
+    return f(v[0]), f(v[1]), f(v[2]), f(v[3]), f(v[4]), f(v[5]), f(v[6]), f(v[7]), f(v[8])
+
+
+@inline
+def _narrow_columns(v: Values) -> Any:
+    f = np.float64
+    return (
         f(v[0]), f(v[1]), f(v[2]), f(v[3]), f(v[4]), f(v[5]), f(v[6]),
         f(v[7]), f(v[8]), f(v[9]), f(v[10]), f(v[11]), f(v[12]),
     )  # fmt: skip

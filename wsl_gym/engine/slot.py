@@ -1,18 +1,22 @@
-"""One slot: `begin_slot` brings arrivals and rates, the scheduler looks, and `serve` sends."""
+"""One slot: `begin_slot` brings arrivals and rates, the scheduler looks, and `serve` sends.
+
+On a carrier it looks and `serve` sends once for each block. Without one `air` is None, and the
+compiler drops every branch that needs it.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.arrays import (
-    Bits,
-)
+from wsl_gym.engine.arrays import Bits
+from wsl_gym.engine.arrivals import arrival, count_arrivals, start_phases
+from wsl_gym.engine.blocks import fade_blocks, open_channel, show_block, true_rate
 from wsl_gym.engine.channel import NO_STATE, fade, rate_in_slot
-from wsl_gym.engine.draws import draw, sample
-from wsl_gym.engine.flow_sizes import draw_size
+from wsl_gym.engine.draws import draw, signed
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.model import Model
-from wsl_gym.engine.state import FlowState, Lane, rows_in_use
+from wsl_gym.engine.model import FADING, NO_DEADLINE, Model
+from wsl_gym.engine.retries import forget_retries, hold_back, release_due
+from wsl_gym.engine.state import Air, FlowState, Lane, rows_in_use
 from wsl_gym.engine.streams import advance_head, open_buffer, receive
 
 # The cell's running averages are plain means of this many samples, and exponential after that.
@@ -20,95 +24,136 @@ AVERAGING_SPAN = 1024
 
 
 class Service(NamedTuple):
-    sent: int
+    sent: int  # the bits that got through
+    failed: bool
     empty_row: bool
-    delay: int  # of the short flow that finished; 0 if none did
+    # Of the short flow that finished. Its delay is 0 if none did.
+    delay: int
     flow_class: int
+    size: float
+    mean_rate: float  # of its link, over all blocks
 
 
 @inline
-def start_episode(model: Model, lane: Lane) -> None:
+def start_episode(model: Model, lane: Lane, air: Air | None) -> None:
     """Empty the cell and move to its seed's next episode. `begin_slot` comes next."""
-    cell = lane.cell
+    cell, settings = lane.cell, model.settings[0]
     key = draw(draw(cell.seed, 0), cell.episode)
     cell.episode += 1
-    cell.capped = model.settings[0].capped
+    cell.capped, cell.blocks = settings.capped, settings.blocks
     cell.arrival_key = draw(key, 0)
     cell.slot = -1
-    cell.short_flows = cell.accepted = cell.paired_slots = 0
+    cell.short_flows = cell.accepted = cell.paired_slots = cell.block = cell.report_age = 0
     cell.arrival_rate = cell.mean_size = cell.mean_first_rate = cell.rate_repeats = 0.0
+    start_phases(model, cell)
     for row in range(len(lane.buffers)):
         stream, stream_key = model.streams[row], draw(key, row + 1)
         _open_flow(lane.flows[row], len(model.classes) + row, stream.link, draw(stream_key, 0), 0)
         open_buffer(model, stream, lane.buffers[row], draw(stream_key, 1))
+        if air is not None:
+            open_channel(model, lane.flows[row], air.blocks[row], 0)
+    if air is not None:
+        forget_retries(air)
 
 
 @inline
-def begin_slot(model: Model, lane: Lane) -> None:
+def begin_slot(model: Model, lane: Lane, air: Air | None) -> None:
     cell, settings = lane.cell, model.settings[0]
     cell.slot += 1
+    if air is not None:
+        cell.block = 0
+        release_due(lane, air)
     long_queue = 0.0
     for row in range(len(lane.buffers)):
         receive(model, model.streams[row], lane.buffers[row], lane.flows[row], cell.slot)
         long_queue += lane.flows[row].queue
-    _admit_arrivals(model, lane)
-    _draw_rates(model, lane)
+    _admit_arrivals(model, lane, air)
+    _draw_rates(model, lane, air)
     cell.long_queue = long_queue
     cell.cost = (
-        cell.short_flows
+        (_weighted_flows(model, lane) if settings.weighted else cell.short_flows)
         + settings.long_queue_weight * long_queue
         + settings.blocking_weight * cell.blocked
     )
 
 
 @inline
-def serve(model: Model, lane: Lane, row: int) -> Service:
+def next_block(lane: Lane, air: Air | None) -> bool:
+    """Move on within the slot. False if it has no block left, and `begin_slot` comes next."""
+    if air is not None:  # noqa: SIM102 (the compiler drops only a branch of just this form)
+        if lane.cell.block + 1 < lane.cell.blocks:
+            lane.cell.block += 1
+            show_block(lane, air)
+            return True
+    return False
+
+
+@inline
+def serve(model: Model, lane: Lane, air: Air | None, row: int) -> Service:
     streams, last = len(lane.buffers), rows_in_use(lane) - 1
     if row > last or (row < streams and not lane.buffers[row].present):
-        return Service(0, True, 0, 0)
+        return Service(0, False, True, 0, 0, 0.0, 0.0)
     flow = lane.flows[row]
-    sent = min(flow.queue, flow.rate)
+    sent = min(flow.queue - flow.retry_bits, flow.rate)
+    flow.last_served = lane.cell.slot
+    if air is not None:  # noqa: SIM102
+        if sent and true_rate(model, lane, air, row) < flow.rate:
+            hold_back(lane, air, flow, sent)
+            return Service(0, True, False, 0, 0, 0.0, 0.0)
     flow.queue -= sent
     flow.served += sent
-    flow.last_served = lane.cell.slot
     if row < streams:
         if flow.queue > 0:
             advance_head(model, model.streams[row], lane.buffers[row], sent)
     elif flow.queue == 0:
-        finished = Service(sent, False, lane.cell.slot - flow.born + 1, flow.source)
+        delay, mean_rate = lane.cell.slot - flow.born + 1, _mean_rate(model, flow)
+        finished = Service(sent, False, False, delay, signed(flow.source), flow.served, mean_rate)
         for later in range(row, last):
             lane.flows[np.uint64(later)] = lane.flows[np.uint64(later + 1)]
+            if air is not None:
+                for block in range(lane.cell.blocks):
+                    air.blocks[later][block] = air.blocks[later + 1][block]
         lane.cell.short_flows -= 1
         return finished
-    return Service(sent, False, 0, 0)
+    return Service(sent, False, False, 0, 0, 0.0, 0.0)
 
 
 @inline
-def _admit_arrivals(model: Model, lane: Lane) -> None:
-    cell, settings = lane.cell, model.settings[0]
-    slot_key = draw(cell.arrival_key, cell.slot)
-    cell.arrived = sample(model.tables, settings.arrival_table, settings.arrival_levels, slot_key)
+def _admit_arrivals(model: Model, lane: Lane, air: Air | None) -> None:
+    cell = lane.cell
+    cell.arrived = count_arrivals(model, cell)
     cell.arrival_rate += (cell.arrived - cell.arrival_rate) * _weight(cell.slot + 1)
     admitted = min(cell.arrived, len(lane.flows) - rows_in_use(lane))
     cell.blocked = cell.arrived - admitted
-    for arrival in range(admitted):
-        key = draw(slot_key, arrival)
-        source = sample(model.tables, settings.class_table, len(model.classes), draw(key, 0))
-        flow_class, flow = model.classes[source], lane.flows[rows_in_use(lane)]
-        _open_flow(flow, source, flow_class.link, draw(key, 1), cell.slot)
-        flow.queue = draw_size(flow_class, model.curves, draw(key, 2))
+    for number in range(admitted):
+        (source, size, key), row = arrival(model, cell, number), rows_in_use(lane)
+        flow_class, flow = model.classes[source], lane.flows[row]
+        _open_flow(flow, source, flow_class.link, key, cell.slot)
+        flow.queue, flow.weight, flow.deadline = (
+            size,
+            np.float32(flow_class.weight),
+            flow_class.deadline,
+        )
         cell.short_flows += 1
         cell.accepted += 1
-        first_rate, _ = rate_in_slot(model, model.links[flow.link], flow.key, cell.slot, NO_STATE)
+        if air is None:
+            first_rate = float(
+                rate_in_slot(model, model.links[flow.link], key, cell.slot, NO_STATE)[0]
+            )
+        else:
+            first_rate = open_channel(model, flow, air.blocks[row], cell.slot)
         weight = _weight(cell.accepted)
-        cell.mean_size += (flow.queue - cell.mean_size) * weight
+        cell.mean_size += (size - cell.mean_size) * weight
         cell.mean_first_rate += (first_rate - cell.mean_first_rate) * weight
 
 
 @inline
-def _draw_rates(model: Model, lane: Lane) -> None:
+def _draw_rates(model: Model, lane: Lane, air: Air | None) -> None:
     cell = lane.cell
-    repeats = fade(model, lane.flows[: np.uint64(rows_in_use(lane))], cell.slot)
+    if air is None:
+        repeats = fade(model, lane.flows[: np.uint64(rows_in_use(lane))], cell.slot)
+    else:
+        repeats = fade_blocks(model, lane, air)
     pairs = rows_in_use(lane) - (cell.arrived - cell.blocked) if cell.slot else 0
     if pairs:
         cell.paired_slots += 1
@@ -116,11 +161,28 @@ def _draw_rates(model: Model, lane: Lane) -> None:
 
 
 @inline
+def _weighted_flows(model: Model, lane: Lane) -> float:
+    total, late_weight = 0.0, model.settings[0].late_weight
+    for flow in lane.flows[len(lane.buffers) : rows_in_use(lane)]:
+        late = lane.cell.slot - flow.born + 1 > flow.deadline and flow.deadline != NO_DEADLINE
+        total += model.classes[flow.source].weight * (1 + late_weight * late)
+    return total
+
+
+@inline
+def _mean_rate(model: Model, flow: FlowState) -> float:
+    link = model.links[flow.link]
+    per_block = model.curves[link.snrs + flow.state, 1] if link.kind == FADING else link.mean_rate
+    return per_block * model.settings[0].blocks
+
+
+@inline
 def _open_flow(flow: FlowState, source: int, link: int, key: Bits, slot: int) -> None:
     flow.source, flow.link, flow.key = source, link, key
     flow.born = flow.best_slot = slot
     flow.last_served = slot - 1
-    flow.queue = flow.best_rate = flow.peak_rate = 0
+    flow.queue = flow.retry_bits = flow.best_rate = flow.peak_rate = 0
+    flow.weight, flow.deadline = np.float32(1), NO_DEADLINE
     flow.rate = -1
     flow.state = flow.best_state = NO_STATE
     flow.rate_sum = flow.served = 0.0

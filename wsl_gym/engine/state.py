@@ -2,15 +2,13 @@
 
 from typing import NamedTuple
 
-from wsl_gym.engine.arrays import (
-    Bits,
-    Records,
-    zero_rows,
-    zeros,
-)
-from wsl_gym.engine.jit import inline, macro
+import numpy as np
+
+from wsl_gym.engine.arrays import Bits, Records, Small, dtype_of, zero_rows, zeros
+from wsl_gym.engine.jit import inline, macro, or_for_tuples
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_PLACES
+from wsl_gym.scenario.carrier import Carrier
 
 
 class CellState:
@@ -22,6 +20,11 @@ class CellState:
     blocked: int
     accepted: int
     paired_slots: int
+    phase: int
+    phase_end: int
+    block: int
+    blocks: int
+    report_age: int
     long_queue: float
     cost: float
     arrival_rate: float
@@ -33,20 +36,25 @@ class CellState:
 
 
 class FlowState:
-    source: int  # a short flow's class, or the number of classes plus a stream's index
-    link: int
     born: int
-    queue: int
+    queue: int  # all its bits that have not got through, those awaiting a retry among them
+    retry_bits: int
     last_served: int
-    rate: int
+    rate: int  # as reported, on the block being assigned
+    top_reported: int  # over all blocks
     best_rate: int
     best_slot: int
     peak_rate: int
-    state: int
-    best_state: int
     rate_sum: float
     served: float
     key: Bits
+    source: Small  # a short flow's class, or the number of classes plus a stream's index
+    link: Small
+    state: Small
+    best_state: Small
+    deadline: Small
+    weight: np.float32
+    rate_ahead: np.float32
 
 
 class Buffer:
@@ -58,6 +66,32 @@ class Buffer:
     head_bits: int  # what is left of that slot's bits
     future_bits: int  # shown in its queue, but yet to arrive
     key: Bits
+
+
+class BlockState:
+    """A flow's report on one block."""
+
+    rate: int
+    mean_ahead: float  # of this block's rate and the later blocks'
+    state: Small
+    best_state: Small
+
+
+class Retry:
+    key: Bits  # its flow's
+    bits: int
+
+
+class Air(NamedTuple):
+    """What a carrier adds to a lane."""
+
+    blocks: Records[Records[BlockState]]  # [row, block]
+    retries: Records[Records[Retry]]  # [slot modulo the retry delay, block]
+
+
+class Airs(NamedTuple):
+    blocks: Records[Records[Records[BlockState]]]
+    retries: Records[Records[Records[Retry]]]
 
 
 class State(NamedTuple):
@@ -84,6 +118,26 @@ def new_state(lanes: int, streams: int, max_flows: int) -> State:
         zero_rows(FlowState, lanes, rows),
         zero_rows(Buffer, lanes, streams),
     )
+
+
+def new_airs(lanes: int, rows: int, carrier: Carrier) -> Airs:
+    places = lanes * max(rows, carrier.retry_delay) * carrier.blocks
+    if places > 4 * MAX_PLACES:
+        raise InputError(
+            f"{lanes:,} cells of {rows:,} rows on {carrier.blocks} blocks need {places:,} reports "
+            f"or retries; the limit is {4 * MAX_PLACES:,}"
+        )
+    shapes = ((BlockState, rows), (Retry, carrier.retry_delay))
+    return Airs._make(np.zeros((lanes, n, carrier.blocks), dtype_of(kind)) for kind, n in shapes)
+
+
+def _air_in(airs: Airs, index: int) -> Air:
+    return Air(airs.blocks[index], airs.retries[index])
+
+
+@or_for_tuples(_air_in)
+def air_of(airs: None, index: int) -> Air | None:
+    return None
 
 
 @macro

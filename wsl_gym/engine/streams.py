@@ -1,8 +1,6 @@
 """The first-in, first-out buffers of L- and M-flows."""
 
-from wsl_gym.engine.arrays import (
-    Bits,
-)
+from wsl_gym.engine.arrays import Bits
 from wsl_gym.engine.draws import draw, sample, signed
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.model import AS_LONG, AS_SHORT_WHOLE, Model, StreamModel

@@ -1,0 +1,182 @@
+"""From a scenario to its Model."""
+
+from collections.abc import Sized
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wsl_gym.engine import model as m
+from wsl_gym.engine.arrays import Floats, Ints, Records, Singles, records, zeros
+from wsl_gym.engine.draws import Alias, alias_table
+from wsl_gym.engine.model import ClassModel, LinkModel, Model, Phase, Settings, StreamModel
+from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
+from wsl_gym.scenario import links, sizes
+from wsl_gym.scenario.carrier import Carrier
+from wsl_gym.scenario.fading import FadingLink
+from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.traffic import FlowClass, Stream, clipped_poisson
+
+_TREATMENTS = {"long": m.AS_LONG, "short": m.AS_SHORT, "short_whole": m.AS_SHORT_WHOLE}
+
+
+class _Shelf:
+    """Lays arrays of one dtype end to end, and tells where each begins."""
+
+    def __init__(self, empty: Any) -> None:
+        self.parts = [empty]
+        self.length = 0
+
+    def add(self, part: Sized) -> int:
+        self.parts.append(part)
+        self.length += len(part)
+        return self.length - len(part)
+
+    def add_table(self, probabilities: Floats, values: ArrayLike | None = None) -> int:
+        indices = np.arange(len(probabilities))
+        return self.add(alias_table(indices if values is None else values, probabilities))
+
+    def joined(self) -> Any:
+        return np.concatenate(self.parts).view(self.parts[0].dtype)
+
+
+class _Links(NamedTuple):
+    records: Records[LinkModel]
+    tables: Records[Alias]
+    rates: Ints
+    curves: Floats
+    gains: Singles
+
+
+@lru_cache(maxsize=64)
+def build_model(scenario: Scenario) -> Model:
+    """Cached, so that every env of a scenario shares one copy of its traces."""
+    link_index = {link: index for index, link in enumerate(scenario.links)}
+    built = _build_links(scenario.links, scenario.blocks)
+    tables, curves = _Shelf(zeros(Alias, 0)), _Shelf(np.zeros((0, 2)))
+    tables.add(built.tables)
+    curves.add(built.curves)
+    classes = [{"link": link_index[c.link], **_class_fields(c, curves)} for c in scenario.classes]
+    streams = [{"link": link_index[s.link], **_stream_fields(s, tables)} for s in scenario.streams]
+    return Model(
+        settings=records(Settings, [_settings(scenario, set(built.records["kind"]), tables)]),
+        phases=records(Phase, _phases(scenario, tables)),
+        links=built.records,
+        classes=records(ClassModel, classes),
+        streams=records(StreamModel, streams),
+        tables=tables.joined(),
+        rates=built.rates,
+        curves=curves.joined(),
+        gains=built.gains,
+    )
+
+
+def _settings(scenario: Scenario, link_kinds: set[int], tables: _Shelf) -> dict[str, float]:
+    carrier, pattern = scenario.carrier or Carrier(), scenario.load_pattern
+    has_deadlines = any(c.deadline for c in scenario.classes)
+    return {
+        "window": m.FOREVER if scenario.learning_period is None else scenario.learning_period,
+        "capped": scenario.max_flows is not None,
+        "link_kind": link_kinds.pop() if len(link_kinds) == 1 else m.MIXED,
+        "class_table": tables.add_table(scenario.class_shares) if scenario.classes else 0,
+        "random_phases": bool(pattern and pattern.random),
+        "phase_table": tables.add_table(np.array(pattern.slots, float)) if pattern else 0,
+        "blocks": carrier.blocks,
+        "report_delay": carrier.report_delay,
+        "report_period": carrier.report_period,
+        "weighted": has_deadlines or any(c.weight != 1 for c in scenario.classes),
+        "has_deadlines": has_deadlines,
+        "late_weight": scenario.late_weight,
+        "long_queue_weight": scenario.long_queue_weight,
+        "blocking_weight": scenario.blocking_weight,
+    }
+
+
+def _phases(scenario: Scenario, tables: _Shelf) -> list[dict[str, int]]:
+    pattern, phases = scenario.load_pattern, []
+    cycle = zip(pattern.multipliers, pattern.slots, strict=True) if pattern else [(1, m.FOREVER)]
+    for multiplier, slots in cycle:
+        counts = clipped_poisson(scenario.arrival_rate * multiplier, MAX_ARRIVALS_PER_SLOT)
+        phases.append({"table": tables.add_table(counts), "levels": len(counts), "slots": slots})
+    return phases
+
+
+@lru_cache(maxsize=16)
+def _build_links(distinct: tuple[links.Link, ...], blocks: int) -> _Links:
+    """Cached apart from the model, so that a sweep over loads shares its traces too."""
+    tables, rates = _Shelf(zeros(Alias, 0)), _Shelf(np.zeros(0, np.int64))
+    curves, gains = _Shelf(np.zeros((0, 2))), _Shelf(np.zeros(0, np.float32))
+    fields: list[dict[str, Any]] = []
+    for link in distinct:
+        fields.append({**_link_fields(link, tables, rates), "mean_rate": link.mean_rate})
+        if isinstance(link, FadingLink):
+            fields[-1] |= _fading_fields(link, link.grid(blocks), curves, gains)
+    return _Links(records(LinkModel, fields), *(s.joined() for s in (tables, rates, curves, gains)))
+
+
+def _fading_fields(
+    link: FadingLink, grid: Singles, curves: _Shelf, gains: _Shelf
+) -> dict[str, float]:
+    snrs, _ = link.snr_levels()
+    return {
+        "snr_levels": len(snrs),
+        "snrs": curves.add(np.column_stack([snrs, link.cqi_chances() @ link.rates])),
+        "thresholds": curves.add(np.column_stack([link.thresholds, link.rates])),
+        "grid": gains.add(grid.ravel()),
+        "grid_slots": len(grid),
+        "backoff": 10 ** (-link.backoff_db / 10),
+    }
+
+
+def _link_fields(link: links.Link, tables: _Shelf, rates: _Shelf) -> dict[str, int]:
+    def listing(kind: int, values: Ints) -> dict[str, int]:
+        return {"kind": kind, "levels": len(values), "first_rate": rates.add(values)}
+
+    if isinstance(link, FadingLink):
+        return {**listing(m.FADING, link.rates), "table": tables.add_table(link.snr_levels()[1])}
+    if isinstance(link, links.TraceLink):
+        kind = m.TRACE_REPLAY if link.mode == "replay" else m.EVEN
+        return {**listing(kind, link.rates), "hold": link.hold_slots}
+    if isinstance(link, links.MarkovLink):
+        # Table 0 starts a flow; table s + 1 leads on from state s.
+        starts = [tables.add_table(row) for row in np.vstack([link.stationary(), link.transitions])]
+        return {**listing(m.MARKOV, np.array(link.rates)), "table": starts[0]}
+    levels, probabilities = link.distribution
+    if np.ptp(probabilities) == 0:
+        return listing(m.EVEN, levels)
+    table = tables.add_table(probabilities, levels)
+    return {"kind": m.WEIGHTED, "levels": len(levels), "table": table}
+
+
+def _stream_fields(stream: Stream, tables: _Shelf) -> dict[str, int]:
+    packets = clipped_poisson(stream.packet_rate, stream.max_packets)
+    return {
+        "table": tables.add_table(packets, np.arange(len(packets)) * stream.packet_bits),
+        "levels": len(packets),
+        "duration": stream.duration or m.FOREVER,
+        "treat_as": _TREATMENTS[stream.treat_as],
+    }
+
+
+def _class_fields(flow_class: FlowClass, curves: _Shelf) -> dict[str, float]:
+    costs = {"weight": flow_class.weight, "deadline": flow_class.deadline or m.NO_DEADLINE}
+    return {**costs, **_size_fields(flow_class.size, curves)}
+
+
+def _size_fields(size: sizes.Size, curves: _Shelf) -> dict[str, float]:
+    fields: dict[str, float]
+    match size:
+        case sizes.ExponentialSize():
+            fields = {"size_kind": m.EXPONENTIAL, "scale": size.mean}
+        case sizes.ParetoSize():
+            fields = {"size_kind": m.PARETO, "scale": size.min, "spread": size.shape}
+            fields["upper"] = size.max
+        case sizes.LogNormalSize():
+            fields = {"size_kind": m.LOGNORMAL, "scale": size.median, "spread": size.sigma}
+        case sizes.EmpiricalSize():
+            knots = np.column_stack([(0, *size.cumulative), (size.sizes[0], *size.sizes)])
+            fields = {"size_kind": m.EMPIRICAL, "curve": curves.add(knots), "points": len(knots)}
+        case _:
+            fields = {"size_kind": m.FIXED, "scale": size.max_units}
+    return {**fields, "unit": size.unit, "max_units": size.max_units}
