@@ -26,6 +26,12 @@ gymnasium.register(
     vector_entry_point="wsl_gym.envs.vector:DownlinkVectorEnv",
     max_episode_steps=1000,
 )
+# It truncates by itself, since its limit is in slots and a slot may take several steps.
+gymnasium.register(
+    "WSLCell-v0",
+    entry_point="wsl_gym.envs.cell:CellEnv",
+    vector_entry_point="wsl_gym.envs.cell:CellVectorEnv",
+)
 provide("optimal agent", "wsl_gym.theory.optimum:optimal_agent")
 provide("model adapter", "wsl_gym.sb3.adapter:adapt_model")
 provide("model parts", "wsl_gym.sb3.portable:model_parts")

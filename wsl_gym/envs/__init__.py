@@ -2,6 +2,7 @@
 
 from wsl_gym.envs.candidates import CandidateFlows
 from wsl_gym.envs.observation import ObservationView, view
+from wsl_gym.envs.slot_weights import SlotWeights
 from wsl_gym.envs.vector_candidates import VectorCandidateFlows
 
-__all__ = ["CandidateFlows", "ObservationView", "VectorCandidateFlows", "view"]
+__all__ = ["CandidateFlows", "ObservationView", "SlotWeights", "VectorCandidateFlows", "view"]

@@ -32,10 +32,22 @@ def required_cap(scenario: Scenario) -> int:
     return scenario.max_flows
 
 
-def make_cells(scenario: ScenarioLike, settings: dict[str, Any], num_envs: int) -> Cells:
+def check_shown(scenario: Scenario, wide: bool) -> None:
+    if scenario.cell_settings and not wide:
+        raise InputError(
+            f"the observation of WSLDownlink-v0 cannot show {' or '.join(scenario.cell_settings)}; "
+            "use WSLCell-v0 (for Stable-Baselines3, CellVecEnv)"
+        )
+
+
+def make_cells(
+    scenario: ScenarioLike, settings: dict[str, Any], num_envs: int, wide: bool = False
+) -> Cells:
     check_keywords(settings, SETTINGS, "__init__")
     resolved = capped_scenario(scenario, settings)
-    return Cells(resolved, whole_number("num_envs", num_envs, 1, MAX_ENVS), required_cap(resolved))
+    check_shown(resolved, wide)
+    lanes = whole_number("num_envs", num_envs, 1, MAX_ENVS)
+    return Cells(resolved, lanes, required_cap(resolved), wide)
 
 
 def checked_render_mode(mode: str | None) -> str | None:
@@ -49,6 +61,12 @@ def checked_time_limit(max_episode_steps: int | None) -> int:
     if max_episode_steps is None or max_episode_steps == -1:
         return 2**62
     return whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
+
+
+def steps_in(max_episode_slots: int | None, scenario: Scenario) -> int:
+    if max_episode_slots is None or max_episode_slots == -1:
+        return checked_time_limit(None)
+    return whole_number("max_episode_slots", max_episode_slots, 1, 2**52) * scenario.blocks
 
 
 def checked_seed(seed: Any) -> int:

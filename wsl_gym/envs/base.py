@@ -36,6 +36,7 @@ class LaneEnv:
     """Assigning `scenario`, or a setting such as `load`, applies from each lane's next reset."""
 
     scenario: Scenario
+    wide = False  # whether its observations are those of WSLCell-v0
     # Arguments of the constructor that cannot be assigned later.
     _fixed: ClassVar[tuple[str, ...]] = ("max_episode_steps",)
 

@@ -6,14 +6,11 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wsl_gym.engine import observe as o
-from wsl_gym.engine.arrays import (
-    Ints,
-    Singles,
-)
+from wsl_gym.engine import layout as o
+from wsl_gym.engine.arrays import Ints, Singles
 from wsl_gym.engine.cells import checked_actions
 from wsl_gym.engine.jit import inline, kernel
-from wsl_gym.engine.observe import at
+from wsl_gym.engine.layout import place_in
 from wsl_gym.engine.reading import rows_shown, value_at
 from wsl_gym.envs.features import (
     CELL_FEATURES,
@@ -88,10 +85,16 @@ class CandidateFlows(
 
 @inline
 def _priority(observation: Singles, row: int) -> float:
-    queue, rate = value_at(observation, row, o.QUEUE), observation[at(row, o.RATE)]
-    if observation[at(row, o.LONG_LIVED)]:
+    queue, rate = (
+        value_at(observation, row, o.QUEUE),
+        observation[place_in(observation, row, o.RATE)],
+    )
+    if observation[place_in(observation, row, o.LONG_LIVED)]:
         return queue * rate
-    can_finish, at_best = observation[at(row, o.CAN_FINISH)], observation[at(row, o.AT_BEST)]
+    can_finish, at_best = (
+        observation[place_in(observation, row, o.CAN_FINISH)],
+        observation[place_in(observation, row, o.AT_BEST)],
+    )
     return 2 * can_finish + at_best + min(rate / queue, 1) / 2
 
 
@@ -111,8 +114,11 @@ def _find(observations: Singles, features: Singles, rankings: Ints) -> None:
     for lane in range(len(observations)):
         observation, ranking = observations[lane], rankings[lane]
         for row in range(rows_shown(observation)):
-            if observation[at(row, o.QUEUE)] > 0 and observation[at(row, o.RATE)] > 0:
-                if observation[at(row, o.LONG_LIVED)]:
+            if (
+                observation[place_in(observation, row, o.QUEUE)] > 0
+                and observation[place_in(observation, row, o.RATE)] > 0
+            ):
+                if observation[place_in(observation, row, o.LONG_LIVED)]:
                     _insert(observation, ranking[SHORT_CANDIDATES:], row)
                 else:
                     _insert(observation, ranking[:SHORT_CANDIDATES], row)

@@ -10,14 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine import observe as o
-from wsl_gym.engine.arrays import (
-    Flags,
-    Ints,
-    Singles,
-)
+from wsl_gym.engine import layout as o
+from wsl_gym.engine.arrays import Flags, Ints, Singles
 from wsl_gym.engine.jit import inline, kernel
-from wsl_gym.engine.observe import at
+from wsl_gym.engine.layout import place_in, rows_in
 from wsl_gym.engine.reading import rows_shown, value_at
 
 CELL_FEATURES, FLOW_FEATURES = 12, 20
@@ -42,11 +38,15 @@ def write_cell_features(observation: Singles, out: Singles) -> Scales:
     for row in range(rows_shown(observation)):
         peak = value_at(observation, row, o.PEAK_RATE)
         top_rate = max(top_rate, peak)
-        rate_sum += observation[at(row, o.MEAN_RATE)]
-        flows += observation[at(row, o.PRESENT)] > 0
-        if not observation[at(row, o.LONG_LIVED)]:
-            finishers += observation[at(row, o.CAN_FINISH)]
-            workload += np.ceil(observation[at(row, o.QUEUE)] / peak) if peak > 0 else 0.0
+        rate_sum += observation[place_in(observation, row, o.MEAN_RATE)]
+        flows += observation[place_in(observation, row, o.PRESENT)] > 0
+        if not observation[place_in(observation, row, o.LONG_LIVED)]:
+            finishers += observation[place_in(observation, row, o.CAN_FINISH)]
+            workload += (
+                np.ceil(observation[place_in(observation, row, o.QUEUE)] / peak)
+                if peak > 0
+                else 0.0
+            )
     rate: float = np.float64(observation[o.MEAN_FIRST_RATE])
     if rate == 0:
         rate = rate_sum / flows if rate_sum > 0 else 1.0
@@ -83,13 +83,13 @@ def write_flow_features(observation: Singles, row: int, scales: Scales, out: Sin
     peak = value_at(observation, row, o.PEAK_RATE)
     if peak == 0:
         peak = scales.rate
-    long_lived = observation[at(row, o.LONG_LIVED)]
+    long_lived = observation[place_in(observation, row, o.LONG_LIVED)]
     age = max(value_at(observation, row, o.AGE), 1.0)
     sent = min(queue, rate)
     slots, slots_after = np.ceil(queue / peak), np.ceil((queue - sent) / peak)
     out[0] = long_lived
-    out[1] = observation[at(row, o.CAN_FINISH)] * (1 - long_lived)
-    out[2] = observation[at(row, o.AT_BEST)]
+    out[1] = observation[place_in(observation, row, o.CAN_FINISH)] * (1 - long_lived)
+    out[2] = observation[place_in(observation, row, o.AT_BEST)]
     out[3] = rate / peak
     out[4] = rate / best if best > 0 else 0.0
     out[5] = min(rate / mean, 6) / 2 if mean > 0 else 0.0
@@ -130,7 +130,7 @@ def pack_with(
     write: Callable[[Packed], int], observations: Singles, sizes: tuple[int, int]
 ) -> Packed:
     lanes = len(observations)
-    most = lanes * ((observations.shape[1] - o.HEADER) // o.WIDTH)
+    most = lanes * rows_in(observations.shape[1])
     packed = Packed(
         np.empty((lanes, sizes[0]), np.float32),
         np.empty((most, sizes[1]), np.float32),
@@ -149,9 +149,9 @@ def _pack(observations: Singles, out: Packed) -> int:
         observation = observations[lane]
         scales = write_cell_features(observation, out.cells[lane])
         for row in range(rows_shown(observation)):
-            if observation[at(row, o.QUEUE)] > 0:
+            if observation[place_in(observation, row, o.QUEUE)] > 0:
                 write_flow_features(observation, row, scales, out.flows[entry])
                 out.lanes[entry], out.rows[entry] = lane, row
-                out.can_send[entry] = observation[at(row, o.RATE)] > 0
+                out.can_send[entry] = observation[place_in(observation, row, o.RATE)] > 0
                 entry += 1
     return entry

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.engine.cells import Cells, Outputs, Truth, new_outputs
-from wsl_gym.envs.arguments import required_cap
+from wsl_gym.envs.arguments import check_shown, required_cap
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.scenario import Scenario
 
@@ -39,7 +39,17 @@ class Lanes:
             self.blocks.append(Block(slice(start, len(self.planned)), cells))
         self.count = len(self.planned)
         self.rows = max(cells.rows for _, cells in self.blocks)
+        self.wide = self.blocks[0].cells.wide
         self._running = self.planned
+        self._check_alike(self.planned)
+
+    def _check_alike(self, scenarios: list[Scenario]) -> None:
+        for scenario, _ in groupby(scenarios):
+            check_shown(scenario, self.wide)
+            if scenario.blocks != self.planned[0].blocks:
+                raise InputError(
+                    "the lanes of an env must all have, and keep, one number of blocks"
+                )
 
     def plan(self, changes: Mapping[int, Scenario]) -> None:
         """Give lanes the scenarios for their next episodes, if the spaces would stay the same."""
@@ -50,6 +60,7 @@ class Lanes:
                 f"that would change the spaces from {self.rows} rows to {rows}; streams + "
                 f"max_flows must stay {self.rows}, or else make a new env"
             )
+        self._check_alike(planned)
         self.planned = planned
 
     def follow_plan(self, restarting: Iterable[Any]) -> None:
@@ -77,7 +88,7 @@ class Lanes:
             cells.seed([seeds[lane] for lane in chosen], [lane - lanes.start for lane in chosen])
 
     def new_outputs(self) -> Outputs:
-        return new_outputs(self.count, self.rows)
+        return new_outputs(self.count, self.rows, self.wide)
 
     def step(self, orders: NDArray[np.int64]) -> Outputs:
         outputs = self.new_outputs()
@@ -111,7 +122,7 @@ class Lanes:
 
     def _gather(self, lanes: slice, scenario: Scenario) -> Block:
         """A new block for `lanes`, which goes on from where the present blocks are."""
-        cells = Cells(scenario, lanes.stop - lanes.start, required_cap(scenario))
+        cells = Cells(scenario, lanes.stop - lanes.start, required_cap(scenario), self.wide)
         block = Block(lanes, cells)
         for old in self.blocks:
             if (theirs := old.overlap(lanes)) and (ours := block.overlap(old.lanes)):

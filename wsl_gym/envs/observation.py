@@ -6,7 +6,17 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from wsl_gym.engine.observe import COLUMNS, HEADER, TOTALS, WIDTH, observation_size
+from wsl_gym.engine.layout import (
+    HEADER,
+    WIDE_HEADER,
+    WIDE_WIDTH,
+    WIDTH,
+    Cell,
+    Flow,
+    is_wide,
+    observation_size,
+    rows_in,
+)
 from wsl_gym.errors import InputError, check_names
 
 Observation = NDArray[np.float32]
@@ -15,18 +25,22 @@ _BOUND = 2.0**80
 _AT_MOST_ONE = ("present", "long_lived", "can_finish", "at_best", "rate_repeats")
 
 
-def observation_space(rows: int) -> spaces.Space[Any]:
-    totals, row = ([1 if n in _AT_MOST_ONE else _BOUND for n in ns] for ns in (TOTALS, COLUMNS))
-    high = np.concatenate([totals, np.tile(row, rows)]).astype(np.float32)
+def observation_space(rows: int, wide: bool = False) -> spaces.Space[Any]:
+    """`wide` is WSLCell-v0's."""
+    high = np.ones(observation_size(rows, wide), np.float32)
+    parts = ObservationView(high)
+    for name in {*parts.total_names, *parts.column_names} - {*_AT_MOST_ONE}:
+        getattr(parts, name)[...] = _BOUND
     return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
 
 
 def row_count(observations: NDArray[Any]) -> int:
-    rows = (observations.shape[-1] - HEADER) // WIDTH if observations.ndim else 0
-    if rows < 1 or observation_size(rows) != observations.shape[-1]:
+    size = observations.shape[-1] if observations.ndim else 0
+    rows = rows_in(size)
+    if rows < 1 or observation_size(rows, is_wide(size)) != size:
         raise InputError(
-            f"an observation has {HEADER} totals and {WIDTH} values a row, "
-            f"which does not fit the shape {observations.shape}"
+            f"an observation has {HEADER} totals and {WIDTH} values a row ({WIDE_HEADER} and "
+            f"{WIDE_WIDTH} in WSLCell-v0), which does not fit the shape {observations.shape}"
         )
     return rows
 
@@ -47,23 +61,29 @@ class ObservationView:
     axis, for the rows. `totals` and `rows` are the two blocks whole.
     """
 
-    def __init__(self, observations: NDArray[Any]) -> None:
-        shape = (*observations.shape[:-1], row_count(observations), WIDTH)
-        self.totals = observations[..., :HEADER]
-        self.rows = observations[..., HEADER:].reshape(shape)
+    def __init__(self, observations: Any) -> None:
+        rows, wide = row_count(observations), is_wide(observations.shape[-1])
+        header, width = (WIDE_HEADER, WIDE_WIDTH) if wide else (HEADER, WIDTH)
+        self.total_names, self.column_names = Cell._fields[:header], Flow._fields[:width]
+        self.totals = observations[..., :header]
+        shape = (*observations.shape[:-1], rows, width)
+        self.rows = observations[..., header : header + rows * width].reshape(shape)
 
     def __getattr__(self, name: str) -> Observation:
-        if name in COLUMNS:
-            return self.rows[..., COLUMNS.index(name)]
-        if name not in TOTALS:
-            try:
-                check_names([name], (*TOTALS, *COLUMNS), "part of the observation")
-            except InputError as error:
-                raise AttributeError(str(error)) from None
-        return self.totals[..., TOTALS.index(name)]
+        if name.startswith("__") or name in ("total_names", "column_names"):  # while unpickling
+            raise AttributeError(name)
+        if name in self.column_names:
+            return self.rows[..., self.column_names.index(name)]
+        if name in self.total_names:
+            return self.totals[..., self.total_names.index(name)]
+        try:
+            check_names([name], (*Cell._fields, *Flow._fields), "part of the observation")
+        except InputError as error:
+            raise AttributeError(str(error)) from None
+        raise AttributeError(f"only the observations of WSLCell-v0 have {name}")
 
     def __dir__(self) -> list[str]:
-        return ["totals", "rows", *TOTALS, *COLUMNS]
+        return ["totals", "rows", *self.total_names, *self.column_names]
 
 
 def view(observations: ArrayLike) -> ObservationView:

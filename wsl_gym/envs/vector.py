@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -38,7 +38,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         "render_fps": arguments.RENDER_FPS,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
-    _fixed = ("max_episode_steps", "num_envs", "threads")
+    _fixed: ClassVar[tuple[str, ...]] = ("max_episode_steps", "num_envs", "threads")
 
     def __init__(
         self,
@@ -53,11 +53,11 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         self.autoreset_mode = autoreset_mode
         self.render_mode = arguments.checked_render_mode(render_mode)
         self._time_limit = arguments.checked_time_limit(max_episode_steps)
-        lanes = Lanes([arguments.make_cells(scenario, settings, num_envs)])
+        lanes = Lanes([arguments.make_cells(scenario, settings, num_envs, self.wide)])
         self.num_envs = lanes.count
         self.threads = whole_number("threads", threads, 1, MAX_THREADS)
         self._team = Team(min(self.threads, self.num_envs))
-        self.single_observation_space = observation_space(lanes.rows)
+        self.single_observation_space = observation_space(lanes.rows, self.wide)
         self.single_action_space = Discrete(lanes.rows)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

@@ -1,0 +1,63 @@
+"""WSLCell-v0: the environment with every setting, and the columns that those need."""
+
+from typing import Any
+
+from wsl_gym.envs import arguments
+from wsl_gym.envs.downlink import DownlinkEnv
+from wsl_gym.envs.observation import Observation
+from wsl_gym.envs.vector import DownlinkVectorEnv
+from wsl_gym.scenario.named import ScenarioLike
+
+
+class CellEnv(DownlinkEnv):
+    """`DownlinkEnv` with class weights, deadlines and a carrier.
+
+    A step assigns one block. The step that ends a slot is rewarded with minus the next slot's
+    cost, and the others with 0. An episode is truncated after `max_episode_slots`.
+    """
+
+    wide = True
+    _fixed = (*DownlinkEnv._fixed, "max_episode_slots")
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = None,
+        render_mode: str | None = None,
+        max_episode_slots: int | None = 1000,
+        **settings: Any,
+    ) -> None:
+        super().__init__(scenario, render_mode, **settings)
+        self._time_limit = arguments.steps_in(max_episode_slots, self.scenario)
+        self._steps = 0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        with self._lock:
+            answer = super().reset(seed=seed, options=options)
+            self._steps = 0
+        return answer
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        with self._lock:
+            observation, reward, _, _, info = super().step(action)
+            self._steps += 1
+            return observation, reward, False, self._steps >= self._time_limit, info
+
+
+class CellVectorEnv(DownlinkVectorEnv):
+    """`DownlinkVectorEnv` for `CellEnv`. `max_episode_steps` replaces the limit in slots."""
+
+    wide = True
+    _fixed = (*DownlinkVectorEnv._fixed, "max_episode_slots")
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = None,
+        max_episode_slots: int | None = 1000,
+        **settings: Any,
+    ) -> None:
+        super().__init__(num_envs, scenario, **settings)
+        if "max_episode_steps" not in settings:
+            self._time_limit = arguments.steps_in(max_episode_slots, self.scenario)

@@ -1,0 +1,51 @@
+"""A continuous action for a whole slot, for algorithms such as SAC."""
+
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+
+from wsl_gym.envs.observation import Observation, view
+from wsl_gym.errors import InputError, brief
+
+
+class SlotWeights(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.RecordConstructorArgs):
+    """One step a slot. The action is a weight from 0 to 1 for each row.
+
+    Each block goes to the largest weight × reported rate among the flows with bits left; of
+    equals, to the one with the larger rate. A weight stays with its flow as rows move up.
+    """
+
+    def __init__(self, env: gym.Env[Observation, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        if (env.observation_space, env.action_space) != (
+            env.unwrapped.observation_space,
+            env.unwrapped.action_space,
+        ):
+            raise InputError("SlotWeights needs the env's own spaces, so apply it before others")
+        self._rows = len(view(np.zeros(env.observation_space.shape or ())).rows)
+        self.action_space = gym.spaces.Box(0, 1, (self._rows,), np.float32)
+        self._observation = np.zeros(env.observation_space.shape or (), np.float32)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        self._observation, info = self.env.reset(seed=seed, options=options)
+        return self._observation.copy(), info
+
+    def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+        weights = np.array(action, np.float64)
+        if weights.shape != (self._rows,) or not ((weights >= 0) & (weights <= 1)).all():
+            raise InputError(f"an action is {self._rows} weights from 0 to 1, not {brief(action)}")
+        sent, total = 0, 0.0
+        while True:
+            before = view(self._observation)
+            worth = np.where(before.queue > 0, weights * before.rate, before.present - 2)
+            row = int(np.argmax(np.where(worth == worth.max(), before.rate, -1)))
+            self._observation, reward, terminated, truncated, info = self.env.step(row)
+            sent, total, after = sent + info["sent"], total + float(reward), view(self._observation)
+            if terminated or truncated or not getattr(after, "block", 0):
+                return self._observation.copy(), total, terminated, truncated, info | {"sent": sent}
+            if after.short_flows < before.short_flows:
+                weights = np.append(np.delete(weights, row), 0)
