@@ -4,11 +4,22 @@ Delays count finished flows only, and ignore streams. So a search for the least 
 a scheduler that fills the cell with starved flows, or never serves a stream.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from wsl_gym.engine.arrays import Floats
-from wsl_gym.evaluation.metrics import MEASURES, MORE_IS_BETTER, QUANTILES
-from wsl_gym.evaluation.tally import Tally, smooth_delay_quantile
+from wsl_gym.engine.arrays import Floats, Ints
+from wsl_gym.errors import InputError, check_names
+from wsl_gym.evaluation.histograms import delay_at, smooth_quantile, throughput_at
+from wsl_gym.evaluation.metrics import (
+    MEASURES,
+    METRICS,
+    MORE_IS_BETTER,
+    QUANTILES,
+    THROUGHPUT_QUANTILES,
+)
+from wsl_gym.evaluation.tally import Tally
+from wsl_gym.scenario.scenario import Scenario
 
 # These already charge for every flow that is blocked or kept waiting.
 _COMPLETE = ("cost", "blocking", "throughput")
@@ -26,15 +37,30 @@ def aim(metric: str, tally: Tally) -> Floats:
     lost = totals["blocked"] + totals["unfinished"]
     lost_share = lost / (lost + totals["finished"]).clip(1)
     lost_share += (neglect - _TOLERATED_LOSS).clip(0)
+    kept = (1 - lost_share).clip(1e-9)
+    # In a quantile, a lost flow counts as slower than any other.
+    if metric in QUANTILES:
+        value = _quantiles(tally.delays, QUANTILES[metric] / kept, delay_at)
+    elif metric in THROUGHPUT_QUANTILES:
+        shares = (THROUGHPUT_QUANTILES[metric] - lost_share) / kept
+        value = _quantiles(tally.throughputs, shares, throughput_at)
     if metric in MORE_IS_BETTER:
         value = 1 / value.clip(1 / _NEVER)
-    if metric in QUANTILES:
-        # A lost flow counts as slower than any other.
-        shares = QUANTILES[metric] / (1 - lost_share).clip(1e-9)
-        found = [smooth_delay_quantile(*each) for each in zip(tally.delays, shares, strict=True)]
-        value = np.where(shares <= 1, found, _NEVER * lost_share)
+    if metric in QUANTILES | THROUGHPUT_QUANTILES:
+        value = np.where(np.isnan(value), _NEVER * lost_share, value)
     elif metric not in _COMPLETE:
         value = value * (1 + _LOSS_PENALTY * (lost_share - _TOLERATED_LOSS).clip(0))
     # A share can reach 0, so a factor alone would not do.
     value = value * (1 + _NEGLECT_PENALTY * neglect) + neglect * (metric not in MORE_IS_BETTER)
     return np.nan_to_num(value, nan=_NEVER)
+
+
+def check_aim(metric: str, scenario: Scenario) -> None:
+    check_names([metric], METRICS, "metric")
+    if metric == "late_share" and not any(c.deadline for c in scenario.classes):
+        raise InputError("late_share needs a class with a deadline")
+
+
+def _quantiles(histograms: Ints, shares: Floats, value_at: Callable[[float], float]) -> Floats:
+    pairs = zip(histograms, shares, strict=True)
+    return np.array([smooth_quantile(histogram, share, value_at) for histogram, share in pairs])

@@ -8,11 +8,12 @@ from wsl_gym.agents.calling import Caller
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.arrays import Ints
 from wsl_gym.engine.cells import HOLD, Truth, checked_actions, new_outputs
-from wsl_gym.engine.jit import kernel
+from wsl_gym.engine.jit import with_and_without
 from wsl_gym.engine.model import Model
-from wsl_gym.engine.state import State, lane_of
+from wsl_gym.engine.state import Airs, State, air_of, lane_of
+from wsl_gym.evaluation.journal import Journal
 from wsl_gym.evaluation.runs import Run
-from wsl_gym.evaluation.tally import Tally, play_slot
+from wsl_gym.evaluation.tally import Tally, play_decision
 from wsl_gym.scenario.scenario import Scenario
 
 SLOTS_PER_REPORT = 200
@@ -24,22 +25,25 @@ class BatchedRun(Run):
     ) -> None:
         super().__init__(scenario, seeds, flow_limit)
         self._agent, self._caller = agent, Caller(agent)
+        self._wide = agent.sees_wide(scenario)
         self._look = np.full(len(seeds), HOLD, np.int64)
 
     def _advance(self, most: int) -> int:
         cells, slots = self.cells, min(most, SLOTS_PER_REPORT)
-        for _ in range(slots):
+        for _ in range(slots * cells.scenario.blocks):
             rows = self._rows_to_show()
-            seen = cells.step(self._look, new_outputs(cells.lanes, rows))
+            seen = cells.step(self._look, new_outputs(cells.lanes, rows, self._wide))
             truth = None
-            if self._agent.oracle:
-                truth = Truth(cells.scenario, cells.state.flows["source"][:, :rows].copy())
+            if self._agent.uses_truth:
+                truth = Truth(
+                    cells.scenario, cells.state.flows["source"][:, :rows].astype(np.int64)
+                )
             starts = self._caller.starts(cells.lanes)
             actions = self._caller(
                 seen.observation, starts, truth=truth, action_masks=seen.action_mask
             )
             orders = checked_actions(actions, (cells.lanes,), rows)
-            play_actions(cells.model, cells.state, orders, self.tally)
+            play_actions(self, orders)
         return slots
 
     def _rows_to_show(self) -> int:
@@ -51,11 +55,19 @@ class BatchedRun(Run):
         return min(room, self.cells.rows)
 
 
-@kernel
-def play_actions(model: Model, state: State, actions: Ints, tally: Tally) -> None:
+def play_actions(run: Run, actions: Ints) -> None:
+    cells = run.cells
+    play = _play_actions[cells.airs is not None]
+    play(cells.model, cells.state, cells.airs, actions, run.tally, run.journal)
+
+
+@with_and_without
+def _play_actions(
+    model: Model, state: State, airs: Airs | None, actions: Ints, tally: Tally, journal: Journal
+) -> None:
     for index in range(len(actions)):
-        lane = lane_of(state, index)
+        lane, air = lane_of(state, index), air_of(airs, index)
         if tally.totals[index].stopped:
             lane.cell.short_flows = 0  # so that it no longer widens the batch
         else:
-            play_slot(model, lane, actions[index], tally, index)
+            play_decision(model, lane, air, actions[index], tally, journal, index)

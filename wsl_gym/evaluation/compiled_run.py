@@ -6,16 +6,14 @@ import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.decide import UNDECIDED, Scratch, highest, tie_bits
-from wsl_gym.engine.arrays import (
-    Bits,
-    Floats,
-)
-from wsl_gym.engine.cells import HOLD
-from wsl_gym.engine.jit import kernel
+from wsl_gym.engine.arrays import Bits, Floats
+from wsl_gym.engine.cells import HOLD, new_outputs
+from wsl_gym.engine.jit import with_and_without
 from wsl_gym.engine.model import Model
-from wsl_gym.engine.state import Lane, State, lane_of, rows_in_use
+from wsl_gym.engine.state import Airs, Lane, State, air_of, lane_of, rows_in_use
+from wsl_gym.evaluation.journal import Journal
 from wsl_gym.evaluation.runs import Run
-from wsl_gym.evaluation.tally import Tally, play_slot
+from wsl_gym.evaluation.tally import Tally, play_decision
 from wsl_gym.scenario.scenario import Scenario
 
 # A kernel cannot be interrupted, so it returns after about this many flow-slots of work.
@@ -35,34 +33,41 @@ class CompiledRun(Run):
     def _advance(self, most: int) -> int:
         cells = self.cells
         with self._agent.blamed():
-            played = _play(
-                cells.model, cells.state, self._score, self._given, self.tally, most, self._work
+            played = _play[cells.airs is not None](
+                cells.model,
+                cells.state,
+                cells.airs,
+                self._score,
+                self._given,
+                (self.tally, self.journal),
+                (most, self._work),
             )
         if played == UNDECIDED:
-            raise self._agent.nan_error(cells.order_all(HOLD).observation[0], self._scratch.scores)
+            seen = cells.order_all(HOLD, new_outputs(1, cells.rows, wide=True))
+            raise self._agent.nan_error(seen.observation[0], self._scratch.scores)
         return played
 
 
-@kernel
+@with_and_without
 def _play(
     model: Model,
     state: State,
+    airs: Airs | None,
     score: Callable[[Lane, Floats, Floats, Floats], int],
     given: tuple[Floats, Scratch, Bits],
-    tally: Tally,
-    most: int,
-    work: int,
+    counts: tuple[Tally, Journal],
+    budget: tuple[int, int],
 ) -> int:
     """Compiled once for all agents: each brings only its `score`."""
-    numbers, scratch, tie_seed = given
-    lane = lane_of(state, 0)
-    played = 0
-    while played < most and work > 0 and not tally.totals[0].stopped:
+    (numbers, scratch, tie_seed), (tally, journal), (most, work) = given, counts, budget
+    lane, air = lane_of(state, 0), air_of(airs, 0)
+    played, cell = 0, lane.cell
+    while cell.block or (played < most and work > 0 and not tally.totals[0].stopped):
         count = score(lane, numbers, scratch.work, scratch.scores)
-        row = highest(scratch.scores[:count], scratch.leaders, tie_bits(tie_seed, lane.cell.slot))
+        bits = tie_bits(tie_seed, cell.slot * cell.blocks + cell.block)
+        row = highest(scratch.scores[:count], scratch.leaders, bits)
         if row == UNDECIDED:
             return UNDECIDED
-        play_slot(model, lane, row, tally, 0)
-        played += 1
+        played += play_decision(model, lane, air, row, tally, journal, 0)
         work -= 1 + rows_in_use(lane)
     return played

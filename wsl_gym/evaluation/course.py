@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.evaluation.statistics import divide
+from wsl_gym.scenario.scenario import Scenario
 
-PARTS = 16
+PARTS, FEWEST_CYCLES = 16, 6
 NOTED = ("cost", "flows", "long_queue")
 
 
-def checkpoints(warmup: int, slots: int) -> list[int]:
+def checkpoints(warmup: int, slots: int, scenario: Scenario) -> list[int]:
     """The slots that cut the whole run, and its counted slots, into equal parts."""
-    return sorted({*_cuts(0, warmup + slots), *_cuts(warmup, slots)})
+    cuts = (*_cuts(0, warmup + slots, scenario), *_cuts(warmup, slots, scenario))
+    return sorted({0, warmup, warmup + slots, *cuts})
 
 
 @dataclass(frozen=True)
@@ -23,21 +25,35 @@ class Course:
 
     warmup: int
     slots: int
+    scenario: Scenario
     sums: Sequence[NDArray[np.float64]]
 
     def whole_run(self, name: str) -> NDArray[np.float64]:
         """Means [seed, part], which are the same wherever the warm-up ends."""
-        return self._means(name, _cuts(0, self.warmup + self.slots))
+        return self._means(name, _cuts(0, self.warmup + self.slots, self.scenario))
 
     def counted(self, name: str) -> NDArray[np.float64]:
         """Means [seed, part] over the slots after the warm-up."""
-        return self._means(name, _cuts(self.warmup, self.slots))
+        return self._means(name, _cuts(self.warmup, self.slots, self.scenario))
 
     def _means(self, name: str, cuts: list[int]) -> NDArray[np.float64]:
-        noted = dict(zip(checkpoints(self.warmup, self.slots), self.sums, strict=True))
+        noted = dict(
+            zip(checkpoints(self.warmup, self.slots, self.scenario), self.sums, strict=True)
+        )
         sums = np.column_stack([noted[cut][:, NOTED.index(name)] for cut in cuts])
         return divide(np.diff(sums), np.diff(cuts))
 
 
-def _cuts(start: int, slots: int) -> list[int]:
-    return [start + slots * part // PARTS for part in range(PARTS + 1)]
+def too_few_cycles(slots: int, scenario: Scenario) -> bool:
+    """Whether a rise in the load could not be told from a backlog that grows."""
+    return scenario.load_pattern is not None and slots < FEWEST_CYCLES * scenario.load_pattern.cycle
+
+
+def _cuts(start: int, slots: int, scenario: Scenario) -> list[int]:
+    """Under a load that repeats, each part is whole cycles, so that all meet the same load."""
+    pattern = scenario.load_pattern
+    if pattern is None or pattern.random or too_few_cycles(slots, scenario):
+        return [start + slots * part // PARTS for part in range(PARTS + 1)]
+    cycles = slots // pattern.cycle
+    parts = min(PARTS, cycles)
+    return [start + pattern.cycle * (cycles * part // parts) for part in range(parts + 1)]

@@ -8,20 +8,19 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from wsl_gym import limits
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.spec import agent_through
 from wsl_gym.agents.wrapped import WrappedAgent, Wrapper
-from wsl_gym.engine.arrays import Floats
 from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.evaluation.batched_run import BatchedRun
 from wsl_gym.evaluation.cautions import warn_about
 from wsl_gym.evaluation.compiled_run import CompiledRun
-from wsl_gym.evaluation.result import Protocol, Result, summarise
-from wsl_gym.evaluation.tally import Tally
+from wsl_gym.evaluation.recording import check_record_size
+from wsl_gym.evaluation.result import Protocol, Result
+from wsl_gym.evaluation.runs import Played
+from wsl_gym.evaluation.summary import summarise
 from wsl_gym.evaluation.wrapped_run import WrappedRun
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario
@@ -69,6 +68,7 @@ def evaluate(
     workers: int | None = None,
     progress: Progress | None = None,
     wrapper: Wrapper | None = None,
+    record: bool = False,
     warn: bool = True,
 ) -> Result:
     """Run anything that `make_agent` takes, for `warmup` uncounted slots and then `slots`.
@@ -80,12 +80,14 @@ def evaluate(
     by one thread at a time. With `wrapper`, a function that wraps an env, the agent acts through
     the user's Gymnasium wrappers; the traffic and the figures are still those of the cell.
     The result's `warnings` are also issued as Python warnings, unless `warn` is False.
+    With `record`, the result also has `flow_records` and `series`.
     """
     protocol = make_protocol(slots, warmup, seeds, flow_limit)
     agent, scenario = agent_through(agent, wrapper), make_scenario(scenario)
-    result = summarise(
-        agent, scenario, protocol, *play(agent, scenario, protocol, workers, progress)
-    )
+    if record:
+        check_record_size(scenario, protocol.slots, len(protocol.seeds))
+    played = play(agent, scenario, protocol, workers, progress, record)
+    result = summarise(agent, scenario, protocol, played)
     if warn:
         warn_about(result)
     return result
@@ -97,24 +99,27 @@ def play(
     protocol: Protocol,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> tuple[Tally, list[Floats]]:
-    """What the seeds counted, and their sums at each checkpoint."""
+    record: bool = False,
+) -> Played:
     workers, report = worker_count(workers), progress or (lambda slots: None)
     agent.prepare(scenario)
     if isinstance(agent, CompiledAgent):
-        return _run_in_threads(agent, scenario, protocol, workers, report)
+        return _run_in_threads(agent, scenario, protocol, workers, report, record)
     if isinstance(agent, WrappedAgent):
         with closing(WrappedRun(agent, scenario, protocol.seeds, protocol.flow_limit)) as wrapped:
-            wrapped.play(protocol.warmup, protocol.slots, report)
-        return wrapped.tally, wrapped.sums
+            return wrapped.play(protocol.warmup, protocol.slots, report, record)
     run = BatchedRun(agent, scenario, protocol.seeds, protocol.flow_limit)
-    run.play(protocol.warmup, protocol.slots, report)
-    return run.tally, run.sums
+    return run.play(protocol.warmup, protocol.slots, report, record)
 
 
 def _run_in_threads(
-    agent: CompiledAgent, scenario: Scenario, protocol: Protocol, workers: int, progress: Progress
-) -> tuple[Tally, list[Floats]]:
+    agent: CompiledAgent,
+    scenario: Scenario,
+    protocol: Protocol,
+    workers: int,
+    progress: Progress,
+    record: bool,
+) -> Played:
     abandoned, one_at_a_time = threading.Event(), threading.Lock()
 
     def report(slots: int) -> None:
@@ -123,19 +128,14 @@ def _run_in_threads(
         with one_at_a_time:
             progress(slots)
 
-    def play_seed(seed: int) -> tuple[Tally, list[Floats]]:
+    def play_seed(seed: int) -> Played:
         run = CompiledRun(agent, scenario, seed, protocol.flow_limit)
-        run.play(protocol.warmup, protocol.slots, report)
-        return run.tally, run.sums
+        return run.play(protocol.warmup, protocol.slots, report, record)
 
     # Compile in this thread, where Ctrl-C can reach it.
-    CompiledRun(agent, scenario, 0, protocol.flow_limit).play(1, 0, lambda slots: None)
+    CompiledRun(agent, scenario, 0, protocol.flow_limit).play_unwatched(1, 0, lambda slots: None)
     with ThreadPoolExecutor(min(workers, len(protocol.seeds))) as pool:
         try:
-            tallies, sums = zip(*pool.map(play_seed, protocol.seeds), strict=True)
+            return Played.joined(list(pool.map(play_seed, protocol.seeds)))
         finally:
             abandoned.set()
-    return (
-        Tally(*map(np.concatenate, zip(*tallies, strict=True))),
-        list(map(np.concatenate, zip(*sums, strict=True))),
-    )

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from wsl_gym.scenario.fading import FadingLink
 from wsl_gym.scenario.links import Link, MarkovLink, TraceLink
 
 _MOST_SAMPLES = 2**16  # a longer trace is thinned
@@ -18,6 +19,8 @@ def memory_slots(link: Link) -> float:
         return _relaxation_time(link)
     if isinstance(link, TraceLink) and link.mode == "replay":
         return link.hold_slots * _correlated_samples(link)
+    if isinstance(link, FadingLink) and link.gains is None:
+        return 1 / (link.doppler_hz * link.slot_seconds)
     return 0.0
 
 

@@ -6,10 +6,14 @@ from functools import partial
 import numpy as np
 
 from wsl_gym.engine.arrays import Floats
+from wsl_gym.evaluation.histograms import delay_quantile, throughput_quantile
 from wsl_gym.evaluation.statistics import divide
-from wsl_gym.evaluation.tally import Tally, delay_quantile
+from wsl_gym.evaluation.tally import Tally
 
 QUANTILES = {"delay_median": 0.5, "delay_p95": 0.95, "delay_p99": 0.99}
+THROUGHPUT_QUANTILES = {"flow_throughput_p5": 0.05, "flow_throughput_median": 0.5}
+# Gives one of ClassTotals' sums: for each class, or over all of them.
+Sums = Callable[[str], Floats]
 
 
 def _per_slot(total: str, tally: Tally) -> Floats:
@@ -29,6 +33,29 @@ def _delay_quantile(share: float, tally: Tally) -> Floats:
     return np.array([delay_quantile(histogram, share) for histogram in tally.delays])
 
 
+def _throughput_quantile(share: float, tally: Tally) -> Floats:
+    return np.array([throughput_quantile(histogram, share) for histogram in tally.throughputs])
+
+
+def _ratio(part: str, whole: str, tally: Tally) -> Floats:
+    return divide(tally.totals[part], tally.totals[whole])
+
+
+def _jains_index(sums: Sums) -> Floats:
+    return divide(sums("throughput") ** 2, sums("finished") * sums("throughput_squared"))
+
+
+def _over_classes(measure: Callable[[Sums], Floats], tally: Tally) -> Floats:
+    return measure(lambda name: tally.by_class[name].sum(axis=1))
+
+
+BY_CLASS: dict[str, Callable[[Sums], Floats]] = {
+    "delay": lambda sums: divide(sums("delay"), sums("finished")),
+    "late_share": lambda sums: divide(sums("late"), sums("due")),
+    "slowdown": lambda sums: divide(sums("slowdown"), sums("finished")),
+    "flow_throughput": lambda sums: divide(sums("throughput"), sums("finished")),
+    "fairness": _jains_index,
+}
 MEASURES: dict[str, Callable[[Tally], Floats]] = {
     "cost": partial(_per_slot, "cost"),
     "flows": partial(_per_slot, "flows"),
@@ -39,8 +66,14 @@ MEASURES: dict[str, Callable[[Tally], Floats]] = {
     "long_queue": partial(_per_slot, "long_queue"),
     "throughput": partial(_per_slot, "sent"),
     "unfinished": lambda tally: tally.totals["unfinished"].astype(np.float64),
-    "invalid_actions": partial(_per_slot, "invalid_actions"),
+    "invalid_actions": partial(_ratio, "invalid_actions", "decisions"),
+    **{name: partial(_over_classes, of) for name, of in BY_CLASS.items() if name != "delay"},
+    **{name: partial(_throughput_quantile, share) for name, share in THROUGHPUT_QUANTILES.items()},
+    "utilisation": partial(_ratio, "transmissions", "decisions"),
+    "error_rate": partial(_ratio, "failures", "transmissions"),
 }
 METRICS = tuple(MEASURES)
 # For all others, less is better.
-MORE_IS_BETTER = ("throughput",)
+MORE_IS_BETTER = ("throughput", "flow_throughput", *THROUGHPUT_QUANTILES, "fairness")
+# Those that release 0.1 did not measure.
+LATER_METRICS = METRICS[METRICS.index("invalid_actions") :]

@@ -2,26 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wsl_gym.agents.protocol import Agent
-from wsl_gym.engine.arrays import (
-    Floats,
-)
+from wsl_gym.engine.arrays import Floats
 from wsl_gym.errors import InputError, check_names
-from wsl_gym.evaluation.course import Course
-from wsl_gym.evaluation.metrics import MEASURES
+from wsl_gym.evaluation.metrics import BY_CLASS, LATER_METRICS
 from wsl_gym.evaluation.metrics import METRICS as METRICS
 from wsl_gym.evaluation.ratio import Ratio
-from wsl_gym.evaluation.run_checks import outcome_warnings, setting_warnings
-from wsl_gym.evaluation.statistics import Estimate, divide
-from wsl_gym.evaluation.tally import Tally
-from wsl_gym.evaluation.trends import still_growing
+from wsl_gym.evaluation.recording import Recording
+from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.version import __version__
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_UNMEASURED = Estimate(())
 
 
 @dataclass(frozen=True)
@@ -63,19 +62,52 @@ class Result:
     # The backlog was still rising, so the figures depend on the length of the run.
     growing: bool
     package_version: str = field(default=__version__, compare=False)
-    # The share of slots in which an empty row was chosen though a flow was present.
-    invalid_actions: Estimate = field(default_factory=lambda: Estimate(()))
+    # The share of decisions that chose an empty row though a flow was present.
+    invalid_actions: Estimate = _UNMEASURED
     # Reasons to doubt the figures, as sentences that say what to do.
     warnings: tuple[str, ...] = ()
+    late_share: Estimate = _UNMEASURED  # of the flows with a deadline, lost ones included
+    slowdown: Estimate = _UNMEASURED  # delay over the slots that the flow would need alone
+    flow_throughput: Estimate = _UNMEASURED  # a flow's size over its delay, in bits per slot
+    flow_throughput_p5: Estimate = _UNMEASURED
+    flow_throughput_median: Estimate = _UNMEASURED
+    fairness: Estimate = _UNMEASURED  # Jain's index of the flows' throughputs
+    utilisation: Estimate = _UNMEASURED  # the share of blocks that carried bits
+    error_rate: Estimate = _UNMEASURED  # the share of those whose bits were lost
+    late_share_by_class: dict[str, Estimate] = field(default_factory=dict)
+    slowdown_by_class: dict[str, Estimate] = field(default_factory=dict)
+    flow_throughput_by_class: dict[str, Estimate] = field(default_factory=dict)
+    fairness_by_class: dict[str, Estimate] = field(default_factory=dict)
+    recording: Recording | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
-        if not self.invalid_actions.values:  # not measured, as in release 0.1
-            object.__setattr__(self, "invalid_actions", Estimate((math.nan,) * len(self.seeds)))
+        """Release 0.1 did not measure the later metrics, so they are NaN in its results."""
+        unknown = Estimate((math.nan,) * len(self.seeds))
+        for metric in LATER_METRICS:
+            if not getattr(self, metric).values:
+                vars(self)[metric] = unknown
+        for metric in BY_CLASS:
+            if not vars(self).get(f"{metric}_by_class"):
+                vars(self)[f"{metric}_by_class"] = dict.fromkeys(self.delay_by_class, unknown)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        """Pickles of release 0.1 lack the later fields."""
-        vars(self).update({"invalid_actions": Estimate(()), **state})
+        vars(self).update(state)
         self.__post_init__()
+
+    @property
+    def flow_records(self) -> "DataFrame":
+        """A row for each short flow that finished, was blocked or was left unfinished."""
+        return self._recorded().flows
+
+    @property
+    def series(self) -> "DataFrame":
+        """A row for each counted slot: seed, slot, flows, long_queue, cost."""
+        return self._recorded().series
+
+    def _recorded(self) -> Recording:
+        if self.recording is None:
+            raise InputError("this result has no records; evaluate with record=True")
+        return self.recording
 
     @property
     def seeds(self) -> tuple[int, ...]:
@@ -118,34 +150,3 @@ class Result:
 def reference_of(results: Sequence[Result]) -> Result:
     """What the others are paired with: WSLO if it ran, else the first agent."""
     return next((result for result in results if result.agent.split(":")[0] == "wslo"), results[0])
-
-
-def summarise(
-    agent: Agent, scenario: Scenario, protocol: Protocol, tally: Tally, sums: Sequence[Floats]
-) -> Result:
-    totals, course = tally.totals, Course(protocol.warmup, protocol.slots, sums)
-    by_class = divide(tally.by_class[..., 1], tally.by_class[..., 0]).T
-    unstable = bool(totals["stopped"].any())
-
-    def grows(name: str, least_rise: float) -> bool:
-        return still_growing(course.whole_run(name), least_rise)
-
-    # Rises of less than a flow, or of a slot's service, are noise.
-    one_slot = max((stream.link.max_rate for stream in scenario.streams), default=1)
-    estimates: dict[str, Any] = {name: Estimate.of(of(tally)) for name, of in MEASURES.items()}
-    result = Result(
-        agent=agent.name,
-        oracle=agent.oracle,
-        scenario=scenario,
-        load=scenario.load,
-        protocol=protocol,
-        **estimates,
-        delay_by_class=dict(zip(scenario.class_names, map(Estimate.of, by_class), strict=True)),
-        unstable=unstable,
-        growing=unstable or grows("flows", 1) or grows("long_queue", one_slot),
-    )
-    warnings = (
-        *setting_warnings(scenario, protocol.warmup, protocol.slots),
-        *outcome_warnings(scenario, tally, course, result.status),
-    )
-    return replace(result, warnings=warnings)

@@ -9,6 +9,7 @@ from typing import Any
 
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.evaluate import make_protocol
+from wsl_gym.evaluation.metrics import BY_CLASS, LATER_METRICS
 from wsl_gym.evaluation.result import METRICS, Protocol, Result, reference_of
 from wsl_gym.evaluation.run_checks import setting_warnings
 from wsl_gym.evaluation.statistics import Estimate
@@ -24,6 +25,7 @@ from wsl_gym.moved import moved_name
 from wsl_gym.scenario.scenario import Scenario
 
 FORMAT, FORMAT_VERSION = "wsl-gym results", 2
+_BY_CLASS = [f"{metric}_by_class" for metric in BY_CLASS]
 
 
 def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
@@ -46,7 +48,10 @@ def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> Non
                 "growing": result.growing,
                 "warnings": result.warnings,
                 **{metric: _written(getattr(result, metric)) for metric in METRICS},
-                "delay_by_class": {k: _written(v) for k, v in result.delay_by_class.items()},
+                **{
+                    key: {k: _written(v) for k, v in getattr(result, key).items()}
+                    for key in _BY_CLASS
+                },
                 "cost_difference": _written(result.difference(reference)),
             }
             for result in results
@@ -75,7 +80,7 @@ def load_results(path: PathLike) -> list[Result]:
                 Result(
                     **shared | {metric: _read(entry[metric]) for metric in METRICS},
                     **{key: entry[key] for key in ("agent", "oracle", "unstable", "growing")},
-                    delay_by_class={k: _read(v) for k, v in entry["delay_by_class"].items()},
+                    **{key: _read_by_class(entry[key]) for key in _BY_CLASS},
                     warnings=_sentences(entry["warnings"]),
                 )
                 for entry in entries
@@ -92,10 +97,8 @@ def _upgraded(entry: dict[str, Any], scenario: Scenario, protocol: Protocol) -> 
             "This result was saved by release 0.1, which could miss a growing backlog after so "
             "long a warm-up. Run it again."
         )
-    return entry | {
-        "invalid_actions": {"values": [None] * len(protocol.seeds)},
-        "warnings": warnings,
-    }
+    unmeasured: dict[str, Any] = {key: {"values": ()} for key in LATER_METRICS}
+    return unmeasured | {key: {} for key in _BY_CLASS} | entry | {"warnings": warnings}
 
 
 def _sentences(written: Any) -> tuple[str, ...]:
@@ -115,6 +118,10 @@ def _written(estimate: Estimate) -> dict[str, Any]:
 
 def _read(written: dict[str, Any]) -> Estimate:
     return Estimate.of(math.nan if value is None else value for value in written["values"])
+
+
+def _read_by_class(written: dict[str, Any]) -> Any:
+    return {name: _read(estimate) for name, estimate in written.items()}
 
 
 __getattr__ = partial(moved_name, __name__)

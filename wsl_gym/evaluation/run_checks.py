@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wsl_gym.errors import brief
-from wsl_gym.evaluation.course import Course
+from wsl_gym.evaluation.course import Course, too_few_cycles
 from wsl_gym.evaluation.link_memory import memory_slots
 from wsl_gym.evaluation.tally import Tally
 from wsl_gym.evaluation.trends import drifts
@@ -31,6 +31,11 @@ def setting_warnings(scenario: Scenario, warmup: int, slots: int) -> Iterator[st
         yield (
             f"An M-flow ends after {min(ends):,} slots, so it receives bits in {covered:,} of the "
             f"{slots:,} counted slots. To measure it, use warmup=0 and slots={min(ends)}."
+        )
+    if (pattern := scenario.load_pattern) and slots < _SETTLING_SPANS * pattern.cycle:
+        yield (
+            f"A cycle of the load takes {pattern.cycle:,} slots, so the run sees too few to weigh "
+            f"its phases or to judge stability. Count at least {_SETTLING_SPANS * pattern.cycle:,}."
         )
     lasting = [stream.packet_rate for stream in scenario.streams if stream.duration is None]
     if lasting and min(lasting) * slots < _FEWEST_PACKETS:
@@ -90,7 +95,7 @@ def _overload(scenario: Scenario) -> str:
 
 
 def _scarce_classes(scenario: Scenario, tally: Tally) -> Iterator[str]:
-    finished = tally.by_class[..., 0]
+    finished = tally.by_class["finished"]
     arriving = np.array([flow_class.arrival_rate > 0 for flow_class in scenario.classes], bool)
     lacking = arriving & (finished == 0).any(axis=0)
     few = arriving & ~lacking & (finished.sum(axis=0) < _FEWEST_FLOWS)
@@ -127,5 +132,7 @@ def _flows_outlast(tally: Tally, slots: int) -> bool:
 
 def _meant_to_change(scenario: Scenario, course: Course) -> bool:
     """A run over the life of an M-flow measures a passing state on purpose."""
+    if too_few_cycles(course.slots, scenario):
+        return True
     end = course.warmup + course.slots
     return any(s.duration and course.warmup < s.duration <= end for s in scenario.streams)

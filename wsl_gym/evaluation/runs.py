@@ -2,16 +2,40 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.arrays import (
-    Floats,
-)
+from wsl_gym.engine.arrays import Floats
 from wsl_gym.engine.cells import RESTART, Cells
+from wsl_gym.engine.model import NO_DEADLINE
 from wsl_gym.evaluation.course import NOTED, checkpoints
-from wsl_gym.evaluation.tally import new_tally
+from wsl_gym.evaluation.journal import new_journal
+from wsl_gym.evaluation.recording import Notes, Recorder
+from wsl_gym.evaluation.tally import Tally, new_tally
 from wsl_gym.scenario.scenario import Scenario
+
+Report = Callable[[int], None]
+_NO_JOURNAL = new_journal(0, 0, 0)
+
+
+class Played(NamedTuple):
+    """What some seeds counted."""
+
+    tally: Tally
+    sums: list[Floats]  # at each checkpoint, as a `Course` takes them
+    ends: list[int]  # the slot at which each seed ended
+    notes: list[Notes]  # none unless the run was recorded
+
+    @classmethod
+    def joined(cls, parts: Sequence["Played"]) -> "Played":
+        tallies, sums, ends, notes = zip(*parts, strict=True)
+        return cls(
+            Tally._make(map(np.concatenate, zip(*tallies, strict=True))),
+            list(map(np.concatenate, zip(*sums, strict=True))),
+            [end for each in ends for end in each],
+            [note for each in notes for note in each],
+        )
 
 
 class Run(ABC):
@@ -21,40 +45,68 @@ class Run(ABC):
         self.cells = Cells(scenario, len(seeds), scenario.max_flows or flow_limit)
         self.cells.seed(seeds)
         self.cells.order_all(RESTART)
-        self.tally = new_tally(len(seeds), len(scenario.classes))
-        self.sums: list[Floats] = []  # the sums at each checkpoint, as a `Course` takes them
+        self.tally, self.journal = new_tally(len(seeds), len(scenario.classes)), _NO_JOURNAL
+        self._recorder: Recorder | None = None
 
-    def play(self, warmup: int, slots: int, report: Callable[[int], None]) -> None:
+    def play(self, warmup: int, slots: int, report: Report, record: bool = False) -> Played:
         """`report` hears of progress, in slots summed over seeds, and may raise to stop the run."""
-        played, uncounted = 0, np.zeros_like(self._so_far())
-        for checkpoint in checkpoints(warmup, slots):
+        played, uncounted, sums = 0, np.zeros_like(self._so_far()), []
+        for checkpoint in checkpoints(warmup, slots, self.cells.scenario):
             self._play_period(checkpoint - played, report)
             played = checkpoint
-            self.sums.append(uncounted + self._so_far())
+            sums.append(uncounted + self._so_far())
             if checkpoint == warmup:
                 self._end_warmup()
-                uncounted = self.sums[-1] - self._so_far()
+                uncounted = sums[-1] - self._so_far()
+                if record:
+                    self._recorder = Recorder(self.cells)
+                    self.journal = self._recorder.journal
+        self._count_unfinished()
+        notes = self._recorder.notes if self._recorder else []
+        return Played(self.tally, sums, self.cells.state.cells["slot"].tolist(), notes)
 
-    def play_unwatched(self, warmup: int, slots: int, report: Callable[[int], None]) -> None:
+    def play_unwatched(self, warmup: int, slots: int, report: Report) -> None:
         """The same tally with no checkpoints, which would take longer than a short run does."""
         self._play_period(warmup, report)
         self._end_warmup()
         self._play_period(slots, report)
+        self._count_unfinished()
 
     def _end_warmup(self) -> None:
         # A seed that diverged in the warm-up keeps its counts: they are all that it has.
-        for part in self.tally:
+        parts: Any = self.tally
+        for part in parts:
             part[self.tally.totals["stopped"] == 0] = 0
+
+    def _count_unfinished(self) -> None:
+        """The oldest flows of each cell. Any others arrived in the slot after the run's last."""
+        if not (self._recorder or self.cells.model.settings["has_deadlines"][0]):
+            return
+        state, first = self.cells.state, len(self.cells.scenario.streams)
+        for lane, count in enumerate(self.tally.totals["unfinished"].tolist()):
+            flows, own = state.flows[lane][first : first + count], self.tally.by_class[lane]
+            due = flows["deadline"] != NO_DEADLINE
+            late = due & (state.cells["slot"][lane] - flows["born"] + 1 > flows["deadline"])
+            np.add.at(own["due"], flows["source"], due)
+            np.add.at(own["late"], flows["source"], late)
+            if self._recorder:
+                self._recorder.add_unfinished(lane, flows)
 
     def _so_far(self) -> Floats:
         return np.column_stack([self.tally.totals[name] for name in NOTED])
 
-    def _play_period(self, slots: int, report: Callable[[int], None]) -> None:
+    def _play_period(self, slots: int, report: Report) -> None:
         while slots:
-            played = slots if self.tally.totals["stopped"].all() else self._advance(slots)
+            if self.tally.totals["stopped"].all():
+                played = slots
+            elif self._recorder:
+                played = self._advance(min(slots, self._recorder.batch))
+                self._recorder.collect()
+            else:
+                played = self._advance(slots)
             slots -= played
             report(played * self.cells.lanes)
 
     @abstractmethod
     def _advance(self, most: int) -> int:
-        """Play between 1 and `most` slots, and say how many."""
+        """Play between 1 and `most` whole slots, and say how many."""

@@ -41,6 +41,9 @@ class Estimate:
             [self.mean, *self.values], [other.mean, *other.values], equal_nan=True
         )
 
+    def __hash__(self) -> int:
+        return hash(len(self.values))  # NaNs are equal here, but would not hash alike
+
     def __format__(self, spec: str) -> str:
         if math.isnan(self.mean):
             return "-"

@@ -1,34 +1,30 @@
 """What is counted in each slot of a run. Its memory does not grow with the run."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.arrays import (
-    Floats,
-    Ints,
-    Records,
-    zeros,
-)
+from wsl_gym.engine.arrays import Ints, Records, zero_rows, zeros
+from wsl_gym.engine.arrivals import arrival
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.model import Model
-from wsl_gym.engine.slot import begin_slot, serve
-from wsl_gym.engine.state import Lane
-
-# Delays below this have a bin each. Above it, a bin spans less than 1% of its delay.
-_EXACT_DELAYS, _BINS_PER_DOUBLING = 1024, 128
-_BINS = _EXACT_DELAYS + 23 * _BINS_PER_DOUBLING
+from wsl_gym.engine.model import NO_DEADLINE, Model
+from wsl_gym.engine.slot import Service, begin_slot, next_block, serve
+from wsl_gym.engine.state import Air, Lane
+from wsl_gym.evaluation import histograms
+from wsl_gym.evaluation.journal import BLOCKED, FINISHED, Journal, note_flow, note_slot
 
 
 class Totals:
     slots: int
+    decisions: int
     flows: int
     arrived: int
     blocked: int
     finished: int
     unfinished: int
     invalid_actions: int
+    transmissions: int
+    failures: int
     stopped: int
     cost: float
     long_queue: float
@@ -39,70 +35,107 @@ class Totals:
     delay_squared: float
 
 
+class ClassTotals:
+    """Sums over a class's finished flows. If it has a deadline, its other flows are `due` too."""
+
+    finished: int
+    due: int
+    late: int
+    delay: float
+    slowdown: float
+    throughput: float
+    throughput_squared: float
+
+
 class Tally(NamedTuple):
     totals: Records[Totals]  # [lane]
     delays: Ints  # [lane, bin]
-    by_class: Floats  # [lane, class, (flows finished, their total delay)]
+    throughputs: Ints  # [lane, bin]
+    by_class: Records[Records[ClassTotals]]  # [lane, class]
 
 
 def new_tally(lanes: int, classes: int) -> Tally:
     return Tally(
-        zeros(Totals, lanes), np.zeros((lanes, _BINS), np.int64), np.zeros((lanes, classes, 2))
+        zeros(Totals, lanes),
+        np.zeros((lanes, histograms.DELAY_BINS), np.int64),
+        np.zeros((lanes, histograms.THROUGHPUT_BINS), np.int64),
+        zero_rows(ClassTotals, lanes, classes),
     )
 
 
-def delay_quantile(histogram: Ints, share: float) -> float:
-    """The least delay that `share` of the finished flows did not exceed."""
-    running = np.cumsum(histogram)
-    if running[-1] == 0:
-        return math.nan
-    found = int(np.searchsorted(running, share * running[-1]))
-    return _delay_at(found if found < _EXACT_DELAYS else found + 0.5)
-
-
-def smooth_delay_quantile(histogram: Ints, share: float) -> float:
-    """The same without steps, for a search to follow: a bin's flows are spread evenly over it."""
-    running = np.cumsum(histogram)
-    if running[-1] == 0 or share > 1:
-        return math.nan
-    found = int(np.searchsorted(running, share * running[-1]))
-    return _delay_at(found + 1 - (running[found] - share * running[-1]) / histogram[found])
-
-
-def _delay_at(place: float) -> float:
-    if place < _EXACT_DELAYS:
-        return float(place)
-    return _EXACT_DELAYS * 2 ** ((place - _EXACT_DELAYS) / _BINS_PER_DOUBLING)
+@inline
+def play_decision(
+    model: Model, lane: Lane, air: Air | None, row: int, tally: Tally, journal: Journal, index: int
+) -> bool:
+    """Serve `row` and move on. True if that ended the slot."""
+    cell, totals = lane.cell, tally.totals[index]
+    if cell.block == 0:
+        _count_slot(model, lane, tally, journal, index)
+    service = serve(model, lane, air, row)
+    if service.empty_row and _holds_a_flow(lane):
+        totals.invalid_actions += 1
+    totals.decisions += 1
+    totals.transmissions += (service.sent > 0) | service.failed
+    totals.failures += service.failed
+    totals.sent += service.sent
+    totals.stream_sent += service.sent * (row < len(lane.buffers))
+    if service.delay:
+        _count_finished(model, cell.slot, service, tally, journal, index)
+    if next_block(lane, air):
+        return False
+    totals.unfinished = cell.short_flows
+    totals.backlog_rise -= cell.long_queue
+    begin_slot(model, lane, air)
+    totals.backlog_rise += cell.long_queue
+    if cell.blocked and not cell.capped:
+        totals.stopped = 1
+    return True
 
 
 @inline
-def play_slot(model: Model, lane: Lane, row: int, tally: Tally, index: int) -> None:
-    """Count the slot that the scheduler saw, serve `row`, and begin the next slot."""
-    cell, totals = lane.cell, tally.totals[index]
+def _count_slot(model: Model, lane: Lane, tally: Tally, journal: Journal, index: int) -> None:
+    cell, totals, recording = lane.cell, tally.totals[index], len(journal.counts) > 0
     totals.slots += 1
     totals.cost += cell.cost
     totals.flows += cell.short_flows
     totals.long_queue += cell.long_queue
     totals.arrived += cell.arrived
     totals.blocked += cell.blocked
-    sent, empty_row, delay, flow_class = serve(model, lane, row)
-    if empty_row and _holds_a_flow(lane):
-        totals.invalid_actions += 1
-    totals.sent += sent
-    totals.stream_sent += sent * (row < len(lane.buffers))
-    totals.unfinished = cell.short_flows
-    if delay:
-        totals.finished += 1
-        totals.delay += delay
-        totals.delay_squared += np.float64(delay) * delay
-        tally.delays[index, _delay_bin(delay)] += 1
-        tally.by_class[index, flow_class, 0] += 1
-        tally.by_class[index, flow_class, 1] += delay
-    totals.backlog_rise -= cell.long_queue
-    begin_slot(model, lane)
-    totals.backlog_rise += cell.long_queue
-    if cell.blocked and not model.settings[0].capped:
-        totals.stopped = 1
+    if recording:
+        note_slot(journal, index, cell)
+    if recording or model.settings[0].has_deadlines:
+        for number in range(cell.arrived - cell.blocked, cell.arrived):
+            source, size, _ = arrival(model, cell, number)
+            due = model.classes[source].deadline != NO_DEADLINE
+            tally.by_class[index][source].due += due
+            tally.by_class[index][source].late += due
+            if recording:
+                note_flow(journal, index, BLOCKED, source, cell.slot, size, np.nan, np.nan)
+
+
+@inline
+def _count_finished(
+    model: Model, slot: int, service: Service, tally: Tally, journal: Journal, index: int
+) -> None:
+    delay, source, size = service.delay, service.flow_class, service.size
+    totals, own = tally.totals[index], tally.by_class[index][np.uint64(source)]
+    throughput, deadline = size / delay, model.classes[np.uint64(source)].deadline
+    slowdown = delay * min(service.mean_rate / size, 1.0)
+    totals.finished += 1
+    totals.delay += delay
+    totals.delay_squared += np.float64(delay) * delay
+    tally.delays[index, histograms.delay_bin(delay)] += 1
+    tally.throughputs[index, histograms.throughput_bin(throughput)] += 1
+    own.finished += 1
+    own.delay += delay
+    own.slowdown += slowdown
+    own.throughput += throughput
+    own.throughput_squared += throughput * throughput
+    if deadline != NO_DEADLINE:
+        own.due += 1
+        own.late += delay > deadline
+    if len(journal.counts):
+        note_flow(journal, index, FINISHED, source, slot - delay + 1, int(size), delay, slowdown)
 
 
 @inline
@@ -111,10 +144,3 @@ def _holds_a_flow(lane: Lane) -> bool:
     for row in range(len(lane.buffers)):
         flows += lane.buffers[row].present
     return flows > 0
-
-
-@inline
-def _delay_bin(delay: int) -> int:
-    if delay < _EXACT_DELAYS:
-        return delay
-    return _EXACT_DELAYS + int(math.log2(delay / _EXACT_DELAYS) * _BINS_PER_DOUBLING)

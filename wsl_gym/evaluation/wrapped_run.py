@@ -44,15 +44,16 @@ class WrappedRun(Run):
             running = np.flatnonzero(self.tally.totals["stopped"] == 0).tolist()
             if not running:
                 return slot
-            self._decide_next_slot(running)
-            rows = np.zeros(self.cells.lanes, np.int64)
-            rows[running] = [self._served[lane].popleft() for lane in running]
-            play_actions(self.cells.model, self.cells.state, rows, self.tally)
+            for _ in range(self.cells.scenario.blocks):
+                self._decide_next(running)
+                rows = np.zeros(self.cells.lanes, np.int64)
+                rows[running] = [self._served[lane].popleft() for lane in running]
+                play_actions(self, rows)
         for env in self._envs:
             env.unwrapped.check_scenario()
         return slots
 
-    def _decide_next_slot(self, running: list[int]) -> None:
+    def _decide_next(self, running: list[int]) -> None:
         for _ in range(_MOST_STEPS_IN_A_SLOT):
             if all(self._served[lane] for lane in running):
                 return
