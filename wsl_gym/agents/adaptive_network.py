@@ -6,19 +6,25 @@ from itertools import accumulate
 
 import numpy as np
 
-from wsl_gym.agents.adaptive_weights import ADAPTED, CONTEXT, HIDDEN, SHAPES, AdaptiveWeights
+from wsl_gym.agents.adaptive_weights import (
+    ADAPTED,
+    BIAS,
+    CELL_UNITS,
+    CONTEXT,
+    HIDDEN,
+    RIVAL,
+    SHAPES,
+    AdaptiveWeights,
+)
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
-from wsl_gym.engine.arrays import (
-    Floats,
-    Ints,
-    Singles,
-)
+from wsl_gym.engine.arrays import Floats, Ints, Singles
 from wsl_gym.engine.jit import arithmetic, inline
-from wsl_gym.engine.reading import Seen, flow_at
+from wsl_gym.engine.reading import Seen, flow_at, streams_shown
 from wsl_gym.envs.adaptive_features import (
     CELL_FEATURES,
     FLOW_FEATURES,
+    SHARED_FEATURES,
     CostWeights,
     write_cell_features,
     write_flow_features,
@@ -33,10 +39,10 @@ _STREAM = _STREAM_ADAPTER - _ADAPTER
 
 @arithmetic
 def _cell_layer(features: Singles, weights: Singles, out: Singles) -> None:
-    for unit in range(HIDDEN):
+    for unit in range(CELL_UNITS):
         total = _ZERO
         for k in range(CELL_FEATURES):
-            total += features[k] * weights[k * HIDDEN + unit]
+            total += features[k] * weights[k * CELL_UNITS + unit]
         out[unit] = total if total > _ZERO else _ZERO
 
 
@@ -54,40 +60,53 @@ def _adapt(context: Singles, weights: Singles, out: Singles) -> None:
 def _flow_score(features: Singles, adapted: Singles, weights: Singles) -> np.float32:
     score = _ZERO
     for unit in range(HIDDEN):
-        total = adapted[FLOW_FEATURES + unit]
+        total = adapted[BIAS + unit]
         for k in range(FLOW_FEATURES):
             total += features[k] * weights[k * HIDDEN + unit]
         active = total if total > _ZERO else _ZERO
-        score += active * weights[FLOW_FEATURES * HIDDEN + unit] + features[unit] * adapted[unit]
+        score += active * weights[FLOW_FEATURES * HIDDEN + unit]
+        # The linear part, in the same vector instructions. `features` ends in zeros.
+        score += features[unit] * adapted[unit] + features[HIDDEN + unit] * adapted[HIDDEN + unit]
     return score
 
 
 @inline
 def _score(seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Floats) -> int:
-    contenders = 0
+    shorts = streams = 0
     for row in range(len(scores)):
         flow = flow_at(seen, row)
         can_send = (flow.queue > 0) & (flow.rate > 0)
-        contenders += can_send
+        streams += can_send & (flow.long_lived != 0)
+        shorts += can_send & (flow.long_lived == 0)
         scores[row] = 0 if can_send else PASSED_OVER if flow.present else ABSENT
-    if contenders < 2:
+    if shorts + streams < 2:
         return len(scores)
 
-    costs, weights = CostWeights(numbers[0], numbers[1]), numbers[2:].view(np.float32)
+    costs, weights = CostWeights(numbers[0], numbers[1], numbers[2]), numbers[3:].view(np.float32)
     room = work.view(np.float32)
-    context, adapted, features = room[:CONTEXT], room[CONTEXT:], room[CONTEXT + ADAPTED :]
-    usual = write_cell_features(seen, len(scores), costs, context)
+    context, adapted = room[:CONTEXT], room[CONTEXT:]
+    features, rival = room[CONTEXT + ADAPTED :], room[CONTEXT + ADAPTED + 2 * HIDDEN :]
+    cell = write_cell_features(seen, len(scores), costs, context)
     _cell_layer(context, weights[_CELL:], context[CELL_FEATURES:])
-    adapted_for = -1
-    for row in range(len(scores)):
-        if scores[row] == 0:
+    features[FLOW_FEATURES : 2 * HIDDEN] = 0
+    best, level = ABSENT, 0.0
+    # The short flows come first, since streams are weighed against the best of them.
+    for of_streams in range(0 if shorts else 1, 2 if streams else 1):
+        own = weights[_STREAM * of_streams :]
+        _adapt(context, own[_ADAPTER:], adapted)
+        if of_streams and shorts:
+            level = best
+            for k in range(SHARED_FEATURES):
+                level += rival[k] * adapted[RIVAL + k]
+        for row in range(streams_shown(seen) if of_streams else len(scores)):
             flow = flow_at(seen, row)
-            kind = _STREAM if flow.long_lived else 0
-            if kind != adapted_for:
-                _adapt(context, weights[_ADAPTER + kind :], adapted)
-                adapted_for = kind
-            write_flow_features(flow, usual, costs, features)
-            scores[row] = _flow_score(features, adapted, weights[_FLOW + kind :])
+            if scores[row] == 0 and flow.long_lived == of_streams:
+                write_flow_features(flow, cell, features)
+                scores[row] = level + _flow_score(features, adapted, own[_FLOW:])
+                if scores[row] > best:
+                    best = scores[row]
+                    for k in range(SHARED_FEATURES):
+                        rival[k] = features[k]
     return len(scores)
 
 
@@ -114,7 +133,7 @@ class AdaptiveAgent(CompiledAgent):
         return np.concatenate([costs, self._vector.view(np.float64)])
 
     def work_size(self, rows: int) -> int:
-        return CONTEXT + ADAPTED + FLOW_FEATURES
+        return CONTEXT + ADAPTED + 2 * HIDDEN + SHARED_FEATURES
 
     def fingerprint(self) -> str:
         digest = hashlib.sha256(self._vector.tobytes()).hexdigest()[:16]

@@ -1,5 +1,6 @@
 """The weights of the adaptive network: version 2 of the policy format."""
 
+from collections.abc import Collection
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -7,39 +8,48 @@ import numpy as np
 from wsl_gym.agents.weights_file import check_layer, write_layers
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.envs import adaptive_features as f
-from wsl_gym.envs.adaptive_features import CELL_FEATURES, DEFAULT_COSTS, FLOW_FEATURES
+from wsl_gym.envs.adaptive_features import (
+    CELL_FEATURES,
+    DEFAULT_COSTS,
+    FLOW_FEATURES,
+    SHARED_FEATURES,
+)
 from wsl_gym.files import PathLike
 
-HIDDEN = FLOW_FEATURES
-CONTEXT, ADAPTED = CELL_FEATURES + HIDDEN, FLOW_FEATURES + HIDDEN
+# The sizes are constants, which lets the forward pass compile to vector instructions.
+CELL_UNITS, HIDDEN = 8, 16
+CONTEXT = CELL_FEATURES + CELL_UNITS
+BIAS, RIVAL = FLOW_FEATURES, FLOW_FEATURES + HIDDEN  # where these begin in an adapter's output
+ADAPTED = RIVAL + SHARED_FEATURES
 _EACH_KIND = ((CONTEXT, ADAPTED), (FLOW_FEATURES, HIDDEN), (HIDDEN,))
-SHAPES = ((CELL_FEATURES, HIDDEN), *_EACH_KIND, *_EACH_KIND)
-Matrix = Singles
+SHAPES = ((CELL_FEATURES, CELL_UNITS), *_EACH_KIND, *_EACH_KIND)
 
 
 class AdaptiveWeights(NamedTuple):
     """The cell sets the weights by which its flows are scored. For cell features c:
 
         context = [c, relu(c @ cell)]
-        [linear, bias] = context @ adapter
+        [linear, bias, rival] = context @ adapter
         score = f @ linear + relu(f @ flow + bias) @ output
 
     for a flow's features f. Short flows and streams each have their own adapter, flow and output.
+    A stream adds the best short flow's score, and that flow's first features @ rival. So it is
+    served if the rest is above 0, however the short flows' scores are scaled.
     """
 
-    cell: Matrix
-    short_adapter: Matrix
-    short_flow: Matrix
-    short_output: Matrix
-    stream_adapter: Matrix
-    stream_flow: Matrix
-    stream_output: Matrix
+    cell: Singles
+    short_adapter: Singles
+    short_flow: Singles
+    short_output: Singles
+    stream_adapter: Singles
+    stream_flow: Singles
+    stream_output: Singles
     # The cost weights that it assumes where it is told none.
-    costs: Matrix = np.array(DEFAULT_COSTS, np.float32)
+    costs: Singles = np.array(DEFAULT_COSTS, np.float32)
 
     @classmethod
     def untrained(cls, seed: int = 0) -> Self:
-        """Close to the cμ rule: serve what relieves the most cost a slot, near its peak rate."""
+        """It favours small flows near their peak rate, and streams whose bits have cost much."""
         normal = np.random.default_rng(seed).standard_normal
         weights = cls(*(np.zeros(shape, np.float32) for shape in SHAPES))
         weights.cell[:] = normal(weights.cell.shape) / CELL_FEATURES**0.5
@@ -48,28 +58,42 @@ class AdaptiveWeights(NamedTuple):
             # Units come in twins that cancel, so they start silent but can learn at once.
             flow[:, 1::2] = flow[:, ::2]
             output[:] = np.resize([0.5, -0.5], HIDDEN)
-            adapter[0, [f.OVER_PEAK, f.OVER_USUAL]] = 3, 0.5
-        weights.short_adapter[0, f.SLOTS_LEFT] = -1
-        weights.stream_adapter[0, [f.COST_RELIEF, f.FULLNESS, f.SLOTS_LEFT]] = 0.7, 2, 0.3
+            adapter[0, [f.OVER_PEAK, f.OVER_AHEAD]] = 3, 0.5
+        weights.short_adapter[0, [f.OVER_USUAL, f.SLOTS_LEFT, f.WEIGHT]] = 0.5, -1, 1
+        weights.stream_adapter[0, [f.OVERDUE, f.FULLNESS, RIVAL + f.OVER_PEAK]] = 2, 0.5, -2
         return weights
 
-    def stacked(self) -> Matrix:
+    def stacked(self) -> Singles:
         """All the weights as one checked vector."""
-        for name, part, shape in zip(self._fields, self, (*SHAPES, (2,)), strict=True):
+        for name, part, shape in zip(
+            self._fields, self, (*SHAPES, (len(DEFAULT_COSTS),)), strict=True
+        ):
             check_layer(name, part, shape)
         return np.concatenate([np.ravel(part) for part in self[:-1]], dtype=np.float32)
 
-    def with_values(self, vector: Matrix) -> Self:
+    def with_values(self, vector: Singles) -> Self:
         """The inverse of `stacked`."""
         parts = np.split(vector, np.cumsum([np.size(part) for part in self[:-2]]))
         return type(self)._make([*map(np.reshape, parts, SHAPES), self.costs])
 
-    def noise_scales(self) -> Matrix:
-        """How far to perturb each weight, so that every array moves the scores about alike."""
-        scales = type(self)(*(np.full(shape, 0.5, np.float32) for shape in SHAPES))
-        for adapter in (scales.short_adapter, scales.stream_adapter):
-            adapter[:] = 0.25
+    def noise_scales(self, settings: Collection[str]) -> Singles:
+        """How far evolution perturbs and moves each weight, in cells with these settings.
+
+        Weights that no run can inform only gather noise, so the less vital ones move slowly.
+        """
+        scales = type(self)(*(np.full(shape, 0.3, np.float32) for shape in SHAPES))
+        for adapter, flow, _ in (scales[1:4], scales[4:7]):
+            adapter[:] = 0.1
+            adapter[:, :SHARED_FEATURES] = 0.25
+            adapter[:, f.CONSTANT] = 0.4
             adapter[0] = 1.5
+            for setting, (of_flow, of_cell) in f.OF_SETTING.items():
+                if setting not in settings:
+                    adapter[:, of_flow] = adapter[of_cell] = flow[of_flow] = scales.cell[
+                        of_cell
+                    ] = 0
+        scales.stream_adapter[:, RIVAL + f.WEIGHT] *= "weight" in settings
+        scales.short_adapter[:, RIVAL:] = 0
         return scales.stacked()
 
     def save(self, path: PathLike) -> None:

@@ -9,7 +9,8 @@ from pydantic import Field
 from wsl_gym.agents.link_facts import FlowTruth
 from wsl_gym.agents.rules import index_rule, row_rule
 from wsl_gym.agents.scorers import Flows
-from wsl_gym.engine.observe import Cell, Flow
+from wsl_gym.engine.layout import Cell, Flow
+from wsl_gym.engine.model import NO_DEADLINE
 
 PAPER_ALPHA = 50.0
 Positive = Annotated[float, Field(gt=0)]
@@ -120,10 +121,63 @@ def exp(flows: Flows, cell: Cell, urgency: Positive = 0.1) -> int:
 
 @index_rule(alpha=PAPER_ALPHA, workload=peak_workload)
 def sized(
-    flow: Flow, cell: Cell, a: Power = 2.0, b: Power = 1.0, c: Power = 1.0, bonus: Positive = 4.0
+    flow: Flow, cell: Cell, a: Power = 6.0, b: Power = 2.0, c: Power = 0.5, bonus: Positive = 30.0
 ) -> float:
     near_peak = flow.rate / max(flow.peak_rate, 1.0)
     return near_peak**a * flow.rate**b / flow.queue**c * (1 + bonus * flow.can_finish)
+
+
+@index_rule
+def edf(flow: Flow, cell: Cell) -> float:
+    """Flows that are late already have the earliest deadlines. The rate only settles ties."""
+    if flow.rate == 0:
+        return -math.inf
+    return flow.age - flow.deadline + flow.rate / flow.peak_rate / 2
+
+
+@index_rule
+def mlwdf(flow: Flow, cell: Cell, patience: Positive = 100.0) -> float:
+    """`patience` stands in for the deadline of a flow that has none."""
+    target = patience if flow.deadline == NO_DEADLINE else flow.deadline
+    return flow.weight * flow.age / target * flow.rate / max(flow.mean_rate, 1 / _HUGE)
+
+
+def cost_rate(flow: Flow, urgency: float) -> float:
+    """Its weight, raised as its deadline nears, and by `urgency` once that has passed."""
+    return flow.weight * (1 + urgency / (1 + flow.slots_left) * (flow.deadline != NO_DEADLINE))
+
+
+@index_rule(alpha=PAPER_ALPHA)
+def weighted_wslo(flow: Flow, cell: Cell, urgency: Positive = 1.0) -> float:
+    return cost_rate(flow, urgency) * wslo(flow, cell, math.inf)
+
+
+@index_rule
+def weighted_pf(flow: Flow, cell: Cell, urgency: Positive = 1.0) -> float:
+    return cost_rate(flow, urgency) * pf(flow, cell)
+
+
+@index_rule
+def weighted_maxrate(flow: Flow, cell: Cell, urgency: Positive = 1.0) -> float:
+    return cost_rate(flow, urgency) * flow.rate
+
+
+@index_rule
+def weighted_srpt(flow: Flow, cell: Cell, power: Power = 1.0, urgency: Positive = 1.0) -> float:
+    return cost_rate(flow, urgency) * srpt(flow, cell, power)
+
+
+@index_rule(alpha=PAPER_ALPHA, workload=peak_workload)
+def weighted_sized(
+    flow: Flow,
+    cell: Cell,
+    a: Power = 6.0,
+    b: Power = 2.0,
+    c: Power = 0.5,
+    bonus: Positive = 30.0,
+    urgency: Positive = 1.0,
+) -> float:
+    return cost_rate(flow, urgency) * sized(flow, cell, a, b, c, bonus)
 
 
 @index_rule(alpha=PAPER_ALPHA, workload=peak_workload)
@@ -135,5 +189,6 @@ def wslo_at_peak(flow: Flow, cell: Cell) -> float:
 
 RULES = (
     wslu, wslo, wsls, ws, maxweight, delay, random, roundrobin, maxrate, pf, rb, srpt, pi,
-    hol, log, exp, sized,
+    hol, log, exp, sized, edf, mlwdf,
+    weighted_wslo, weighted_pf, weighted_maxrate, weighted_srpt, weighted_sized,
 )  # fmt: skip

@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -11,10 +11,7 @@ from numpy.typing import NDArray
 
 from wsl_gym.agents.decide import UNDECIDED, Decider, Scratch
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.engine.arrays import (
-    Floats,
-    Ints,
-)
+from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.cells import Truth
 from wsl_gym.engine.observe import COLUMNS
 from wsl_gym.envs.observation import Observation, as_batch, row_count, view
@@ -34,6 +31,9 @@ class CompiledAgent(Agent):
     effort = 1
     # The package's own agents give a row, with a warning, for an array that is no observation.
     forgives_noise = True
+
+    # For a shipped policy: the settings of a scenario that its training never met.
+    untrained_for: Callable[[Scenario], list[str]] | None = None
 
     def __init__(self, name: str, seed: int = 0) -> None:
         self.name, self.seed = name, whole_number("seed", seed, 0, MAX_SEED)
@@ -59,6 +59,11 @@ class CompiledAgent(Agent):
 
     def prepare(self, scenario: Scenario) -> None:
         self.numbers(scenario)
+
+    def cautions(self, scenario: Scenario) -> list[str]:
+        if self.untrained_for and (new := self.untrained_for(scenario)):
+            return [f"This policy was not trained with {' or '.join(new)}. Train one that is."]
+        return super().cautions(scenario)
 
     def choose(self, observations: Observation, truth: Truth | None) -> NDArray[np.int64]:
         observations = as_batch(observations)
@@ -86,7 +91,7 @@ class CompiledAgent(Agent):
 
     def nan_error(self, observation: Observation, scores: Floats) -> InputError:
         row = int(np.isnan(scores).argmax())
-        values = zip(COLUMNS, view(observation).rows[row], strict=True)
+        values = zip(COLUMNS, view(observation).rows[row], strict=False)
         flow = ", ".join(f"{column}={value:g}" for column, value in values)
         return InputError(f"{self.name} gave an index of NaN to row {row}, which has {flow}")
 

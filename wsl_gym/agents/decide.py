@@ -2,20 +2,14 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.engine.arrays import (
-    Bits,
-    Floats,
-    Ints,
-    Singles,
-)
+from wsl_gym.engine.arrays import Bits, Floats, Ints, Singles
 from wsl_gym.engine.draws import below, draw
-from wsl_gym.engine.jit import compile_for, inline, kernel
+from wsl_gym.engine.jit import compile_for, inline, kernel, renamed
 from wsl_gym.engine.reading import Seen, rows_shown
 from wsl_gym.engine.state import Lane, new_state
 
@@ -84,8 +78,7 @@ class Decider:
 
     def _bound(self, entry_point: Any) -> Any:
         # Not a closure, which Numba would not find again in its cache.
-        name = f"{entry_point.__name__}_{self.label}"
-        return FunctionType(entry_point.__code__, {**globals(), "_scorer": self.scorer}, name)
+        return renamed(entry_point, self.label, _scorer=self.scorer)
 
 
 _scorer: Scorer  # given to each copy of the two functions below

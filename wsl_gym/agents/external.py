@@ -14,6 +14,7 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.raw_view import is_raw_space
 from wsl_gym.agents.trained_view import Normaliser, TrainedView, is_harmless, layers_of
 from wsl_gym.engine.cells import Truth, allowed_actions, checked_actions
+from wsl_gym.engine.layout import is_wide
 from wsl_gym.envs.candidates import CANDIDATES, candidate_space, chosen_rows, find_candidates
 from wsl_gym.envs.observation import Observation, as_batch, observation_space, row_count
 from wsl_gym.errors import InputError, brief
@@ -63,7 +64,13 @@ class PredictorAgent(Agent):
             self._check_spaces(None, None)
         else:
             rows = len(scenario.streams) + scenario.max_flows
-            self._check_spaces(observation_space(rows), gym.spaces.Discrete(rows))
+            self._check_spaces(
+                observation_space(rows, self.sees_wide(scenario)), gym.spaces.Discrete(rows)
+            )
+
+    def sees_wide(self, scenario: Scenario) -> bool:
+        space = self.view.observation_space
+        return is_wide(space.shape[-1]) if is_raw_space(space) else super().sees_wide(scenario)
 
     def prepare_through(self, env: gym.Env[Any, Any]) -> None:
         """`prepare`, for a run in which the agent acts on this wrapped env."""

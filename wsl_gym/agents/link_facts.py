@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.engine.arrays import (
-    Floats,
-)
+from wsl_gym.engine.arrays import Floats
 from wsl_gym.engine.jit import inline
 from wsl_gym.scenario.scenario import Scenario
 

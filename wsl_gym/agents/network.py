@@ -5,14 +5,10 @@ import numpy as np
 from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
 from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
 from wsl_gym.agents.weights import PolicyWeights
-from wsl_gym.engine import observe as o
-from wsl_gym.engine.arrays import (
-    Floats,
-    Ints,
-    Singles,
-)
+from wsl_gym.engine import layout as o
+from wsl_gym.engine.arrays import Floats, Ints, Singles
 from wsl_gym.engine.jit import arithmetic, inline
-from wsl_gym.engine.observe import at, observation_size
+from wsl_gym.engine.layout import at, observation_size, place_in
 from wsl_gym.engine.reading import Seen, written
 from wsl_gym.envs.features import (
     CELL_FEATURES,
@@ -73,12 +69,21 @@ def _score(seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Flo
     units, room = work[:hidden].view(np.int64), work[hidden:].view(np.float32)
     context, first, second = room[:hidden], room[hidden : 2 * hidden], room[2 * hidden : 3 * hidden]
     features = room[3 * hidden : 3 * hidden + len(_IN_ORDER)]
-    observation = written(seen, room[3 * hidden + len(_IN_ORDER) :])
+    observation = written(seen, room[3 * hidden + len(_IN_ORDER) :][: at(len(scores), 0)])
     contenders = 0
     for row in range(len(scores)):
-        can_send = observation[at(row, o.QUEUE)] > 0 and observation[at(row, o.RATE)] > 0
+        can_send = (
+            observation[place_in(observation, row, o.QUEUE)] > 0
+            and observation[place_in(observation, row, o.RATE)] > 0
+        )
         contenders += can_send
-        scores[row] = 0 if can_send else PASSED_OVER if observation[at(row, o.PRESENT)] else ABSENT
+        scores[row] = (
+            0
+            if can_send
+            else PASSED_OVER
+            if observation[place_in(observation, row, o.PRESENT)]
+            else ABSENT
+        )
     if contenders < 2:
         return len(scores)
     scales = write_cell_features(observation, features)

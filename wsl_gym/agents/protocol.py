@@ -44,6 +44,14 @@ class Agent(ABC):
     def prepare(self, scenario: Scenario) -> None:  # noqa: B027
         """Called before a run. Refuse here a scenario that the agent cannot schedule."""
 
+    def sees_wide(self, scenario: Scenario) -> bool:
+        """Whether a run shows it the observations of WSLCell-v0."""
+        return bool(scenario.cell_settings)
+
+    def cautions(self, scenario: Scenario) -> list[str]:
+        """Sentences to stand beside its score in this scenario."""
+        return []
+
     def fingerprint(self) -> str:
         """Text that differs between agents that may choose differently."""
         return self.name
@@ -68,6 +76,12 @@ class Outer(Agent):
     """An agent that acts by way of another."""
 
     agent: Agent
+
+    def sees_wide(self, scenario: Scenario) -> bool:
+        return self.agent.sees_wide(scenario)
+
+    def cautions(self, scenario: Scenario) -> list[str]:
+        return self.agent.cautions(scenario)
 
     @abstractmethod
     def around(self, agent: Agent) -> Agent:

@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from wsl_gym.engine.layout import is_wide
 from wsl_gym.envs.observation import observation_space, row_count, view
 from wsl_gym.errors import InputError
 
@@ -15,7 +16,7 @@ def is_raw_space(space: Any) -> bool:
     if not isinstance(space, spaces.Box):
         return False
     try:
-        return space == observation_space(row_count(space.low))
+        return space == observation_space(row_count(space.low), is_wide(space.low.shape[-1]))
     except InputError:
         return False
 

@@ -1,6 +1,7 @@
 """The built-in agents by name."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from wsl_gym.agents.decide import Decider
 from wsl_gym.agents.network import NetworkAgent
 from wsl_gym.agents.rules import RuleAgent, named_with
 from wsl_gym.agents.weights import PolicyWeights, Weights
-from wsl_gym.envs.adaptive_features import CostWeights
+from wsl_gym.envs.adaptive_features import DEFAULT_COSTS, CostWeights
 from wsl_gym.errors import check_names
 from wsl_gym.scenario.scenario import Scenario
 
@@ -53,8 +54,21 @@ def default_options(agent: str) -> Mapping[str, float | None]:
 def builtin_agent(name: str, options: Mapping[str, Any]) -> CompiledAgent:
     check_names([name], agent_names(), "agent")
     if name in SHIPPED:
-        return network_agent(name, PolicyWeights.load(SHIPPED[name]), options)
+        agent = network_agent(name, PolicyWeights.load(SHIPPED[name]), options)
+        agent.untrained_for = partial(_not_trained_for, name)
+        return agent
     return Baseline(_FORMS[name], name, options)
+
+
+def _not_trained_for(name: str, scenario: Scenario) -> list[str]:
+    new = [*scenario.cell_settings, *["load_pattern"] * bool(scenario.load_pattern)]
+    if name == "pretrained-ftp":
+        new = [setting for setting in new if setting not in ("carrier", "a fading link")]
+        new += ["streams"] * bool(scenario.streams) + ["other links"] * (not scenario.fading_links)
+    if name == "pretrained-v1":
+        costs = zip(CostWeights._fields[:2], DEFAULT_COSTS, strict=False)
+        new += [f"this {key}" for key, default in costs if getattr(scenario, key) != default]
+    return new
 
 
 def network_agent(name: str, weights: Weights, options: Mapping[str, Any]) -> CompiledAgent:

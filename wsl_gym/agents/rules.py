@@ -21,10 +21,8 @@ from wsl_gym.agents.digest import digest
 from wsl_gym.agents.link_facts import FlowTruth, fact_table
 from wsl_gym.agents.parameters import REQUIRED, Value, parameters_after
 from wsl_gym.agents.scorers import FLOW_ROW, RowOutOfRangeError, index_scorer, row_scorer
-from wsl_gym.engine.arrays import (
-    Floats,
-)
-from wsl_gym.engine.observe import WIDTH, Cell, Flow
+from wsl_gym.engine.arrays import Floats
+from wsl_gym.engine.layout import WIDE_WIDTH, Cell, Flow
 from wsl_gym.errors import InputError, brief, check_names, positive_number
 from wsl_gym.files import blamed_on
 from wsl_gym.scenario.base import none_if_unlimited
@@ -167,7 +165,7 @@ class RuleAgent(CompiledAgent):
         self.decider()
 
     def work_size(self, rows: int) -> int:
-        return rows * WIDTH * isinstance(self.form, RowForm)
+        return rows * WIDE_WIDTH * isinstance(self.form, RowForm)
 
     def fingerprint(self) -> str:
         return f"{self.name} {digest(self)}"

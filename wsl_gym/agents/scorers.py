@@ -11,17 +11,14 @@ from numba.extending import overload
 
 from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Scorer
 from wsl_gym.agents.link_facts import truth_of
-from wsl_gym.engine.arrays import (
-    Floats,
-    Ints,
-)
+from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.jit import inline, rule_code
-from wsl_gym.engine.observe import COLUMNS, WIDTH, Cell, Flow
+from wsl_gym.engine.layout import WIDE_WIDTH, Cell, Flow
 from wsl_gym.engine.reading import Seen, cell_of, flow_at, streams_shown
 
 Function = Callable[..., Any]
 # What a row rule's `flows` is an array of.
-FLOW_ROW = np.dtype((np.record, [(column, "f8") for column in COLUMNS]))
+FLOW_ROW = np.dtype((np.record, [(column, "f8") for column in Flow._fields]))
 Flows = np.recarray[Any, Any]
 _LOWEST_INDEX = PASSED_OVER / 2
 
@@ -61,19 +58,23 @@ def index_scorer(
         shorts = scores[streams:]
         for place in range(len(shorts)):
             row = streams + place
-            shorts[place] = index_of(flow_at(seen, row), cell, sources, row, facts, parameters)
+            flow = flow_at(seen, row)
+            if flow.queue:
+                shorts[place] = index_of(flow, cell, sources, row, facts, parameters)
+            else:  # all that it has left awaits a retry
+                shorts[place] = PASSED_OVER
         return len(scores)
 
     return inline(score)
 
 
 def row_scorer(choose: Function, kinds: Sequence[type]) -> Scorer:
-    """Its `work` holds WIDTH numbers a row."""
+    """Its `work` holds WIDE_WIDTH numbers a row."""
     read_parameters = _parameter_reader(kinds)
 
     @rule_code
     def chosen(values: Floats, rows: int, cell: Cell, parameters: Any) -> int:
-        row = choose(_as_flows(values[: rows * WIDTH]), cell, *parameters)
+        row = choose(_as_flows(values[: rows * WIDE_WIDTH]), cell, *parameters)
         if not 0 <= row < rows:
             raise RowOutOfRangeError(row, rows)
         return row
@@ -82,8 +83,8 @@ def row_scorer(choose: Function, kinds: Sequence[type]) -> Scorer:
         waiting = False
         for row in range(len(scores)):
             flow = flow_at(seen, row)
-            for column in range(WIDTH):
-                work[row * WIDTH + column] = flow[column]
+            for column in range(WIDE_WIDTH):
+                work[row * WIDE_WIDTH + column] = flow[column]
             scores[row] = PASSED_OVER if flow.present else ABSENT
             waiting |= flow.queue > 0
         if waiting:

@@ -14,12 +14,12 @@ from numba.extending import is_jitted
 
 from wsl_gym.agents.link_facts import FlowTruth
 from wsl_gym.engine.jit import rule_code
-from wsl_gym.engine.observe import COLUMNS, TOTALS
+from wsl_gym.engine.layout import Cell, Flow
 from wsl_gym.errors import InputError, check_names, printable
 
 # Numba has its own versions of these packages' functions, and their constants do not change.
 _LIBRARIES = ("numpy", "numba", "math", "cmath", "random", "operator", "builtins", "scipy")
-_FIELDS = {"Flow": COLUMNS, "Record": COLUMNS, "Cell": TOTALS, "FlowTruth": FlowTruth._fields}
+_KINDS: dict[str, Any] = {"Flow": Flow, "Record": Flow, "Cell": Cell, "FlowTruth": FlowTruth}
 _UNKNOWN_FIELD = re.compile(r"Unknown attribute '(\w+)' of type .*?(Flow\w*|Cell|Record)\(")
 
 
@@ -157,7 +157,7 @@ def _explain(function: FunctionType, report: str) -> str:
     cause = next(causes, "").strip().rstrip(":")[:160]
     if unknown := _UNKNOWN_FIELD.search(report):
         try:
-            check_names([unknown[1]], _FIELDS[unknown[2]], "column")
+            check_names([unknown[1]], _KINDS[unknown[2]]._fields, "column")
         except InputError as error:
             cause = str(error)
     else:

@@ -1,5 +1,6 @@
 """The weights of the flow network, and the loading of any policy's."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -55,7 +56,7 @@ class PolicyWeights(NamedTuple):
             new.reshape(old.shape) for new, old in zip(parts, self, strict=True)
         )
 
-    def noise_scales(self) -> Matrix:
+    def noise_scales(self, settings: Collection[str]) -> Matrix:
         """How far evolution perturbs each weight: in proportion to its array's."""
         scales = [np.full(part.size, 0.2 * np.sqrt(np.mean(part**2)) + 1e-3) for part in self]
         return np.concatenate(scales, dtype=np.float32)

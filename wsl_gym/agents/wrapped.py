@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from wsl_gym.agents.external import FunctionAgent, PredictorAgent
 from wsl_gym.agents.protocol import Agent, Outer
 from wsl_gym.engine.cells import Truth
-from wsl_gym.engine.observe import FREE_PLACES
+from wsl_gym.engine.layout import FREE_PLACES
 from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.observation import Observation
 from wsl_gym.errors import InputError, brief
@@ -24,7 +24,8 @@ Wrapper = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 class RecordingEnv(DownlinkEnv):
     """A real env that notes the row served in each slot, whatever its wrappers do."""
 
-    def __init__(self, scenario: Scenario, seed: int, flow_limit: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int, flow_limit: int, wide: bool) -> None:
+        self.wide = wide or bool(scenario.cell_settings)
         # An env needs a cap, so the flow limit stands in where the scenario has none.
         self._uncapped = scenario.max_flows is None
         given = scenario.replace(max_flows=flow_limit) if self._uncapped else scenario
@@ -81,7 +82,7 @@ class WrappedAgent(Outer):
         return agent
 
     def make_env(self, scenario: Scenario, seed: int, flow_limit: int) -> gym.Env[Any, Any]:
-        env: gym.Env[Any, Any] = RecordingEnv(scenario, seed, flow_limit)
+        env: gym.Env[Any, Any] = RecordingEnv(scenario, seed, flow_limit, self.sees_wide(scenario))
         for wrapper in self.wrappers:
             inner, env = env, wrapper(env)
             if not isinstance(env, gym.Env) or env.unwrapped is not inner.unwrapped:

@@ -8,7 +8,8 @@ import numpy as np
 from PIL import Image
 
 from wsl_gym.agents.spec import agent_list, make_agent
-from wsl_gym.envs.arguments import RENDER_FPS
+from wsl_gym.envs.arguments import RENDER_FPS, capped_scenario
+from wsl_gym.envs.cell import CellEnv
 from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.rendering import as_picture
 from wsl_gym.errors import check_names, printable, whole_number
@@ -36,7 +37,17 @@ def render_gif(
     every = whole_number("every", every, 1, MAX_SLOTS // frames)
     made = [make_agent(agent) for agent in agent_list(agents)]
     whole_number("the number of agents", len(made), 1, MAX_PANELS)
-    films = [_film(agent, DownlinkEnv(scenario), frames, every, seed) for agent in made]
+    scenario = capped_scenario(scenario, {})
+    films = [
+        _film(
+            agent,
+            (CellEnv if agent.sees_wide(scenario) else DownlinkEnv)(scenario),
+            frames,
+            every,
+            seed,
+        )
+        for agent in made
+    ]
     strips = [np.hstack(panels) for panels in zip(*films, strict=True)]
 
     # One palette and no dithering, so that a frame stores only what changed.

@@ -9,13 +9,18 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor, nn
 
-from wsl_gym.agents.adaptive_weights import AdaptiveWeights
+from wsl_gym.agents.adaptive_weights import BIAS, RIVAL, AdaptiveWeights
 from wsl_gym.agents.raw_view import require_raw
 from wsl_gym.agents.registry import SHIPPED
 from wsl_gym.agents.weights import PolicyWeights, Weights
-from wsl_gym.engine.observe import HEADER, LONG_LIVED, WIDTH
-from wsl_gym.envs.adaptive_features import CELL_FEATURES, FLOW_FEATURES, CostWeights, pack_features
-from wsl_gym.envs.observation import as_batch
+from wsl_gym.envs.adaptive_features import (
+    CELL_FEATURES,
+    FLOW_FEATURES,
+    SHARED_FEATURES,
+    CostWeights,
+    pack_features,
+)
+from wsl_gym.envs.observation import as_batch, view
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike
 from wsl_gym.sb3.networks import FlowBatch, PooledCritic, as_tensors, by_row
@@ -37,11 +42,11 @@ class AdaptiveFeaturiser(nn.Module):
         """These features are standard as they are."""
 
     def forward(self, observations: Tensor, costs: np.ndarray | None = None) -> FlowBatch:
-        """`costs` may give each lane its own pair of weights."""
+        """`costs` may give each lane its own weights."""
         raw = as_batch(observations.detach().cpu().numpy())
         require_raw(raw[:1], "a flow policy")
         packed = pack_features(raw, self.costs if costs is None else costs)
-        kinds = raw[packed.lanes, HEADER + LONG_LIVED + WIDTH * packed.rows]
+        kinds = view(raw).long_lived[packed.lanes, packed.rows]
         packed = packed._replace(flows=np.column_stack([packed.flows, kinds]))
         return as_tensors(packed, observations, observations.device)
 
@@ -57,12 +62,20 @@ class AdaptiveScorer(nn.Module):
         context = torch.cat([batch.cells, (batch.cells @ cell).relu()], dim=1)
         features, is_stream = batch.flows[:, :-1], batch.flows[:, -1] > 0
 
-        def scores(adapter: Tensor, flow: Tensor, output: Tensor) -> Tensor:
-            linear, bias = (context @ adapter)[batch.lanes].split(FLOW_FEATURES, dim=1)
-            return (features * linear).sum(dim=1) + (features @ flow + bias).relu() @ output
+        def scores(adapter: Tensor, flow: Tensor, output: Tensor) -> tuple[Tensor, Tensor]:
+            linear, bias, rival = (context @ adapter)[batch.lanes].tensor_split([BIAS, RIVAL], 1)
+            return (features * linear).sum(1) + (features @ flow + bias).relu() @ output, rival
 
-        either = torch.where(is_stream, scores(*others[3:]), scores(*others[:3]))
-        return by_row(batch, _SHARPNESS * either)
+        (short, _), (stream, rival) = scores(*others[:3]), scores(*others[3:])
+        # For each entry, the entry of its lane's best short flow, or -1.
+        table = torch.full_like(batch.present, -torch.inf, dtype=short.dtype)
+        entries = torch.full_like(batch.present, -1, dtype=torch.long)
+        running = (batch.can_send & ~is_stream).nonzero()[:, 0]
+        places = (batch.lanes[running], batch.rows[running])
+        table[places], entries[places] = short[running].detach(), running
+        best = entries.gather(1, table.argmax(1, keepdim=True))[batch.lanes, 0]
+        level = (short[best] + (features[best, :SHARED_FEATURES] * rival).sum(1)) * (best >= 0)
+        return by_row(batch, _SHARPNESS * torch.where(is_stream, stream + level, short))
 
     def load_weights(self, weights: Weights, featuriser: AdaptiveFeaturiser) -> None:
         if not isinstance(weights, AdaptiveWeights):
@@ -82,9 +95,14 @@ class AdaptivePolicy(FlowPolicy):
     """
 
     def __init__(
-        self, *spaces: Any, long_queue_weight: float, blocking_weight: float, **settings: Any
+        self,
+        *spaces: Any,
+        long_queue_weight: float,
+        blocking_weight: float,
+        late_weight: float = 0.0,
+        **settings: Any,
     ) -> None:
-        self.costs = CostWeights(long_queue_weight, blocking_weight)
+        self.costs = CostWeights(long_queue_weight, blocking_weight, late_weight)
         super().__init__(*spaces, **settings)
 
     def _networks(self) -> tuple[Any, Any, Any]:
@@ -96,7 +114,7 @@ class AdaptivePolicy(FlowPolicy):
 
 
 def costs_of(scenario: Scenario) -> CostWeights:
-    return CostWeights(scenario.long_queue_weight, scenario.blocking_weight)
+    return CostWeights._make(getattr(scenario, name) for name in CostWeights._fields)
 
 
 def load_weights(source: PathLike) -> Weights:

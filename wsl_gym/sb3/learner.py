@@ -55,6 +55,10 @@ class _WarmStarted(DownlinkVecEnv):
         return follow(self, self.baselines, self.warm_start)
 
 
+class _WideWarmStarted(_WarmStarted):
+    wide = True
+
+
 class _Reporter(BaseCallback):
     def __init__(self, report: Callable[[int], None]) -> None:
         super().__init__()
@@ -158,7 +162,8 @@ class Learner:
             2
         )
         set_random_seed(int(learning_seed))
-        base = _WarmStarted(
+        wide = any(scenario.cell_settings for scenario in self._scenarios)
+        base = (_WideWarmStarted if wide else _WarmStarted)(
             recipe.envs_per_scenario * len(self._scenarios),
             [s.replace(max_flows=s.max_flows or recipe.training_cap) for s in self._scenarios],
             seed=FIRST_TRAINING_SEED + (int(traffic_seed) << 20),
@@ -168,7 +173,8 @@ class Learner:
         )
         base.baselines = [make_agent(yardstick.agent) for yardstick in self._yardsticks]
         base.warm_start = recipe.warm_start
-        costs = [yardstick.cost for yardstick in self._yardsticks]
+        # A slot's cost comes in one of its steps.
+        costs = [yardstick.cost / self._scenarios[0].blocks for yardstick in self._yardsticks]
         env: VecEnv = VecRelativeReward(base, np.repeat(costs, recipe.envs_per_scenario))
         env = VecCandidateFlows(env) if recipe.view == "candidates" else env
         # DQN explores with the model's action space, which has a generator of its own.

@@ -7,9 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from wsl_gym.agents.weights import PolicyWeights, check_hidden
-from wsl_gym.engine.observe import HEADER, PRESENT, WIDTH
 from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES, Packed, pack_features
-from wsl_gym.envs.observation import as_batch
+from wsl_gym.envs.observation import ObservationView, as_batch
 from wsl_gym.errors import InputError
 
 # The score of a row that is ruled out. It is finite so that entropies stay finite.
@@ -31,7 +30,7 @@ class FlowBatch(NamedTuple):
 
 def as_tensors(packed: Packed, observations: Tensor, device: torch.device) -> FlowBatch:
     parts = (torch.from_numpy(part).to(device) for part in packed)
-    return FlowBatch._make((*parts, observations[:, HEADER + PRESENT :: WIDTH]))
+    return FlowBatch._make((*parts, ObservationView(observations).present))
 
 
 def by_row(batch: FlowBatch, scores: Tensor) -> Tensor:

@@ -21,10 +21,9 @@ Masks = np.ndarray | Tensor | None
 
 
 def check_spaces(observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> None:
-    if not isinstance(action_space, spaces.Discrete) or observation_space != downlink_space(
-        int(action_space.n)
-    ):
-        raise InputError("a flow policy needs the raw observations and actions of WSLDownlink-v0")
+    rows = int(action_space.n) if isinstance(action_space, spaces.Discrete) else 0
+    if not rows or observation_space not in (downlink_space(rows), downlink_space(rows, wide=True)):
+        raise InputError("a flow policy needs the env's raw observations and actions")
 
 
 def check_settings(settings: dict[str, Any]) -> None:

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from wsl_gym.agents.weights import check_hidden
 from wsl_gym.errors import InputError, check_format_version, check_names
-from wsl_gym.evaluation.metrics import METRICS
+from wsl_gym.evaluation.aims import check_aim
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.limits import MAX_ENVS, MAX_FLOWS, MAX_SLOTS
 from wsl_gym.sb3.cloning import MAX_UPDATES
@@ -69,7 +69,8 @@ class Recipe(Description):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_hidden(self.hidden)
-        check_names([self.metric], METRICS, "metric")
+        for scenario in self.scenarios:
+            check_aim(self.metric, scenario)
         evolves = self.algorithm == "es" or self.evolve_steps
         if self.view == "candidates" and (evolves or self.start_from or self.network != "flow"):
             raise InputError('evolution, start_from and the adaptive network need view = "flows"')

@@ -51,7 +51,9 @@ def cost_ratios(
 def _score(recipe: Recipe, agent: Agent, scenario: Scenario, workers: int) -> float:
     seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + recipe.validation_seeds)
     slots = recipe.validation_slots
-    tally, _ = play(agent, scenario, make_protocol(slots, slots // 10, seeds, _FLOW_LIMIT), workers)
+    tally, *_ = play(
+        agent, scenario, make_protocol(slots, slots // 10, seeds, _FLOW_LIMIT), workers
+    )
     # A run cut short by divergence must not pass for a cheap one.
     return max(
         float(aim(recipe.metric, tally).mean()), _FLOW_LIMIT * bool(tally.totals["stopped"].any())

@@ -1,7 +1,7 @@
 """A native Stable-Baselines3 VecEnv over the engine."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -40,7 +40,13 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         "render_modes": arguments.RENDER_MODES,
         "render_fps": arguments.RENDER_FPS,
     }
-    _fixed = ("max_episode_steps", "num_envs", "replicas", "full_info", "scenarios")
+    _fixed: ClassVar[tuple[str, ...]] = (
+        "max_episode_steps",
+        "num_envs",
+        "replicas",
+        "full_info",
+        "scenarios",
+    )
 
     def __init__(
         self,
@@ -63,13 +69,15 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
                 f"({len(scenarios)}) times replicas ({self.replicas})"
             )
         each = num_envs // len(scenarios)
-        lanes = Lanes(arguments.make_cells(one, settings, each) for one in scenarios)
+        lanes = Lanes(arguments.make_cells(one, settings, each, self.wide) for one in scenarios)
         self._shares = len(scenarios)
         whole_number("num_envs × rows", num_envs * lanes.rows, 1, MAX_PLACES)
         self._time_limit = arguments.checked_time_limit(max_episode_steps)
         self._full_info = full_info
         self.render_mode = arguments.checked_render_mode(render_mode)
-        super().__init__(num_envs, observation_space(lanes.rows), gym.spaces.Discrete(lanes.rows))
+        super().__init__(
+            num_envs, observation_space(lanes.rows, self.wide), gym.spaces.Discrete(lanes.rows)
+        )
         self._masks: NDArray[np.bool_] | None = None
         self._actions = np.full(num_envs, HOLD, np.int64)
         self._last_decisions: tuple[Observation, NDArray[np.int64]] | None = None
@@ -216,3 +224,15 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         keys = (*Outputs._fields[1:], "TimeLimit.truncated")
         lanes = zip(*columns, strict=True)
         return [dict(zip(keys, (*lane, False), strict=True)) for lane in lanes]
+
+
+class CellVecEnv(DownlinkVecEnv):
+    """The same for WSLCell-v0. `max_episode_steps` replaces the limit in slots."""
+
+    wide = True
+    _fixed = (*DownlinkVecEnv._fixed, "max_episode_slots")
+
+    def __init__(self, *given: Any, max_episode_slots: int | None = 1000, **settings: Any) -> None:
+        super().__init__(*given, **settings)
+        if "max_episode_steps" not in settings:
+            self._time_limit = arguments.steps_in(max_episode_slots, self.scenarios[0])

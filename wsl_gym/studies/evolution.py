@@ -84,7 +84,8 @@ class Evolver:
         )
         self._chances = chances / chances.sum()
         start = weights.stacked().ravel()
-        self.search = Search(start, weights.noise_scales(), np.zeros_like(start))
+        in_use = {setting for scenario in scenarios for setting in scenario.cell_settings}
+        self.search = Search(start, weights.noise_scales(in_use), np.zeros_like(start))
 
     @property
     def weights(self) -> Weights:

@@ -13,10 +13,11 @@ from wsl_gym.agents.rules import RuleAgent
 from wsl_gym.agents.spec import agent_through, make_agent
 from wsl_gym.agents.variants import core_of, parameters_of, with_parameters
 from wsl_gym.errors import InputError, brief, check_names
-from wsl_gym.evaluation.aims import aim
+from wsl_gym.evaluation.aims import aim, check_aim
 from wsl_gym.evaluation.evaluate import make_protocol, play
 from wsl_gym.evaluation.metrics import METRICS
-from wsl_gym.evaluation.result import Result, summarise
+from wsl_gym.evaluation.result import Result
+from wsl_gym.evaluation.summary import summarise
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.search import Axis, minimise
@@ -48,9 +49,9 @@ class _Trials:
     def __init__(
         self, agent: Any, scenario: ScenarioLike, metric: str, settings: dict[str, Any]
     ) -> None:
-        check_names([metric], METRICS, "metric")
         self.agent = agent_through(agent, settings.pop("wrapper", None))
         self.scenario, self._metric = make_scenario(scenario), metric
+        check_aim(metric, self.scenario)
         self._running = {key: settings.pop(key, None) for key in ("workers", "progress")}
         protocol = make_protocol(**settings)
         self._protocol = replace(
@@ -63,9 +64,12 @@ class _Trials:
         """Whether it diverged, and its aim."""
         if key not in self.results:
             run = (variant, self.scenario, self._protocol)
-            tally, sums = play(*run, **self._running)
-            self.results[key] = summarise(*run, tally, sums)
-            self._ranks[key] = self.results[key].unstable, float(aim(self._metric, tally).mean())
+            played = play(*run, **self._running)
+            self.results[key] = summarise(*run, played)
+            self._ranks[key] = (
+                self.results[key].unstable,
+                float(aim(self._metric, played.tally).mean()),
+            )
         return self._ranks[key]
 
 

@@ -6,11 +6,8 @@ sorted codes of all places, and its number is their rank among all such multiset
 
 import numpy as np
 
-from wsl_gym.engine import observe as o
-from wsl_gym.engine.arrays import (
-    Floats,
-    Ints,
-)
+from wsl_gym.engine import layout as o
+from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.reading import Seen, value_at
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.arrays import Floats, Ints, Records, dtype_of
+from wsl_gym.engine.arrays import Floats, Ints, Records, Small, dtype_of
 from wsl_gym.engine.jit import kernel
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
@@ -27,8 +27,8 @@ MAX_PLACES = 32
 class Outcome:
     """Serving the flow in `place` leads to `after`, if its rate is the one with this `chance`."""
 
-    after: np.int32
-    place: np.int32
+    after: Small
+    place: Small
     chance: float
 
 
@@ -89,6 +89,8 @@ def describe(scenario: Scenario) -> SmallCell:
 
 
 def _checked_places(scenario: Scenario) -> int:
+    if beyond := [*scenario.cell_settings, *["load_pattern"] * bool(scenario.load_pattern)]:
+        raise InputError(f"the exact optimum is not computed with {' or '.join(beyond)}")
     if scenario.max_flows is None:
         raise InputError(
             "the exact optimum needs a cap: with none, there are infinitely many states"
