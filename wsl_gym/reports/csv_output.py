@@ -20,9 +20,14 @@ def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
     write_atomically(path, text.getvalue())
 
 
+def as_text(text: str) -> str:
+    """Quoted, if a spreadsheet would run it."""
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+
+
 def _cell(value: Any) -> Any:
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
-        return f"'{value}"  # a spreadsheet would run it
+    if isinstance(value, str):
+        return as_text(value)
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.10g}"
     return value

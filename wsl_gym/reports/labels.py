@@ -1,5 +1,8 @@
 """Names as people should see them."""
 
+import math
+from collections.abc import Mapping
+
 from wsl_gym.errors import printable
 from wsl_gym.evaluation.result import Result
 from wsl_gym.scenario.scenario import Scenario
@@ -17,17 +20,96 @@ METRIC_LABELS = {
     "throughput": "throughput (bits per slot)",
     "unfinished": "flows left unfinished",
     "invalid_actions": "share of actions on an empty row",
+    "late_share": "share late",
+    "slowdown": "mean slowdown",
+    "flow_throughput": "mean flow throughput (bits per slot)",
+    "flow_throughput_p5": "5th percentile flow throughput (bits per slot)",
+    "flow_throughput_median": "median flow throughput (bits per slot)",
+    "fairness": "Jain's fairness index",
+    "utilisation": "share of blocks used",
+    "error_rate": "share of transmissions lost",
 }
+_UNTRAINED = "This policy was not trained"
+
+
+def is_untrained(result: Result) -> bool:
+    return any(sentence.startswith(_UNTRAINED) for sentence in result.warnings)
 
 
 def agent_label(result: Result, name: str | None = None) -> str:
-    return printable(name or result.agent) + (" (oracle)" if result.oracle else "")
+    remarks = " (oracle)" * result.oracle + " (not trained for this)" * is_untrained(result)
+    return printable(name or result.agent) + remarks
+
+
+def written(value: object) -> str:
+    """A setting's value."""
+    return "none" if value is None else printable(str(value))
+
+
+def scenario_name(scenario: Scenario) -> str:
+    return printable(scenario.name) or "scenario"
 
 
 def describe_scenario(scenario: Scenario) -> str:
     period = "infinite" if scenario.learning_period is None else scenario.learning_period
+    parts = [] if math.isnan(scenario.load) else [f"load {scenario.load:.3f}"]
+    if seconds := scenario.slot_length:
+        parts.append(f"{scenario.arrival_rate / seconds:.4g} flows a second")
+    else:
+        parts.append(f"arrival rate {scenario.arrival_rate:.4g}")
+    parts += [f"{len(scenario.streams)} streams", f"cap {scenario.max_flows or 'none'}"]
+    return f"{scenario_name(scenario)}: {', '.join(parts)}, D {period}"
+
+
+def describe_extras(scenario: Scenario) -> str:
+    """The settings beyond the paper's model that are in use, which are often none."""
+    parts = [f"slots of {1000 * scenario.slot_length:g} ms"] if scenario.slot_length else []
+    if carrier := scenario.carrier:
+        parts.append(f"{carrier.blocks} block{'s' * (carrier.blocks > 1)}")
+        if not carrier.reports_are_perfect:
+            parts.append(
+                f"report period {carrier.report_period}, report delay {carrier.report_delay}, "
+                f"retry delay {carrier.retry_delay}"
+            )
+    if any(backoffs := dict.fromkeys(link.backoff_db for link in scenario.fading_links)):
+        parts.append(f"back-off {' and '.join(f'{each:g}' for each in backoffs)} dB")
+    if scenario.late_weight:
+        parts.append(f"late weight {scenario.late_weight:g}")
+    if pattern := scenario.load_pattern:
+        parts.append(f"load in {len(pattern.slots)}{' random' * pattern.random} phases")
+    return ", ".join(parts)
+
+
+def describe_runs(result: Result) -> str:
+    protocol = result.protocol
     return (
-        f"{printable(scenario.name) or 'scenario'}: load {scenario.load:.3f}, "
-        f"arrival rate {scenario.arrival_rate:.4g}, {len(scenario.streams)} streams, "
-        f"cap {scenario.max_flows or 'none'}, D {period}"
+        f"{len(protocol.seeds)} seeds × {protocol.slots:,} slots; ± is a 95% interval across seeds"
     )
+
+
+def marks_of(result: Result) -> str:
+    return "*" * result.oracle + "^" * (result.status == "growing") + "!" * is_untrained(result)
+
+
+def mark_notes(results: list[Result]) -> list[str]:
+    """What the marks in a table of these results mean."""
+    meanings = {
+        "*": "oracle: it knows the true links, which observations hide",
+        "^": "the backlog was still growing, so the figures depend on the run's length",
+        "!": "a policy that was not trained for this scenario",
+    }
+    used = "".join(map(marks_of, results))
+    notes = [f"{mark} {meaning}" for mark, meaning in meanings.items() if mark in used]
+    if limits := [result.protocol.flow_limit for result in results if result.unstable]:
+        notes.append(f"unstable: a seed passed {min(limits):,} flows and was stopped")
+    return notes
+
+
+def warning_notes(results: Mapping[str, Result]) -> list[str]:
+    """Each warning once, with the keys of the results that have it unless all do."""
+    notes = []
+    for sentence in dict.fromkeys(text for result in results.values() for text in result.warnings):
+        labels = [label for label, result in results.items() if sentence in result.warnings]
+        about = "" if len(labels) == len(results) else f" for {', '.join(labels)}"
+        notes.append(printable(f"Warning{about}: {sentence}"))
+    return notes

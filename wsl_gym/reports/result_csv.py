@@ -3,11 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from wsl_gym.evaluation.result import METRICS, Result, reference_of
+from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.result_files import FORMAT_VERSION
 from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.files import PathLike
+from wsl_gym.reports.columns import applies, estimates_of, metric_of
 from wsl_gym.reports.csv_output import write_csv
+from wsl_gym.reports.entries import Results, Swept, entries_of
+from wsl_gym.scenario.scenario import Scenario
 
 
 def write_results_csv(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
@@ -27,18 +30,33 @@ def write_results_csv(path: PathLike, results: Sequence[Result], **notes: Any) -
     )
 
 
-def result_row(result: Result) -> dict[str, Any]:
-    estimates = {metric: getattr(result, metric) for metric in METRICS}
-    estimates.update({f"delay[{name}]": delay for name, delay in result.delay_by_class.items()})
-    scenario = result.scenario
+def entry_rows(results: Results, unlimited: str | None = "none") -> list[dict[str, Any]]:
+    """In a sweep's rows, `variant` shows the parameters that a cell was given or tuned to."""
+    rows = []
+    for agent, result, setting, value in entries_of(results):
+        row = {**result_row(result, unlimited), "agent": agent}
+        if isinstance(results, Swept):
+            swept = {"setting": setting, "value": unlimited if value is None else value}
+            row = {**swept, **row, "variant": result.agent}
+        elif setting:
+            row["scenario"] = value
+        rows.append(row)
+    return rows
+
+
+def result_row(result: Result, unlimited: str | None = "none") -> dict[str, Any]:
+    """`unlimited` stands for no cap, and for an infinite learning period."""
+    scenario, period = result.scenario, result.scenario.learning_period
+    estimates = {k: v for k, v in estimates_of(result).items() if applies(metric_of(k), scenario)}
     return {
         "agent": result.agent,
         "oracle": result.oracle,
         "scenario": scenario.name,
         "load": result.load,
         "arrival_rate": scenario.arrival_rate,
-        "max_flows": scenario.max_flows or "none",
-        "learning_period": "none" if scenario.learning_period is None else scenario.learning_period,
+        "max_flows": scenario.max_flows or unlimited,
+        "learning_period": unlimited if period is None else period,
+        **_further_settings(scenario),
         "status": result.status,
         **estimate_columns(estimates),
         "slots": result.protocol.slots,
@@ -55,3 +73,12 @@ def estimate_columns(estimates: Mapping[str, Estimate]) -> dict[str, float]:
     for name, estimate in estimates.items():
         columns[name], columns[f"{name}_ci95"] = estimate.mean, estimate.ci95
     return columns
+
+
+def _further_settings(scenario: Scenario) -> dict[str, Any]:
+    """Those beyond the paper's model, if they are in use."""
+    settings = dict(scenario.carrier or {})
+    if len(backoffs := {link.backoff_db for link in scenario.fading_links}) == 1:
+        settings["backoff_db"] = backoffs.pop()
+    optional = {"late_weight": scenario.late_weight, "slot_seconds": scenario.slot_length}
+    return settings | {name: value for name, value in optional.items() if value}
