@@ -1,5 +1,17 @@
-"""Results for people: CSV files, plots and animations."""
+"""Results for people: tables, data frames, CSV files, plots and animations."""
 
+from wsl_gym.reports.frames import to_dataframe, write_records_csv
+from wsl_gym.reports.markup import to_latex, to_markdown
+from wsl_gym.reports.record_plots import plot_delays, plot_flows, plot_slowdown
 from wsl_gym.reports.result_csv import write_results_csv
 
-__all__ = ["write_results_csv"]
+__all__ = [
+    "plot_delays",
+    "plot_flows",
+    "plot_slowdown",
+    "to_dataframe",
+    "to_latex",
+    "to_markdown",
+    "write_records_csv",
+    "write_results_csv",
+]

@@ -1,0 +1,162 @@
+"""Plots of recorded runs: the delay's distribution, slowdown by size, and flows over time."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wsl_gym.errors import InputError, brief
+from wsl_gym.evaluation.metrics import QUANTILES
+from wsl_gym.evaluation.result import Result
+from wsl_gym.evaluation.statistics import Estimate
+from wsl_gym.reports.colours import line_styles
+from wsl_gym.reports.drawing import as_text, new_figure, plain_log_ticks, scenario_title
+from wsl_gym.reports.entries import Entry, Results, entries_of_one_scenario
+from wsl_gym.reports.labels import agent_label
+from wsl_gym.reports.units import Units
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SIZE_BINS, _MOST_POINTS = 10, 400
+_NOTABLE_LOSS = 0.001
+
+
+def plot_delays(results: Results, ax: "Axes | None" = None, *, tail: bool = True) -> "Figure":
+    """The share of finished flows that took longer than each delay, on logarithmic axes.
+
+    `results` is a result, or a list of them on one scenario, made with `record=True`. The plot is
+    drawn on `ax`, or in a new figure. With `tail=False` it is the cumulative distribution.
+    """
+    return _plot(partial(draw_delays, tail=tail), results, ax)
+
+
+def plot_slowdown(results: Results, ax: "Axes | None" = None) -> "Figure":
+    """The mean slowdown of finished flows by their size, with 95% bands across seeds."""
+    return _plot(draw_slowdown, results, ax)
+
+
+def plot_flows(results: Results, ax: "Axes | None" = None, *, seed: int | None = None) -> "Figure":
+    """The short flows in the cell over one seed's run, by default the first seed's."""
+    return _plot(partial(draw_flows, seed=seed), results, ax)
+
+
+def _plot(draw: Callable[["Axes", list[Entry]], None], results: Results, ax: Any) -> "Figure":
+    from matplotlib.axes import Axes
+
+    entries = entries_of_one_scenario(results)
+    if any(entry.result.recording is None for entry in entries):
+        raise InputError("this plot needs records; evaluate or compare with record=True")
+    if ax is None:
+        figure, (ax,) = new_figure(1, 1)
+        figure.set_size_inches(6.4, 4.2)
+    elif not isinstance(ax, Axes):
+        raise InputError(f"ax must be one Axes of matplotlib, not {brief(ax)}")
+    draw(ax, entries)
+    # A second scenario on the same axes is named below the first.
+    inches = ax.bbox.width / ax.figure.dpi
+    title, before = scenario_title(entries[0].result.scenario, int(14 * inches) + 1), ax.get_title()
+    ax.set_title(before if title in before else f"{before}\n{title}".strip(), fontsize=9)
+    ax.legend(fontsize=8, framealpha=0.8, edgecolor="none")
+    return ax.figure.figure  # the whole figure, if the axes lie in a part of one
+
+
+def draw_delays(axes: "Axes", entries: list[Entry], tail: bool = True) -> None:
+    """A result without records gives three points of its tail: its percentiles."""
+    units = Units(entry.result for entry in entries)
+    for result, style in _lines(entries):
+        scale = units.scale("delay", result)
+        if result.recording is None:
+            estimates = [getattr(result, metric) for metric in QUANTILES]
+            means, widths = scale * np.array([(e.mean, e.ci95) for e in estimates]).T
+            shares = [1 - share for share in QUANTILES.values()]
+            axes.errorbar(means, shares, xerr=np.nan_to_num(widths), fmt="none", c=style["color"])
+            axes.plot(means, shares, marker="o", markersize=4, **style)
+            continue
+        delays, counts = np.unique(_finished(result)["delay"], return_counts=True)
+        done = np.cumsum(counts) / max(counts.sum(), 1)
+        # The tail falls to 0 at the longest delay, which a logarithmic axis clips.
+        heights = np.concatenate([done[:1] * 0, done])
+        edges = scale * np.concatenate([delays[:1], delays])
+        axes.step(edges, 1 - heights if tail else heights, where="post", **style)
+    axes.set_xlabel(f"delay ({units.name('delay') or 'slots'})")
+    axes.set_ylabel(f"share of flows that took {'longer' if tail else 'no longer'}")
+    if np.isfinite(axes.dataLim.x1):
+        _logarithmic(axes, "x")
+        if tail:
+            _logarithmic(axes, "y")
+
+
+def draw_slowdown(axes: "Axes", entries: list[Entry]) -> None:
+    sizes = np.concatenate([_finished(entry.result)["size"] for entry in entries])
+    edges = np.geomspace(sizes.min(initial=2**62), sizes.max(initial=1), _SIZE_BINS + 1)[1:-1]
+    for result, style in _lines(entries):
+        flows = _finished(result)
+        bins = flows.groupby(np.searchsorted(edges, flows["size"]))
+        middles = bins["size"].mean().to_numpy()
+        estimates = [Estimate.of(part.groupby("seed")["slowdown"].mean()) for _, part in bins]
+        means, widths = np.reshape([(e.mean, e.ci95) for e in estimates], (-1, 2)).T
+        axes.plot(middles, means, marker="o", markersize=4, **style)
+        # A wide band could reach below 0, which a logarithmic axis cannot show.
+        low, high = np.maximum(means - widths, means / 10), means + widths
+        if len(middles) > 1:
+            axes.fill_between(middles, low, high, color=style["color"], alpha=0.2, lw=0)
+        else:
+            axes.vlines(middles, low, high, color=style["color"])
+    axes.set(xlabel="flow size (bits)", ylabel="mean slowdown")
+    if len(sizes):
+        if sizes.min() < sizes.max():
+            _logarithmic(axes, "x")
+        else:
+            axes.set_xticks(sizes[:1], [f"{sizes[0]:,}"])
+        _logarithmic(axes, "y")
+
+
+def draw_flows(axes: "Axes", entries: list[Entry], seed: int | None = None) -> None:
+    seed = entries[0].result.seeds[0] if seed is None else seed
+    if any(seed not in entry.result.seeds for entry in entries):
+        raise InputError(f"seed {brief(seed)} is not among the seeds of every result")
+    seconds = entries[0].result.scenario.slot_length
+    window = -(-max(entry.result.protocol.slots for entry in entries) // _MOST_POINTS)
+    for result, style in _lines(entries):
+        run = result.series[result.series["seed"] == seed]
+        means = run.groupby(np.arange(len(run)) // window)[["slot", "flows"]].mean()
+        axes.plot(means["slot"] * (seconds or 1), means["flows"], linewidth=1, **style)
+    axes.set_xlabel(f"{'time (s)' if seconds else 'slot'}, seed {seed}")
+    axes.set_ylabel("short flows" + f" (mean of {window:,} slots)" * (window > 1))
+    axes.update_datalim([(0, 0)], updatex=False)
+    axes.autoscale_view()
+    axes.locator_params(axis="x", nbins=5)
+
+
+def _lines(entries: list[Entry]) -> Iterator[tuple[Result, dict[str, Any]]]:
+    """Delays leave out the flows that never finish, so a line's label says how many those are."""
+    styles = line_styles([entry.result.agent for entry in entries])
+    for entry, style in zip(entries, styles, strict=True):
+        result = entry.result
+        label = agent_label(result, entry.label)
+        if result.status != "stable":
+            label += f", {result.status}"
+        if result.recording is None:
+            lost, how = result.blocking.mean, "blocked"
+        else:
+            lost, how = (result.flow_records["outcome"] != "finished").mean(), "not finished"
+        if lost >= _NOTABLE_LOSS:
+            label += f", {lost:.1%} {how}"
+        yield result, {**style, "label": as_text(label)}
+
+
+def _finished(result: Result) -> Any:
+    return result.flow_records[result.flow_records["outcome"] == "finished"]
+
+
+def _logarithmic(axes: "Axes", name: str) -> None:
+    axes.set(**{f"{name}scale": "log"})
+    axis = getattr(axes, f"{name}axis")
+    low, high = axis.get_view_interval()
+    if high > 3 * low:
+        plain_log_ticks(axis, wide=high > 300 * low)
+    else:
+        axes.set(**{f"{name}scale": "linear"})
