@@ -36,6 +36,7 @@ provide("optimal agent", "wsl_gym.theory.optimum:optimal_agent")
 provide("model adapter", "wsl_gym.sb3.adapter:adapt_model")
 provide("model parts", "wsl_gym.sb3.portable:model_parts")
 provide("model reducer", "wsl_gym.sb3.portable:reduce_model")
+provide("result display", "wsl_gym.reports.notebook:result_html")
 sys.meta_path.append(MovedModules())
 
 # Loaded on first use, lightest first, so that `import wsl_gym` does not wait for Numba.

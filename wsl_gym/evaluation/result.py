@@ -14,6 +14,7 @@ from wsl_gym.evaluation.metrics import METRICS as METRICS
 from wsl_gym.evaluation.ratio import Ratio
 from wsl_gym.evaluation.recording import Recording
 from wsl_gym.evaluation.statistics import Estimate
+from wsl_gym.providers import provider
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.version import __version__
 
@@ -144,7 +145,13 @@ class Result:
             shown.append("invalid_actions")
         figures = ", ".join(f"{metric} {getattr(self, metric)}" for metric in shown)
         name = f"{self.agent} (oracle)" if self.oracle else self.agent
-        return f"<{name} at load {self.load:.3g}, {self.status}: {figures}>"
+        traffic = f"load {self.load:.3g}"
+        if math.isnan(self.load):
+            traffic = f"arrival rate {self.scenario.arrival_rate:.3g}"
+        return f"<{name} at {traffic}, {self.status}: {figures}>"
+
+    def _repr_html_(self) -> str:
+        return provider("result display")(self)
 
 
 def reference_of(results: Sequence[Result]) -> Result:

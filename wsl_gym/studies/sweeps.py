@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,9 @@ from wsl_gym.evaluation.evaluate import evaluate, make_protocol, worker_count
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike
 from wsl_gym.reports.csv_output import write_csv
-from wsl_gym.reports.result_csv import result_row
+from wsl_gym.reports.notebook import table_and_figure
+from wsl_gym.reports.plots import save_figure, sweep_figure
+from wsl_gym.reports.result_csv import entry_rows
 from wsl_gym.scenario.base import none_if_unlimited
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
@@ -29,6 +31,9 @@ from wsl_gym.studies.executors import run_locally, run_on_dask
 from wsl_gym.studies.sweep_agents import frozen, mark_of, thawed
 from wsl_gym.studies.sweep_store import SweepStore
 from wsl_gym.studies.tuning import Wanted, check_wanted, tuned
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SCENARIO_SETTINGS = [s for s in SETTINGS if s not in ("name", "classes", "streams")]
 Key = tuple[str, Any]
@@ -48,18 +53,18 @@ class Sweep:
 
     def to_csv(self, path: PathLike) -> None:
         """A row for each cell. `variant` shows the parameters that a cell was given or tuned to."""
-        rows = []
-        for (agent, value), result in self.results.items():
-            swept = {"setting": self.setting, "value": "none" if value is None else value}
-            rows.append({**swept, **result_row(result), "agent": agent, "variant": result.agent})
-        write_csv(path, rows)
+        write_csv(path, entry_rows(self))
 
-    def plot(self, path: PathLike) -> None:
-        from wsl_gym.reports.plots import plot_sweep
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """The main metrics against the setting, saved to `path` if there is one."""
+        curves = {agent: self.of(agent) for agent in self.agents}
+        figure = sweep_figure(self.setting, self.values, curves)
+        if path is not None:
+            save_figure(figure, path)
+        return figure
 
-        plot_sweep(
-            path, self.setting, self.values, {agent: self.of(agent) for agent in self.agents}
-        )
+    def _repr_html_(self) -> str:
+        return table_and_figure(self, self.plot())
 
 
 def sweep(

@@ -1,0 +1,101 @@
+import html
+import re
+
+import pytest
+from markdown_it import MarkdownIt
+
+import wsl_gym
+from wsl_gym import InputError, to_latex, to_markdown
+
+
+def rows(results, metrics=None):
+    lines = [line for line in to_markdown(results, metrics).splitlines() if line.startswith("|")]
+    return [line[2:-2].split(" | ") for line in lines[:1] + lines[2:]]
+
+
+def test_the_best_is_the_least_unless_more_is_better(made_up):
+    results = [
+        made_up("a", delay=2.0, fairness=0.2, utilisation=0.2),
+        made_up("b", delay=3.0, fairness=0.3, utilisation=0.3),
+    ]
+    assert rows(results, "delay,fairness,utilisation") == [
+        ["agent", "mean delay", "fairness", "utilisation %"],
+        ["a", "**2.00±0.00**", "0.200±0.000", "20.0±0.0"],
+        ["b", "3.00±0.00", "**0.300±0.000**", "30.0±0.0"],
+    ]
+    assert r"a & \textbf{2.00$\pm$0.00} \\" in to_latex(results, ["delay"])
+
+
+def test_ties_share_the_bold_and_unsettled_runs_never_get_it(made_up):
+    results = [
+        made_up("a", delay=1.0, unstable=True, growing=True),
+        made_up("b", delay=1.0, growing=True),
+        made_up("c", delay=2.0),
+        made_up("d", delay=2.001),
+    ]
+    assert rows(results, "delay")[1:] == [
+        ["a", "unstable"],
+        ["b^", "1.00±0.00"],
+        ["c", "**2.00±0.00**"],
+        ["d", "**2.00±0.00**"],
+    ]
+    assert "**" not in to_markdown(results[2:], "delay")
+
+
+def test_each_scenario_has_its_own_best(made_up):
+    light = wsl_gym.Scenario.paper(0.1)
+    results = [made_up("a", delay=5.0), made_up("b", delay=6.0)]
+    results += [made_up("a", light, delay=2.0), made_up("b", light, delay=1.0)]
+    best = [row[:2] for row in rows(results, "delay") if "**" in row[2]]
+    assert best == [["paper", "a"], ["paper #2", "b"]]
+
+
+def test_a_sweep_has_a_column_for_its_setting(swept):
+    assert [row[0] for row in rows(swept)] == ["max\\_flows", "3", "3", "none", "none"]
+
+
+def test_a_slot_length_gives_milliseconds_and_megabits(made_up):
+    timed = wsl_gym.Scenario.paper(slot_seconds=1e-5)
+    result = made_up("a", timed, delay=3.0, throughput=25.0)
+    assert rows(result, "delay,throughput") == [
+        ["agent", "mean delay (ms)", "throughput (Mbit/s)"],
+        ["a", "0.0300±0.0000", "2.50±0.00"],
+    ]
+    assert rows([result, made_up()], "delay")[1][2].strip("*") == "3.00±0.00"
+
+
+def test_the_default_columns_follow_the_scenario(made_up):
+    def headers(name):
+        return set(rows(made_up(scenario=wsl_gym.make_scenario(name)))[0])
+
+    assert headers("deadlines") - headers("default") == {"late %"}
+    assert "error rate %" in headers("ftp-walking") - headers("default")
+
+
+def test_a_warning_of_one_of_two_namesakes_is_kept(made_up):
+    results = [made_up(warnings=("Beware.",)), made_up()]
+    assert "Warning for wslo: Beware." in to_latex(results)
+
+
+def test_names_stay_text(made_up):
+    name = r"[a](b) *c* _d_ <i> & `e` $f$ | \g {h} ~ % # --"
+    result = made_up(name, wsl_gym.Scenario.paper(name=name), warnings=(name,))
+    rendered = MarkdownIt().enable("table").render(to_markdown(result))
+    for page in (rendered, result._repr_html_()):
+        assert "<i>" not in page
+        assert html.unescape(re.sub("<[^>]*>", "", page)).count(name) == 3
+    escaped = (
+        r"{[}a{]}(b) {*}c{*} \_d\_ \textless{}i\textgreater{} \& \textasciigrave{}e"
+        r"\textasciigrave{} \$f\$ \textbar{} \textbackslash{}g \{h\} \textasciitilde{} \% \# -{}-"
+    )
+    assert to_latex(result).count(escaped) == 3
+
+
+def test_bad_input_is_named(recorded):
+    with pytest.raises(InputError, match=r"nearest is 'delay\[G\]'"):
+        to_latex(recorded, ["delay[g]"])
+    with pytest.raises(InputError, match="one or more names"):
+        to_latex(recorded, [])
+    for wrong in ([], "wslo", 3, [recorded]):
+        with pytest.raises(InputError, match="expected a result"):
+            to_markdown(wrong)
