@@ -1,23 +1,37 @@
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import wsl_gym
-from wsl_gym.engine.observe import COLUMNS, TOTALS
+from wsl_gym.engine.layout import Cell, Flow
+from wsl_gym.evaluation.metrics import METRICS
 from wsl_gym.sb3 import Recipe
+from wsl_gym.sb3.recipe import recipe_names
+from wsl_gym.scenario.scenario import SETTINGS
+from wsl_gym.studies.evolution import Evolution
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # Its scripts train for a minute each, some with libraries that only .ci/libraries installs.
 LIBRARIES = ROOT / "docs/libraries.md"
 EXAMPLE_PAGES = [page for page in PAGES if page != LIBRARIES]
+TUTORIAL, NOTEBOOK = ROOT / "docs/tutorial.md", ROOT / "docs/tutorial.ipynb"
+EXAMPLE = re.compile(r'```python\n(.*?)```(?:\s*```text title="Output"\n(.*?)```)?', re.DOTALL)
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def examples(page):
+    """The code of each example, and the output that the page shows for it or else None."""
+    return [found.groups() for found in EXAMPLE.finditer(page.read_text("utf-8"))]
 
 
 @pytest.fixture
@@ -31,9 +45,29 @@ def downloads(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [p for p in EXAMPLE_PAGES if blocks(p, "python")], ids=lambda p: p.name
 )
-def test_python_examples_run(page, downloads, capsys):
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})
-    assert capsys.readouterr().out or list(Path().glob("*.toml"))
+def test_python_examples_run_and_print_what_is_shown(page, downloads, capsys):
+    names, printed = {"__name__": "example"}, []
+    for code, shown in examples(page):
+        exec(compile(code, page.name, "exec"), names)
+        printed.append(capsys.readouterr().out)
+        if shown is not None:
+            assert printed[-1].rstrip() == shown.rstrip()
+    assert any(printed) or list(Path().glob("*.toml"))
+
+
+def test_the_notebook_is_the_tutorial():
+    notebook_of = runpy.run_path(str(ROOT / "docs/make_tutorial.py"))["notebook_of"]
+    expected = notebook_of(TUTORIAL.read_text("utf-8"))
+    assert nbformat.read(NOTEBOOK, 4).cells == expected.cells, "run docs/make_tutorial.py"
+
+
+def test_the_notebook_runs_and_shows_its_figure_and_table(tmp_path):
+    notebook = nbformat.read(NOTEBOOK, 4)
+    NotebookClient(notebook, timeout=300).execute(cwd=tmp_path)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 1
+    printed = "".join(output.text for output in outputs if output.get("name") == "stdout")
+    assert printed.split() == "".join(shown or "" for _, shown in examples(TUTORIAL)).split()
 
 
 @pytest.mark.parametrize(
@@ -76,13 +110,24 @@ def test_links_lead_somewhere_and_tables_are_filled(page):
     assert "-->\n<!-- end" not in text
 
 
+def test_the_readme_and_the_site_list_the_same_pages_and_omit_none():
+    in_readme = re.findall(
+        r"\(docs/([\w-]+\.md)\)", PAGES[0].read_text("utf-8").split("## Docs")[1]
+    )
+    in_site = re.findall(r": ([\w-]+\.md)", (ROOT / "mkdocs.yml").read_text("utf-8"))
+    assert ["index.md", *in_readme] == in_site
+    assert {page.name for page in PAGES[1:]} <= set(in_site)
+
+
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("environment", [*TOTALS, *COLUMNS]),
+        ("environment", [*Cell._fields, *Flow._fields]),
         ("agents", wsl_gym.agent_names()),
-        ("scenarios", wsl_gym.scenario_names()),
+        ("scenarios", [*wsl_gym.scenario_names(), *SETTINGS]),
+        ("evaluation", METRICS),
         ("training", [key for key in Recipe.model_fields if key != "options"]),
+        ("training", [*Evolution.model_fields, *recipe_names()]),
     ],
 )
 def test_every_name_is_documented(page, names):
