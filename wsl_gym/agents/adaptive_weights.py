@@ -85,7 +85,7 @@ class AdaptiveWeights(NamedTuple):
         for adapter, flow, _ in (scales[1:4], scales[4:7]):
             adapter[:] = 0.1
             adapter[:, :SHARED_FEATURES] = 0.25
-            adapter[:, f.CONSTANT] = 0.4
+            adapter[:, [f.CONSTANT, f.OVER_PEAK]] = 0.7
             adapter[0] = 1.5
             for setting, (of_flow, of_cell) in f.OF_SETTING.items():
                 if setting not in settings:
@@ -93,7 +93,7 @@ class AdaptiveWeights(NamedTuple):
                         of_cell
                     ] = 0
         scales.stream_adapter[:, RIVAL + f.WEIGHT] *= "weight" in settings
-        scales.short_adapter[:, RIVAL:] = 0
+        scales.short_adapter[:, RIVAL:] = scales.short_adapter[:, f.CONSTANT] = 0
         return scales.stacked()
 
     def save(self, path: PathLike) -> None:

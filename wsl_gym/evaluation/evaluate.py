@@ -133,7 +133,7 @@ def _run_in_threads(
         return run.play(protocol.warmup, protocol.slots, report, record)
 
     # Compile in this thread, where Ctrl-C can reach it.
-    CompiledRun(agent, scenario, 0, protocol.flow_limit).play_unwatched(1, 0, lambda slots: None)
+    CompiledRun(agent, scenario, 0, protocol.flow_limit).play_period(1, lambda slots: None)
     with ThreadPoolExecutor(min(workers, len(protocol.seeds))) as pool:
         try:
             return Played.joined(list(pool.map(play_seed, protocol.seeds)))

@@ -52,33 +52,26 @@ class Run(ABC):
         """`report` hears of progress, in slots summed over seeds, and may raise to stop the run."""
         played, uncounted, sums = 0, np.zeros_like(self._so_far()), []
         for checkpoint in checkpoints(warmup, slots, self.cells.scenario):
-            self._play_period(checkpoint - played, report)
+            self.play_period(checkpoint - played, report)
             played = checkpoint
             sums.append(uncounted + self._so_far())
             if checkpoint == warmup:
-                self._end_warmup()
+                self.end_warmup()
                 uncounted = sums[-1] - self._so_far()
                 if record:
                     self._recorder = Recorder(self.cells)
                     self.journal = self._recorder.journal
-        self._count_unfinished()
+        self.count_unfinished()
         notes = self._recorder.notes if self._recorder else []
         return Played(self.tally, sums, self.cells.state.cells["slot"].tolist(), notes)
 
-    def play_unwatched(self, warmup: int, slots: int, report: Report) -> None:
-        """The same tally with no checkpoints, which would take longer than a short run does."""
-        self._play_period(warmup, report)
-        self._end_warmup()
-        self._play_period(slots, report)
-        self._count_unfinished()
-
-    def _end_warmup(self) -> None:
+    def end_warmup(self) -> None:
         # A seed that diverged in the warm-up keeps its counts: they are all that it has.
         parts: Any = self.tally
         for part in parts:
             part[self.tally.totals["stopped"] == 0] = 0
 
-    def _count_unfinished(self) -> None:
+    def count_unfinished(self) -> None:
         """The oldest flows of each cell. Any others arrived in the slot after the run's last."""
         if not (self._recorder or self.cells.model.settings["has_deadlines"][0]):
             return
@@ -95,7 +88,7 @@ class Run(ABC):
     def _so_far(self) -> Floats:
         return np.column_stack([self.tally.totals[name] for name in NOTED])
 
-    def _play_period(self, slots: int, report: Report) -> None:
+    def play_period(self, slots: int, report: Report) -> None:
         while slots:
             if self.tally.totals["stopped"].all():
                 played = slots

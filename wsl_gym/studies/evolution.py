@@ -27,8 +27,12 @@ Vector = NDArray[np.float32]
 # Training traffic starts here, far above the seeds of tuning, validation and evaluation.
 FIRST_TRAINING_SEED = 2**40
 _FLOW_LIMIT = 400
+# A run's first part is its warm-up. A slot takes about as long as this many flows in it do.
+_PARTS, _FIRST_PIECE, _SLOT_WORK = 5, 500, 10
+_HALF = (_PARTS - 1) // 2
+_TOLERATED_RISE, _RISE_PENALTY = 1.3, 4
 # One lucky or ruinous run must not outweigh the others of its update.
-_LARGEST_GAP = 0.2
+_LARGEST_GAP = 0.6
 _MOMENTUM, _SIZE_MEMORY = 0.8, 0.95
 
 
@@ -38,6 +42,7 @@ class Evolution(Description):
     pairs: Whole = Field(default=24, ge=1, le=100_000)
     arrivals: Whole = Field(default=1000, ge=1, le=MAX_SLOTS)
     longest_run: Whole = Field(default=200_000, ge=1, le=MAX_SLOTS)
+    most_work: Whole = Field(default=10**7, ge=1, le=10**15)
     noise: tuple[Positive, Positive] = (0.4, 0.2)
     learning_rates: tuple[Positive, Positive] = (0.15, 0.015)
 
@@ -129,9 +134,8 @@ class Evolver:
         direction = np.random.default_rng(seed).standard_normal(len(self.search.scales), np.float32)
         offset, position = noise * self.search.scales * direction, self.search.position
         scenario, slots = self._scenarios[cell], self._slots[cell]
-        (first, first_slots), (second, second_slots) = (
-            self._play(position + sign * offset, scenario, seed, slots) for sign in (1, -1)
-        )
+        first, first_slots, slots = self._play(position + offset, scenario, seed, slots, trim=True)
+        second, second_slots, _ = self._play(position - offset, scenario, seed, slots)
         if min(first_slots, second_slots) < slots:  # the one that diverged sooner is worse
             gap = _relative_gap(second_slots, first_slots)
         else:
@@ -139,13 +143,33 @@ class Evolver:
         return _Pair(gap * direction, first_slots + second_slots)
 
     def _play(
-        self, position: Vector, scenario: Scenario, seed: int, slots: int
-    ) -> tuple[float, int]:
-        """The metric, and the slots played before the run ended or diverged."""
+        self, position: Vector, scenario: Scenario, seed: int, slots: int, trim: bool = False
+    ) -> tuple[float, int, int]:
+        """The aim, the slots played before the run ended or diverged, and the slots intended.
+
+        With `trim`, a run that would exceed `most_work` is shortened as its warm-up shows that.
+        """
         agent = network_agent("candidate", self._template.with_values(position), {})
         run = CompiledRun(agent, scenario, seed, _FLOW_LIMIT)
-        run.play_unwatched(slots // 5, slots - slots // 5, self._check)
-        return float(aim(self._metric, run.tally)[0]), int(run.cells.state.cells["slot"][0])
+        warmup, wanted, totals = 0, -(-slots // _PARTS), run.tally.totals
+        while warmup < wanted:
+            piece = min(max(warmup // 2, _FIRST_PIECE), wanted - warmup) if trim else wanted
+            run.play_period(piece, self._check)
+            warmup += piece
+            work = scenario.blocks * (totals["flows"][0] + totals["slots"][0] * _SLOT_WORK)
+            if trim and work * _PARTS > self._settings.most_work:
+                break
+        run.end_warmup()
+        run.play_period(_HALF * warmup, self._check)
+        early = totals["flows"][0]
+        run.play_period(_HALF * warmup, self._check)
+        run.count_unfinished()
+        value = float(aim(self._metric, run.tally)[0])
+        if self._metric == "cost":
+            # Flows that pile up slowly cost little within a run, but would go on piling up.
+            rise = (totals["flows"][0] - early) - _TOLERATED_RISE * early
+            value += _RISE_PENALTY * max(rise, 0) / (_HALF * warmup)
+        return value, int(run.cells.state.cells["slot"][0]), _PARTS * warmup
 
     def _check(self, slots: int) -> None:
         if self._abandoned.is_set():
@@ -159,6 +183,6 @@ class Evolver:
 
 
 def _relative_gap(first: float, second: float) -> float:
-    """About log(first / second), but finite at 0."""
+    """The root of about log(first / second), so that quiet cells are heard beside noisy ones."""
     gap = 2 * (first - second) / (first + second) if first != second else 0.0
     return math.copysign(math.sqrt(min(abs(gap), _LARGEST_GAP)), gap)
