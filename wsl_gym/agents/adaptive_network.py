@@ -1,6 +1,5 @@
 """The adaptive network's forward pass. `AdaptiveWeights` gives its formula."""
 
-import hashlib
 import math
 from itertools import accumulate
 
@@ -18,6 +17,7 @@ from wsl_gym.agents.adaptive_weights import (
 )
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
+from wsl_gym.agents.digest import digest
 from wsl_gym.engine.arrays import Floats, Ints, Singles
 from wsl_gym.engine.jit import arithmetic, inline
 from wsl_gym.engine.reading import Seen, flow_at, streams_shown
@@ -136,5 +136,4 @@ class AdaptiveAgent(CompiledAgent):
         return CONTEXT + ADAPTED + 2 * HIDDEN + SHARED_FEATURES
 
     def fingerprint(self) -> str:
-        digest = hashlib.sha256(self._vector.tobytes()).hexdigest()[:16]
-        return f"{self.name} {sorted(self._costs.items())} seed={self.seed} {digest}"
+        return f"{self.name} {digest((self._vector, self._costs, self.seed))}"

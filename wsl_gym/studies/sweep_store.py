@@ -79,6 +79,10 @@ class SweepStore:
 
 
 def _outdated(agent: str, saved: str, mark: str | None) -> bool:
-    """Release 0.1 marked a user's agent by too little to tell whether it has changed."""
+    """Release 0.1 marked a user's agent by too little to tell whether it has changed.
+
+    Its `pretrained` had other weights. Such an agent's cells stay on disk, and are run again.
+    """
     name = re.escape(re.sub(r" #\d+$", "", agent))
-    return PREFIX in (mark or "") and bool(re.fullmatch(name + "( [0-9a-f]{16})?", str(saved)))
+    released = rf"{name}( [0-9a-f]{{16}})?|pretrained alpha=.*"
+    return PREFIX in (mark or "") and bool(re.fullmatch(released, str(saved)))
