@@ -7,15 +7,15 @@ from wsl_gym.scenario.sizes import FixedSize
 from wsl_gym.scenario.traffic import FlowClass
 
 SLOT_SECONDS = 0.5e-3
-# The Doppler frequency, and the files a second at which proportional fair uses 20%, 50% and 70%
-# of the blocks. baselines/carrier.py checks them.
+# The Doppler frequency, and the files a second at which proportional fair uses about 20%, 50% and
+# 70% of the blocks. baselines/carrier.py checks them.
 FTP_SCENARIOS = {
-    "ftp-walking-light": (10.0, 0.8),
-    "ftp-walking": (10.0, 2.0),
-    "ftp-walking-heavy": (10.0, 3.0),
-    "ftp-driving-light": (100.0, 0.5),
-    "ftp-driving": (100.0, 1.3),
-    "ftp-driving-heavy": (100.0, 1.8),
+    "ftp-walking-light": (10.0, 0.95),
+    "ftp-walking": (10.0, 2.7),
+    "ftp-walking-heavy": (10.0, 4.2),
+    "ftp-driving-light": (100.0, 0.52),
+    "ftp-driving": (100.0, 1.23),
+    "ftp-driving-heavy": (100.0, 1.6),
 }
 
 
