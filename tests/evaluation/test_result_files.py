@@ -3,6 +3,7 @@ import json
 import math
 import pickle
 from dataclasses import replace
+from itertools import takewhile
 
 import pytest
 
@@ -71,9 +72,20 @@ def test_damage_to_the_fields_of_format_2_is_refused(damage, tmp_path):
 
 def test_a_result_made_or_pickled_with_the_fields_of_release_0_1_works():
     result = wsl_gym.evaluate("wslo", slots=100, seeds=2)
-    released = {k: v for k, v in vars(result).items() if k not in ("invalid_actions", "warnings")}
+    released = dict(takewhile(lambda field: field[0] != "invalid_actions", vars(result).items()))
     pickled = object.__new__(wsl_gym.Result)
     vars(pickled).update(released)
     for old in (wsl_gym.Result(*released.values()), pickle.loads(pickle.dumps(pickled))):
         assert old.invalid_actions == wsl_gym.Estimate.of([math.nan] * 2)
+        assert old.slowdown == old.slowdown_by_class["G"] == old.invalid_actions
         assert (old.warnings, repr(old)) == ((), repr(result))
+
+
+def test_a_carriers_results_read_back_with_no_load_and_every_metric(tmp_path):
+    scenario = wsl_gym.make_scenario("deadlines", blocks=2, report_delay=1)
+    results = wsl_gym.compare("wslo", scenario, slots=300, warmup=0, seeds=2)
+    wsl_gym.save_results(tmp_path / "r.json", results)
+    (read,) = wsl_gym.load_results(tmp_path / "r.json")
+    assert math.isnan(read.load) and "nan" not in repr(read)
+    assert replace(read, load=0) == replace(results[0], load=0)
+    assert read.error_rate.mean > 0 and read.late_share_by_class["urgent P"].mean > 0

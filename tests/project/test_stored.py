@@ -56,6 +56,20 @@ def test_results_of_format_2_open():
     assert wslo.cost == wsl_gym.evaluate("wslo", wslo.scenario, 200, 0, 2).cost
     assert third_row.invalid_actions.values == (0.12, 0.08)
     assert wslo.warnings[0].startswith("The load is 1.2,")
+    again = wsl_gym.evaluate("wslo", wslo.scenario, 200, 0, 2)
+    assert (wslo.slowdown, wslo.fairness_by_class) == (again.slowdown, again.fairness_by_class)
+
+
+def test_a_scenario_of_format_2_opens():
+    scenario = wsl_gym.Scenario.from_file(V2 / "scenario.toml")
+    urgent, files = scenario.classes
+    assert (urgent.weight, urgent.deadline, scenario.late_weight) == (3, 40, 4)
+    assert (files.link.profile, files.link.cqi_table, files.link.backoff_db) == ("TDL-C", 2, 1.5)
+    assert (files.link.mean_snr_db.std, scenario.slot_length) == (7, 0.0005)
+    assert scenario.load_pattern == wsl_gym.LoadPattern(factors=[1, 3], slots=[90, 10], random=True)
+    assert scenario.carrier == wsl_gym.Carrier(
+        blocks=12, report_delay=4, report_period=10, retry_delay=8
+    )
 
 
 @pytest.mark.parametrize("name", ["flow-policy.zip", "flow-dqn.zip"])
