@@ -1,5 +1,6 @@
 """The single environment."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -12,7 +13,8 @@ from wsl_gym.envs import arguments
 from wsl_gym.envs.base import ASSIGNABLE, LaneEnv, exclusive
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
-from wsl_gym.envs.rendering import render_frame
+from wsl_gym.envs.rendering import remembered, render_frame, undecided
+from wsl_gym.envs.scene import Decision
 from wsl_gym.errors import check_names
 from wsl_gym.scenario.named import ScenarioLike
 
@@ -44,6 +46,7 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
         "render_modes": arguments.RENDER_MODES,
         "render_fps": arguments.RENDER_FPS,
     }
+    _recent: Sequence[Decision] = ()  # kept only for rendering
 
     def __init__(
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
@@ -53,7 +56,6 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
         self.observation_space = observation_space(lanes.rows, self.wide)
         self.action_space = gym.spaces.Discrete(lanes.rows)
         self._started = False
-        self._last_decision: tuple[Observation, int | None] | None = None
         self._open(lanes)
 
     @exclusive
@@ -66,7 +68,7 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
             super().reset(seed=seed)
             self._lanes.seed({0: seed})
         self._lanes.follow_plan([True])
-        self._started, self._last_decision = True, None
+        self._started, self._recent = True, ()
         return self._lanes.blocks[0].cells.step_first(RESTART)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -75,7 +77,7 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
             action = int(checked_actions(action, (), lanes.rows))
         with self._lock:  # as `exclusive` does, without the cost of its call
             if self.render_mode or not self._started:
-                self._last_decision = (self._look()[0], int(action))
+                self._recent = remembered(self._recent, self._look()[0], int(action))
             observation, info = lanes.blocks[0].cells.step_first(action)
         return observation, -info["cost"], False, False, info
 
@@ -89,7 +91,7 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
 
     def render(self) -> Any:
         """The slot of the last action, as the agent saw it, with the served flow marked."""
-        return render_frame(self.render_mode, *(self._last_decision or (self._look()[0], None)))
+        return render_frame(self.render_mode, self._recent or undecided(self._look()[0]))
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """Take every setting, even one that cannot be read back, lest a wrapper keep it."""

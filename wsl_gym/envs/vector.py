@@ -16,7 +16,8 @@ from wsl_gym.envs import arguments
 from wsl_gym.envs.base import LaneEnv, exclusive
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
-from wsl_gym.envs.rendering import render_batch
+from wsl_gym.envs.rendering import remembered, render_batch, undecided
+from wsl_gym.envs.scene import Decision
 from wsl_gym.envs.team import Team
 from wsl_gym.errors import InputError, check_names, whole_number
 from wsl_gym.scenario.named import ScenarioLike
@@ -39,6 +40,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
     _fixed: ClassVar[tuple[str, ...]] = ("max_episode_steps", "num_envs", "threads")
+    _recent: Sequence[Decision] = ()  # kept only for rendering
 
     def __init__(
         self,
@@ -66,7 +68,6 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         self._ends = np.full(self.num_envs, self._time_limit, np.int64)
         self._steps, self._first_end = 0, self._time_limit
         self._every_lane = np.ones(self.num_envs, np.bool_)
-        self._last_decisions: tuple[Observation, NDArray[np.int64]] | None = None
         self._open(lanes)
 
     @property
@@ -89,7 +90,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         chosen = self._reset_mask(options or {})
         seeds = {lane: s for lane, s in self._lane_seeds(seed).items() if chosen[lane]}
         self._lanes.seed(seeds)
-        self._started, self._last_decisions = True, None
+        self._started, self._recent = True, ()
         outputs = self._restart(chosen)
         info = _info(outputs, chosen)
         for key in INFO_KEYS:
@@ -106,7 +107,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
                 raise ResetNeeded("reset the truncated lanes first, with options['reset_mask']")
             orders[ended] = RESTART
         if self.render_mode or not self._started:
-            self._last_decisions = (self._look().observation, orders)
+            self._recent = remembered(self._recent, self._look().observation, orders)
         if restarting:
             self._lanes.follow_plan(ended)
         outputs = self._step_lanes(orders)
@@ -130,8 +131,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         return self._lanes.truth(slice(0, self.num_envs))
 
     def render(self) -> Any:
-        decisions = self._last_decisions or (self._look().observation, None)
-        return render_batch(self.render_mode, *decisions)
+        return render_batch(self.render_mode, self._recent or undecided(self._look().observation))
 
     def close(self, **kwargs: Any) -> None:
         if hasattr(self, "_lanes"):  # older Gymnasiums also close an env whose constructor failed

@@ -11,14 +11,18 @@ from wsl_gym.agents.spec import agent_list, make_agent
 from wsl_gym.envs.arguments import RENDER_FPS, capped_scenario
 from wsl_gym.envs.cell import CellEnv
 from wsl_gym.envs.downlink import DownlinkEnv
-from wsl_gym.envs.rendering import as_picture
+from wsl_gym.envs.picture import as_picture, banner
+from wsl_gym.envs.scene import Scale, Scene
 from wsl_gym.errors import check_names, printable, whole_number
 from wsl_gym.files import PathLike, check_writable, write_atomically
 from wsl_gym.limits import MAX_SLOTS
+from wsl_gym.reports.labels import describe_scenario, says_untrained
 from wsl_gym.scenario.named import ScenarioLike
+from wsl_gym.scenario.scenario import Scenario
 
 MAX_FRAMES, MAX_PANELS = 1000, 8
-_COLOURS = 32
+_COLOURS = 64
+_FEWEST_ROWS = 8
 
 
 def render_gif(
@@ -38,17 +42,17 @@ def render_gif(
     made = [make_agent(agent) for agent in agent_list(agents)]
     whole_number("the number of agents", len(made), 1, MAX_PANELS)
     scenario = capped_scenario(scenario, {})
-    films = [
-        _film(
-            agent,
-            (CellEnv if agent.sees_wide(scenario) else DownlinkEnv)(scenario),
-            frames,
-            every,
-            seed,
-        )
-        for agent in made
-    ]
-    strips = [np.hstack(panels) for panels in zip(*films, strict=True)]
+    for agent in made:
+        agent.prepare(scenario)
+    films = [_film(agent, scenario, frames, every, seed) for agent in made]
+    scenes = [scene for film in films for _, scene in film]
+    # Rows that are never in use are left out, since a large cell may be nearly empty.
+    in_use = max(row + 1 for scene in scenes for row in [0, *scene.rows_in_use])
+    scale, rows = Scale.of(scenes), min(len(scenes[0].rates), max(in_use, _FEWEST_ROWS))
+    strips, caption = [], describe_scenario(scenario)
+    for frame, shots in enumerate(zip(*films, strict=True)):
+        panels = np.hstack([as_picture(scene, title, scale, rows) for title, scene in shots])
+        strips.append(np.vstack([banner(frame * every, caption, panels.shape[1]), panels]))
 
     # One palette and no dithering, so that a frame stores only what changed.
     palette = Image.fromarray(np.vstack(strips[:: max(1, frames // 8)])).quantize(
@@ -65,16 +69,22 @@ def render_gif(
     write_atomically(path, content.getvalue())
 
 
-def _film(agent: Any, env: DownlinkEnv, frames: int, every: int, seed: int) -> list[Any]:
-    agent.prepare(env.scenario)
-    name = printable(agent.name)[:24] + (" (oracle)" if agent.oracle else "")
+def _film(
+    agent: Any, scenario: Scenario, frames: int, every: int, seed: int
+) -> list[tuple[str, Scene]]:
+    """A title and a scene for each frame."""
+    env = (CellEnv if agent.sees_wide(scenario) else DownlinkEnv)(scenario)
+    name = printable(agent.name)[:24] + " (oracle)" * agent.oracle
+    name += " (not trained for this)" * any(map(says_untrained, agent.cautions(scenario)))
     observation, info = env.reset(seed=seed)
-    pictures, total_cost = [], 0.0
-    for slot in range(frames * every):
-        action, _ = agent.predict(observation, truth=env.truth() if agent.uses_truth else None)
+    shots, total_cost = [], 0.0
+    for slot in range((frames - 1) * every + 1):
         total_cost += info["cost"]
+        decisions = []
+        for _block in range(scenario.blocks):
+            action, _ = agent.predict(observation, truth=env.truth() if agent.uses_truth else None)
+            decisions.append((observation, int(action)))
+            observation, *_, info = env.step(action)
         if slot % every == 0:
-            title = f"{name}: mean cost {total_cost / (slot + 1):.1f}"
-            pictures.append(as_picture(observation, int(action), title))
-        observation, *_, info = env.step(action)
-    return pictures
+            shots.append((f"{name}: mean cost {total_cost / (slot + 1):.1f}", Scene.of(decisions)))
+    return shots

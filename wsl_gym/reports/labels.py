@@ -29,11 +29,14 @@ METRIC_LABELS = {
     "utilisation": "share of blocks used",
     "error_rate": "share of transmissions lost",
 }
-_UNTRAINED = "This policy was not trained"
+
+
+def says_untrained(warning: str) -> bool:
+    return warning.startswith("This policy was not trained")
 
 
 def is_untrained(result: Result) -> bool:
-    return any(sentence.startswith(_UNTRAINED) for sentence in result.warnings)
+    return any(map(says_untrained, result.warnings))
 
 
 def agent_label(result: Result, name: str | None = None) -> str:

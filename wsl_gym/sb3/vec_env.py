@@ -14,7 +14,8 @@ from wsl_gym.envs import arguments
 from wsl_gym.envs.base import ASSIGNABLE, LaneEnv, exclusive, setting_of
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
-from wsl_gym.envs.rendering import render_batch
+from wsl_gym.envs.rendering import remembered, render_batch, undecided
+from wsl_gym.envs.scene import Decision
 from wsl_gym.errors import InputError, check_names, whole_number
 from wsl_gym.limits import MAX_ENVS, MAX_PLACES
 from wsl_gym.scenario.named import ScenarioLike
@@ -40,6 +41,7 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         "render_modes": arguments.RENDER_MODES,
         "render_fps": arguments.RENDER_FPS,
     }
+    _recent: Sequence[Decision] = ()  # kept only for rendering
     _fixed: ClassVar[tuple[str, ...]] = (
         "max_episode_steps",
         "num_envs",
@@ -80,7 +82,6 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         )
         self._masks: NDArray[np.bool_] | None = None
         self._actions = np.full(num_envs, HOLD, np.int64)
-        self._last_decisions: tuple[Observation, NDArray[np.int64]] | None = None
         self._elapsed, self._returns = 0, np.zeros(num_envs)
         self._open(lanes)
         self.seed(seed)
@@ -110,7 +111,7 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         self._lanes.follow_plan([True] * self.num_envs)
         outputs = self._step_all(np.full(self.num_envs, RESTART, np.int64))
         self.reset_infos = self._infos(outputs)
-        self._elapsed, self._returns, self._last_decisions = 0, np.zeros(self.num_envs), None
+        self._elapsed, self._returns, self._recent = 0, np.zeros(self.num_envs), ()
         return outputs.observation
 
     @exclusive
@@ -124,7 +125,7 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
     @exclusive
     def step_wait(self) -> VecEnvStepReturn:
         if self.render_mode or self._masks is None:
-            self._last_decisions = (self.observe(), self._actions)
+            self._recent = remembered(self._recent, self.observe(), self._actions)
         outputs = self._step_all(self._actions)
         observations, infos = outputs.observation, self._infos(outputs)
         self._elapsed += 1
@@ -199,7 +200,7 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
-        return render_batch(self.render_mode, *(self._last_decisions or (self.observe(), None)))
+        return render_batch(self.render_mode, self._recent or undecided(self.observe()))
 
     def render(self, mode: str | None = None) -> Any:
         return "\n".join(self.get_images()) if self.render_mode == "ansi" else super().render(mode)
