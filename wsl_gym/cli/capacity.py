@@ -18,15 +18,22 @@ def capacity(optimum: bool, agents: str | None, slots: int, seeds: int, **flags:
     """Print a scenario's capacity and, with --agents, their largest stable loads."""
     import wsl_gym
     from wsl_gym.agents.spec import agent_list
+    from wsl_gym.cli.tables import print_scenario
     from wsl_gym.cli.terminal import print_table, progress_bar, say
-    from wsl_gym.errors import printable
-    from wsl_gym.reports.labels import describe_scenario
+    from wsl_gym.errors import InputError, printable
     from wsl_gym.theory.stability import HALVINGS
 
     scenario = options.chosen_scenario(flags)
     made = [wsl_gym.make_agent(agent) for agent in agent_list(agents)] if agents else []
-    say(describe_scenario(scenario))
-    say(f"capacity: {wsl_gym.capacity(scenario):.4g} short flows per slot")
+    print_scenario(scenario)
+    if scenario.fading_links or (scenario.carrier and not scenario.carrier.reports_are_perfect):
+        raise InputError(
+            "no formula gives the capacity of a cell with stale reports or a fading link; "
+            "to see how busy it is, read the utilisation that wsl-gym compare prints"
+        )
+    most, seconds = wsl_gym.capacity(scenario), scenario.slot_length
+    per_second = f", or {most / seconds:.4g} a second" if seconds else ""
+    say(f"capacity: {most:.4g} short flows per slot{per_second}")
     if optimum:
         say(f"least possible cost: {wsl_gym.optimal_cost(scenario):.4f}")
     if not made:

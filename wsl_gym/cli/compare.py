@@ -1,12 +1,10 @@
 """`wsl-gym compare`"""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from wsl_gym.cli import options
-from wsl_gym.errors import InputError
+from wsl_gym.cli import options, outputs
 
 
 @click.command()
@@ -14,47 +12,52 @@ from wsl_gym.errors import InputError
 @options.scenario_options
 @options.run_options
 @click.option("--optimum", is_flag=True, help="Show the gap to the exact optimum (small cells).")
-@click.option("--full", is_flag=True, help="Also show the delay's spread, and delay by class.")
+@click.option("--full", is_flag=True, help="Also show spread, slowdown, fairness, and each class.")
 @click.option("--json", "json_path", metavar="FILE", help="Save everything, seed by seed.")
 @click.option("--csv", "csv_path", metavar="FILE", help="Save a row for each agent.")
 @click.option("--plot", "plot_path", metavar="FILE", help="Save a .png, .svg or .pdf figure.")
+@click.option("--records", metavar="FILE", help="Save a CSV row for each flow.")
+@outputs.table_options
 def compare(
     agents: str, json_path: str | None, csv_path: str | None, plot_path: str | None, **flags: Any
 ) -> None:
-    """Run agents on the same traffic and print a table."""
+    """Run agents on the same traffic and print a table.
+
+    The ftp-* scenarios have agents and a run length of their own as defaults.
+    """
     import wsl_gym
     from wsl_gym.agents.registry import default_options
     from wsl_gym.agents.spec import agent_list
     from wsl_gym.cli.tables import print_comparison, warnings_held_back
     from wsl_gym.cli.terminal import progress_bar, say
-    from wsl_gym.files import check_writable
+    from wsl_gym.reports.drawing import check_plot_path
 
-    scenario, protocol = options.chosen_scenario(flags), options.chosen_protocol(flags)
-    paths = [path for path in (json_path, csv_path, plot_path) if path is not None]
-    if len({Path(path).resolve() for path in paths}) < len(paths):
-        raise InputError("--json, --csv and --plot need different files")
-    for path in paths:
-        check_writable(path)
+    scenario = options.chosen_scenario(flags)
+    protocol = options.chosen_protocol(flags, scenario)
+    paths = {"--json": json_path, "--csv": csv_path, "--plot": plot_path}
+    outputs.check_paths(paths | {f"--{f}": flags[f] for f in ("records", "latex", "markdown")})
     if plot_path:
-        from wsl_gym.reports import plots
-
-        plots.check_plot_path(plot_path)
+        check_plot_path(plot_path)
 
     def untuned(spec: str) -> bool:
         return "alpha" in default_options(spec) and "alpha" not in spec
 
-    specs = agent_list(agents)
+    specs = agent_list(options.chosen_agents(agents, scenario))
     total = len(specs) * len(protocol["seeds"]) * (protocol["slots"] + protocol["warmup"])
     with warnings_held_back(), progress_bar("comparing", total) as advance:
         notes = {"optimal_cost": wsl_gym.optimal_cost(scenario)} if flags["optimum"] else {}
         running = {key: flags[key] for key in ("tune", "metric", "workers")}
+        running["record"] = flags["records"] is not None
         results = wsl_gym.compare(specs, scenario, **protocol, **running, progress=advance)
     if json_path:
         wsl_gym.save_results(json_path, results, **notes)
     if csv_path:
         wsl_gym.write_results_csv(csv_path, results, **notes)
-    print_comparison(results, notes.get("optimal_cost"), flags["full"])
+    if flags["records"]:
+        wsl_gym.write_records_csv(flags["records"], results)
+    outputs.write_tables(results, flags)
+    print_comparison(results, notes.get("optimal_cost"), flags["full"], flags["metric"])
     if scenario.streams and not flags["tune"] and any(map(untuned, specs)):
         say("Baselines are not tuned (WSL has the paper's alpha of 50): add --tune.")
     if plot_path:
-        plots.plot_comparison(plot_path, results)
+        results.plot(plot_path)

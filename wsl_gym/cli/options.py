@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from wsl_gym.cli.cell_options import CELL_FLAGS, cell_options, parse_load_pattern
 from wsl_gym.cli.whole_numbers import whole_option
 
 if TYPE_CHECKING:
@@ -12,6 +13,9 @@ if TYPE_CHECKING:
 
 Command = Callable[..., Any]
 _ALL = "*"
+# A file arrives about once in 1,000 slots of an FTP scenario, so its runs are longer.
+_SLOTS, _FTP_SLOTS = 100_000, 400_000
+FTP_RULES = "pf,maxrate,roundrobin,maxweight,wslo,srpt"
 _SCENARIO_FLAGS: dict[str, tuple[Any, str, str]] = {
     "scenario": (str, "NAME|FILE", "A named scenario or a TOML file; the flags below change it."),
     "arrival_rate": (float, "RATE", "Short flows per slot."),
@@ -36,6 +40,7 @@ def agents_option(default: str | None) -> Callable[[Command], Command]:
 
 
 def scenario_options(command: Command) -> Command:
+    command = cell_options(command)
     for name, (kind, metavar, text) in reversed(_SCENARIO_FLAGS.items()):
         flag = "--" + name.replace("_", "-")
         command = click.option(flag, type=kind, metavar=metavar, help=text)(command)
@@ -58,7 +63,7 @@ def run_options(command: Command) -> Command:
         whole_option("--first-seed", default=0, help="The seeds count up from this."),
         whole_option("--seeds", default=8, help="Independent runs."),
         whole_option("--warmup", default=10_000, help="Slots before the counted ones."),
-        whole_option("--slots", default=100_000, help="Counted slots per seed."),
+        whole_option("--slots", default=_SLOTS, help="Counted slots per seed."),
     ):
         command = option(command)
     return command
@@ -68,9 +73,11 @@ def scenario_settings(flags: dict[str, Any]) -> dict[str, Any]:
     """The scenario's flags that were given, as `make_scenario` takes them."""
     from wsl_gym.agents.spec import parse_value
 
-    given = {name: flags[name] for name in _SCENARIO_FLAGS if flags[name] is not None}
+    given = {name: flags[name] for name in _SCENARIO_FLAGS | CELL_FLAGS if flags[name] is not None}
     for name in {"max_flows", "learning_period"} & given.keys():
         given[name] = parse_value(given[name])
+    if "load_pattern" in given:
+        given["load_pattern"] = parse_load_pattern(given["load_pattern"])
     return given
 
 
@@ -80,11 +87,28 @@ def chosen_scenario(flags: dict[str, Any]) -> "Scenario":
     return make_scenario(**scenario_settings(flags))
 
 
-def chosen_protocol(flags: dict[str, Any]) -> dict[str, Any]:
+def ftp_default(flag: str, scenario: "Scenario") -> bool:
+    """Whether this flag was left out, in a scenario that its usual default does not suit."""
+    from wsl_gym.scenario.ftp import FTP_SCENARIOS
+
+    source = click.get_current_context().get_parameter_source(flag)
+    return scenario.name in FTP_SCENARIOS and source is click.core.ParameterSource.DEFAULT
+
+
+def chosen_agents(agents: str, scenario: "Scenario", ftp_rules: str = FTP_RULES) -> str:
+    from wsl_gym.agents.registry import agent_names
+
+    if not ftp_default("agents", scenario):
+        return agents
+    return ftp_rules + (",pretrained-ftp" if "pretrained-ftp" in agent_names() else ",pretrained")
+
+
+def chosen_protocol(flags: dict[str, Any], scenario: "Scenario") -> dict[str, Any]:
     from dataclasses import asdict
 
     from wsl_gym.evaluation.evaluate import make_protocol
 
     # The count is checked by itself first, so that a refusal quotes it.
     seeds = [flags["first_seed"] + seed for seed in make_protocol(seeds=flags["seeds"]).seeds]
-    return asdict(make_protocol(flags["slots"], flags["warmup"], seeds, flags["flow_limit"]))
+    slots = _FTP_SLOTS if ftp_default("slots", scenario) else flags["slots"]
+    return asdict(make_protocol(slots, flags["warmup"], seeds, flags["flow_limit"]))

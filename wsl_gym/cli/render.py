@@ -7,6 +7,8 @@ import click
 from wsl_gym.cli import options
 from wsl_gym.cli.whole_numbers import whole_option
 
+_FTP_EVERY = 40  # so that a film sees several files come and go
+
 
 @click.command()
 @options.agents_option("maxweight,wslo,pretrained")
@@ -23,5 +25,7 @@ def render(agents: str, out: str, frames: int, every: int, seed: int, **flags: A
 
     settings = options.scenario_settings(flags)
     scenario = capped_scenario(settings.pop("scenario", None), settings)
+    agents = options.chosen_agents(agents, scenario, ftp_rules="pf,wslo")
+    every = _FTP_EVERY if options.ftp_default("every", scenario) else every
     render_gif(out, agents, scenario, frames=frames, every=every, seed=seed)
     click.echo(f"Saved {printable(out)}")

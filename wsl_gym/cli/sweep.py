@@ -5,8 +5,10 @@ from typing import Any
 
 import click
 
-from wsl_gym.cli import options
+from wsl_gym.cli import options, outputs
 from wsl_gym.errors import InputError, printable
+
+_OWN_FILES = ("sweep.csv", "sweep.json", "sweep.png")
 
 
 @click.command()
@@ -21,48 +23,41 @@ from wsl_gym.errors import InputError, printable
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @options.scenario_options
 @options.run_options
+@outputs.table_options
 def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any) -> None:
     """Run agents over the values of a setting; save a CSV and a plot."""
     import wsl_gym
     from wsl_gym.agents.spec import agent_list, parse_value
-    from wsl_gym.cli.tables import figure, print_marks, print_notes, result_row, warnings_held_back
-    from wsl_gym.cli.terminal import print_table, progress_bar, say
+    from wsl_gym.cli.tables import print_sweep, warnings_held_back
+    from wsl_gym.cli.terminal import progress_bar, say
 
     setting, equals, listed = over.partition("=")
     if not equals:
         raise InputError("write --over as SETTING=A,B,..., for example load=0.5,0.9")
     setting = setting.strip().replace("-", "_")
     values = [parse_value(value.strip()) for value in listed.split(",")]
+    scenario = options.chosen_scenario(flags)
+    agents = options.chosen_agents(agents, scenario)
+    tables = {f"--{flag}": flags[flag] for flag in ("latex", "markdown")}
+    own = {f"the sweep's {name}": Path(out) / name for name in _OWN_FILES}
+    if any(path is not None for path in tables.values()):
+        outputs.check_paths(own | tables)
     total = len(agent_list(agents)) * len(values)
     with warnings_held_back(), progress_bar("sweeping", total) as advance:
         finished = wsl_gym.sweep(
             agents,
             setting,
             values,
-            options.chosen_scenario(flags),
+            scenario,
             out=out,
             tune=flags["tune"],
             metric=flags["metric"],
             workers=flags["workers"],
             scheduler=scheduler,
             progress=advance,
-            **options.chosen_protocol(flags),
+            **options.chosen_protocol(flags, scenario),
         )
     finished.plot(Path(out) / "sweep.png")
-    rows, results = [], finished.results.items()
-    for (_, value), r in results:
-        name, *cells = result_row(
-            r, [figure(r.cost, digits=4), figure(r.flows), figure(r.blocking, 100)]
-        )
-        swept = [] if setting == "load" else [printable(_written(value))]
-        rows.append([name, *swept, f"{r.load:.3f}", *cells])
-    columns = dict.fromkeys(("agent", setting, "load", "cost", "flows", "blocked %"))
-    print_table(list(columns), rows)
-    say()
-    print_marks(list(finished.results.values()))
-    print_notes({f"{agent} at {setting}={_written(value)}": r for (agent, value), r in results})
+    outputs.write_tables(finished, flags)
+    print_sweep(finished, flags["metric"])
     say(f"Saved sweep.csv and sweep.png in {printable(out)}")
-
-
-def _written(value: object) -> str:
-    return "none" if value is None else str(value)

@@ -2,39 +2,30 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from wsl_gym.cli.terminal import print_table, say
 from wsl_gym.errors import printable
 from wsl_gym.evaluation.cautions import ResultWarning
+from wsl_gym.evaluation.metrics import BY_CLASS
 from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.statistics import Estimate
-from wsl_gym.reports.labels import describe_scenario
+from wsl_gym.reports import labels
+from wsl_gym.reports.columns import CARRIER_METRICS, applies, cell, has_carrier, header
+from wsl_gym.reports.columns import figure as figure
+from wsl_gym.reports.entries import Swept, entries_of
+from wsl_gym.reports.units import Units
+from wsl_gym.scenario.scenario import Scenario
 
 _LONGEST_NAME_IN_A_HEADER = 15
-_MARKS = {
-    "*": "oracle: it knows the true links, which observations hide",
-    "^": "the backlog was still growing, so the figures depend on the run's length",
-}
-
-
-def figure(estimate: Estimate, scale: float = 1, sign: str = "", digits: int = 3) -> str:
-    """A mean and its interval, to the same decimal place."""
-    mean, width = estimate.mean * scale, estimate.ci95 * scale
-    if math.isnan(mean):
-        return "-"
-    if abs(mean) >= 1e5:
-        power = 3 * int(math.log10(abs(mean)) // 3)
-        return f"({figure(estimate, scale / 10**power, sign)})e{power}"
-    places = min(max(digits - len(str(int(abs(mean)))), 0), digits - 1)
-    return f"{mean:{sign}.{places}f}" + ("" if math.isnan(width) else f"±{width:.{places}f}")
+_DELAYS = ("delay", "delay_p99", "flows", "blocking", "unfinished")
+_SPREAD = ("delay_std", "delay_median", "delay_p95")
+_PER_FLOW = ("slowdown", "flow_throughput", "flow_throughput_p5", "fairness")
 
 
 def marked(result: Result, name: str | None = None) -> str:
-    return (
-        printable(name or result.agent) + "*" * result.oracle + "^" * (result.status == "growing")
-    )
+    return printable(name or result.agent) + labels.marks_of(result)
 
 
 def result_row(result: Result, cells: Sequence[str], name: str | None = None) -> list[str]:
@@ -42,64 +33,75 @@ def result_row(result: Result, cells: Sequence[str], name: str | None = None) ->
     return [marked(result, name), *shown]
 
 
-def print_comparison(results: Sequence[Result], optimum: float | None, full: bool) -> None:
-    reference = reference_of(results)
-    protocol = reference.protocol
-    say(describe_scenario(reference.scenario))
-    say(f"{len(protocol.seeds)} seeds × {protocol.slots:,} slots; ± is a 95% interval across seeds")
+def print_scenario(scenario: Scenario) -> None:
+    say(labels.describe_scenario(scenario))
+    if extras := labels.describe_extras(scenario):
+        say(extras)
 
-    def costs(r: Result) -> list[str]:
-        paired = "reference" if r is reference else figure(r.difference(reference), sign="+")
-        if optimum:
-            last = figure(Estimate.of(c / optimum - 1 for c in r.cost.values), 100, "+")
-        else:
-            last = figure(r.throughput)
-        return [figure(r.cost, digits=4), paired, figure(r.long_queue), last]
 
-    name = printable(reference.agent)
-    against = name if len(name) <= _LONGEST_NAME_IN_A_HEADER else "reference"
-    last = "over optimum %" if optimum else "throughput"
-    print_table(
-        ("agent", "cost", f"vs {against}", "long backlog", last),
-        [result_row(r, costs(r)) for r in results],
-    )
+def print_comparison(
+    results: Sequence[Result], optimum: float | None, full: bool, aim: str = "cost"
+) -> None:
+    scenario, units = results[0].scenario, Units(results)
+    print_scenario(scenario)
+    say(labels.describe_runs(results[0]))
+    shown = {"cost", "long_queue", *["throughput"] * (not optimum)}
 
-    def delays(r: Result) -> list[str]:
-        tail, left = figure(r.delay_p99, digits=2), figure(r.unfinished, digits=1)
-        return [figure(r.delay), tail, figure(r.flows), figure(r.blocking, 100), left]
+    def show(columns: Iterable[str], at_most: int = 4) -> None:
+        new = [column for column in dict.fromkeys(columns) if column not in shown]
+        shown.update(new)
+        for group in _groups(new, at_most):
+            print_table(
+                ("agent", *(header(column, units) for column in group)),
+                [result_row(r, [cell(column, r, units) for column in group]) for r in results],
+            )
 
-    print_table(
-        ("agent", "mean delay", "99% delay", "flows", "blocked %", "unfinished"),
-        [result_row(r, delays(r)) for r in results],
-    )
+    show(CARRIER_METRICS if has_carrier(scenario) else ())
+    _print_costs(results, optimum, units)
+    show(_DELAYS, at_most=5)
+    show([*["late_share"] * applies("late_share", scenario), aim])
     if full:
-        _print_delay_details(results)
+        show(_SPREAD)
+        show([*_PER_FLOW, *["flow_throughput_median"] * has_carrier(scenario)])
+        for metric in BY_CLASS:
+            # With one class, these would repeat the figures above.
+            if applies(metric, scenario) and (metric == "delay" or len(scenario.classes) > 1):
+                show(f"{metric}[{name}]" for name in scenario.class_names)
     say()
     if optimum is not None:
         say(f"The least possible cost is {optimum:.4f}.")
-    print_marks(results)
     print_notes({result.agent: result for result in results})
 
 
-def print_marks(results: Sequence[Result]) -> None:
-    if any(result.oracle for result in results):
-        say(f"* {_MARKS['*']}")
-    if any(result.status == "growing" for result in results):
-        say(f"^ {_MARKS['^']}")
-    if any(result.unstable for result in results):
-        say(f"unstable: a seed passed {results[0].protocol.flow_limit:,} flows and was stopped")
+def print_sweep(sweep: Swept, aim: str) -> None:
+    entries = entries_of(sweep)
+    results = [entry.result for entry in entries]
+    scenarios, units = [result.scenario for result in results], Units(results)
+    keys = {sweep.setting: [labels.written(entry.value) for entry in entries]}
+    if not all(math.isnan(result.load) for result in results):
+        keys["load"] = ["-" if math.isnan(r.load) else f"{r.load:.3f}" for r in results]
+    columns = ["cost", "flows", "blocking", *CARRIER_METRICS * any(map(has_carrier, scenarios))]
+    columns += ["late_share"] * any(applies("late_share", each) for each in scenarios) + [aim]
+    for group in _groups(list(dict.fromkeys(columns)), 5 - len(keys)):
+        rows = [result_row(r, [cell(column, r, units) for column in group]) for r in results]
+        print_table(
+            ("agent", *keys, *(header(column, units) for column in group)),
+            [[row[0], *key, *row[1:]] for row, *key in zip(rows, *keys.values(), strict=True)],
+        )
+    say()
+    print_notes({entry.label: entry.result for entry in entries})
 
 
 def print_notes(results: Mapping[str, Result]) -> None:
     """What a reader of the tables must know about each result, which is known by its key."""
+    for note in labels.mark_notes(list(results.values())):
+        say(note)
     for label, result in results.items():
         if result.invalid_actions.mean > 0:
             share = Estimate.of(100 * value for value in result.invalid_actions.values)
             say(f"{printable(label)}: {share}% of actions hit an empty row and wasted the slot")
-    for sentence in dict.fromkeys(text for result in results.values() for text in result.warnings):
-        labels = [label for label, result in results.items() if sentence in result.warnings]
-        about = "" if len(labels) == len(results) else f" for {', '.join(labels)}"
-        say(printable(f"Warning{about}: {sentence}"))
+    for note in labels.warning_notes(results):
+        say(note)
 
 
 @contextmanager
@@ -109,18 +111,25 @@ def warnings_held_back() -> Iterator[None]:
         yield
 
 
-def _print_delay_details(results: Sequence[Result]) -> None:
+def _print_costs(results: Sequence[Result], optimum: float | None, units: Units) -> None:
+    reference = reference_of(results)
+
+    def costs(r: Result) -> list[str]:
+        paired = "reference" if r is reference else figure(r.difference(reference), sign="+")
+        if optimum:
+            last = figure(Estimate.of(c / optimum - 1 for c in r.cost.values), 100, "+")
+        else:
+            last = cell("throughput", r, units)
+        return [cell("cost", r, units), paired, cell("long_queue", r, units), last]
+
+    name = printable(reference.agent)
+    against = name if len(name) <= _LONGEST_NAME_IN_A_HEADER else "reference"
+    last = "over optimum %" if optimum else header("throughput", units)
     print_table(
-        ("agent", "delay deviation", "median delay", "95% delay"),
-        [
-            result_row(r, [figure(r.delay_std), figure(r.delay_median), figure(r.delay_p95)])
-            for r in results
-        ],
+        ("agent", "cost", f"vs {against}", "long backlog", last),
+        [result_row(r, costs(r)) for r in results],
     )
-    names = list(results[0].delay_by_class)
-    for start in range(0, len(names), 4):
-        group = names[start : start + 4]
-        print_table(
-            ("agent", *(f"delay: {printable(name)}" for name in group)),
-            [result_row(r, [figure(r.delay_by_class[name]) for name in group]) for r in results],
-        )
+
+
+def _groups(columns: list[str], size: int) -> list[list[str]]:
+    return [columns[start : start + size] for start in range(0, len(columns), size)]
