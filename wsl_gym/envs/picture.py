@@ -15,7 +15,7 @@ _WIDTH, _MARGIN = 320, 8
 _ROW_HEIGHT, _TOP, _FOOT = 12, 64, 34
 _MOST_ROWS_DRAWN = 48
 _BACKLOG_LEFT, _BACKLOG_WIDTH, _RATE_LEFT = 50, 126, 194
-_LEAST_BLOCK_WIDTH = 4
+_LEAST_BLOCK_WIDTH, _CAPTION_LEFT = 4, 110
 _INK, _PALE, _SERVED = "#222222", "#d9d9d9", "#ffe9a8"
 _SHORT, _LONG, _AT_BEST, _BELOW_BEST = "#0072b2", "#cc79a7", "#009e73", "#8c8c8c"
 _RATE_SHADES = ("#e6f5f0", "#b3e2d5", "#73cab2", "#33b18f")
@@ -39,7 +39,9 @@ def banner(slot: int, text: str, width: int) -> NDArray[np.uint8]:
     picture = Image.new("RGB", (width, 20), _PALE)
     pen = ImageDraw.Draw(picture)
     pen.text((_MARGIN, 3), f"slot {slot:,}", _INK, _font(12))
-    pen.text((110, 3), text, _INK, _font(12))
+    while ", " in text and _CAPTION_LEFT + _font(12).getlength(text) > width:
+        text = text.rpartition(", ")[0]
+    pen.text((_CAPTION_LEFT, 3), text, _INK, _font(12))
     return np.array(picture)
 
 

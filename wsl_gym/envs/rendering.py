@@ -43,15 +43,22 @@ def as_text(scene: Scene) -> str:
     lines = [scene.summary(), f"row  {'kind':<6}{'backlog':<28}{heading}"]
     for row in scene.rows_in_use:
         queue, kind = float(cell.queue[row]), "long" if cell.long_lived[row] else "short"
-        backlog = "#" * math.ceil(16 * scale.backlog_share(queue))
+        share = (
+            scale.backlog_share(queue) if scene.has_grid else _share_in_slots(queue / scale.rate)
+        )
+        backlog = "#" * math.ceil(16 * share)
         lines.append(
             f"{row:>3}  {kind:<6}{backlog:<16}{queue:>10.7g}  "
             + (_blocks(scene, row) if scene.has_grid else _rate(scene, scale, row))
-            + ("  <- served" if row == scene.served else "")
         )
     if scene.has_grid and UNUSED in scene.owners:
         lines.append(f"{'unused':>37}  {_blocks(scene, UNUSED)}")
     return "\n".join(lines) + "\n"
+
+
+def _share_in_slots(slots: float) -> float:
+    """Text has no scale, so a bar is full at 16 slots' worth of the cell's best rate."""
+    return min(1, math.log1p(slots) / math.log1p(16))
 
 
 def _blocks(scene: Scene, row: int) -> str:
@@ -62,4 +69,4 @@ def _rate(scene: Scene, scale: Scale, row: int) -> str:
     cell = view(scene.observation)
     rate, best = float(cell.rate[row]), float(cell.best_rate[row])
     bar = ("=" * round(10 * rate / scale.rate)).ljust(round(10 * best / scale.rate), ".")
-    return f"{bar:<10} {rate:.7g} / {best:.7g}"
+    return f"{bar:<10} {rate:.7g} / {best:.7g}" + "  <- served" * (row == scene.served)
