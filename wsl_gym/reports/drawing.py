@@ -1,7 +1,6 @@
 """What all figures share. Matplotlib is loaded when the first is made."""
 
 import io
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,8 +65,18 @@ def plain_log_ticks(axis: Any, wide: bool = False) -> None:
 
 
 def scenario_title(scenario: Scenario, width: int = 120) -> str:
-    parts = (describe_scenario(scenario), describe_extras(scenario))
-    return as_text("\n".join(textwrap.fill(part, width) for part in parts if part))
+    """In lines of about `width` characters, broken only between settings."""
+    lines = []
+    for described in filter(None, (describe_scenario(scenario), describe_extras(scenario))):
+        first, *rest = described.split(", ")
+        lines.append(first)
+        for part in rest:
+            if len(lines[-1]) + len(part) < width:
+                lines[-1] += f", {part}"
+            else:
+                lines[-1] += ","
+                lines.append(part)
+    return as_text("\n".join(lines))
 
 
 def as_text(label: str) -> str:
