@@ -1,10 +1,12 @@
 """A continuous action for a whole slot, for algorithms such as SAC."""
 
+from contextlib import suppress
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
 
+from wsl_gym.engine.arrays import Floats
 from wsl_gym.envs.observation import Observation, view
 from wsl_gym.errors import InputError, brief
 
@@ -35,10 +37,7 @@ class SlotWeights(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Rec
         return self._observation.copy(), info
 
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
-        weights = np.array(action, np.float64)
-        if weights.shape != (self._rows,) or not ((weights >= 0) & (weights <= 1)).all():
-            raise InputError(f"an action is {self._rows} weights from 0 to 1, not {brief(action)}")
-        sent, total = 0, 0.0
+        weights, sent, total = self._checked(action), 0, 0.0
         while True:
             before = view(self._observation)
             worth = np.where(before.queue > 0, weights * before.rate, before.present - 2)
@@ -49,3 +48,10 @@ class SlotWeights(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Rec
                 return self._observation.copy(), total, terminated, truncated, info | {"sent": sent}
             if after.short_flows < before.short_flows:
                 weights = np.append(np.delete(weights, row), 0)
+
+    def _checked(self, action: Any) -> Floats:
+        with suppress(TypeError, ValueError):
+            weights = np.array(action, np.float64)
+            if weights.shape == (self._rows,) and ((weights >= 0) & (weights <= 1)).all():
+                return weights
+        raise InputError(f"an action is {self._rows} weights from 0 to 1, not {brief(action)}")
