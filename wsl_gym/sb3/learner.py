@@ -52,7 +52,7 @@ class _WarmStarted(DownlinkVecEnv):
 
     def reset(self) -> Any:
         super().reset()
-        return follow(self, self.baselines, self.warm_start)
+        return follow(self, self.baselines, self.warm_start * self.scenarios[0].blocks)
 
 
 class _WideWarmStarted(_WarmStarted):
