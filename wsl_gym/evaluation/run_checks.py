@@ -20,6 +20,7 @@ _FEWEST_FLOWS = 100  # of a class, over all seeds
 _FEWEST_PACKETS = 10  # of a stream, in one seed
 _MOST_UNSEEN_WAITING = 0.2
 _MOST_NAMES = 5
+_FEWEST_FADES = 200  # in a user's grid, or flows that are present together often fade alike
 
 
 def setting_warnings(scenario: Scenario, warmup: int, slots: int) -> Iterator[str]:
@@ -52,6 +53,13 @@ def setting_warnings(scenario: Scenario, warmup: int, slots: int) -> Iterator[st
             f"A link takes about {memory:,.0f} slots to change, so the run sees little of its "
             f"range. Count at least {math.ceil(_SETTLING_SPANS * memory):,} slots."
         )
+    for link in scenario.fading_links:
+        wanted = math.ceil(_FEWEST_FADES * memory_slots(link))
+        if link.gains is not None and (length := len(link.grid(scenario.blocks))) < wanted:
+            yield (
+                f"A grid of gains has {length:,} slots, too few for its flows to fade "
+                f"independently. Give one of at least {wanted:,} slots."
+            )
 
 
 def outcome_warnings(
