@@ -47,3 +47,32 @@ env.reset(seed=0)
 for slot in range(60):
     observations, rewards, *_ = envs.step(agent.predict(observations)[0])
     print(observations.tolist(), rewards.tolist(), env.step(slot % 6)[0].tolist())
+
+FADING = wsl_gym.FadingLink(
+    mean_snr_db=(5, 15), bandwidth_hz=1e5, slot_seconds=1e-4, gains=[[0.2, 1], [2, 0.5], [1, 1.4]]
+)
+COSTLY = MIXED.replace(
+    classes=[
+        each.replace(weight=0.5 + n, deadline=n or None) for n, each in enumerate(MIXED.classes)
+    ],
+    late_weight=2,
+    load_pattern=wsl_gym.LoadPattern(factors=(1, 4), slots=(9, 3), random=True),
+)
+STALE = COSTLY.replace(
+    classes=[*COSTLY.classes, FlowClass(arrival_rate=0.2, link=FADING)],
+    load_pattern=wsl_gym.LoadPattern(factors=(1, 4), slots=(9, 3)),
+    carrier=wsl_gym.Carrier(blocks=2, report_delay=1, report_period=2, retry_delay=3),
+)
+for scenario in (COSTLY, STALE, STALE.replace(report_delay=0, report_period=1)):
+    for agent in ("exp", mine, lambda observation: 2):
+        result = wsl_gym.evaluate(agent, scenario, slots=100, warmup=5, seeds=1, record=True)
+        print(result.cost.mean, result.late_share.mean, result.error_rate.mean)
+        print(result.flow_throughput_p5.mean, result.flow_records.to_csv(), result.series.to_csv())
+
+envs, env = gym.make_vec("WSLCell-v0", 2, scenario=STALE), gym.make("WSLCell-v0", scenario=STALE)
+observations, _ = envs.reset(seed=0)
+env.reset(seed=0)
+agent = wsl_gym.make_agent("wslo")
+for step in range(80):
+    observations, rewards, *_ = envs.step(agent.predict(observations)[0])
+    print(observations.tolist(), rewards.tolist(), env.step(step % 6)[0].tolist())
