@@ -6,6 +6,8 @@ import pytest
 import wsl_gym
 from wsl_gym import InputError, Scenario, make_agent
 from wsl_gym.engine.cells import Truth
+from wsl_gym.engine.layout import observation_size
+from wsl_gym.engine.model import NO_DEADLINE
 
 # Flows are (queue, rate, best_rate). Long flows take the first rows.
 AT_BEST, BELOW_BEST, FINISHING = (60, 30, 30), (60, 10, 30), (5, 10, 30)
@@ -74,6 +76,54 @@ def old(flow, age):
 )
 def test_cases_worked_by_hand(cell, agent, short, long, expected):
     assert choices(agent, cell(short, long)) == expected
+
+
+DUE = {"deadline": 10, "age": 2}
+
+
+def wide_cell(*flows):
+    """Each flow is the columns in which it differs from a new one at its best rate."""
+    observation = np.zeros(observation_size(len(flows), wide=True), np.float32)
+    v = wsl_gym.view(observation)
+    usual = dict.fromkeys(("present", "age", "weight", "at_best", "mean_served"), 1)
+    usual |= dict.fromkeys(("rate", "best_rate", "peak_rate", "mean_rate"), 30)
+    usual |= {"queue": 60, "workload": 2, "deadline": NO_DEADLINE}
+    for row, flow in enumerate(flows):
+        for name, value in (usual | flow).items():
+            getattr(v, name)[row] = value
+    v.slots_left[:] = (v.deadline - v.age + 1).clip(0)
+    v.short_flows[...], v.total_workload[...] = len(flows), v.workload.sum()
+    return observation
+
+
+@pytest.mark.parametrize(
+    ("agent", "first", "second", "expected"),
+    [
+        ("edf", {"deadline": 9, "age": 5}, {"deadline": 4, "rate": 1}, {1}),
+        ("edf", {"deadline": 9, "age": 6}, {"deadline": 4, "rate": 29}, {0}),
+        ("edf", {"deadline": 4, "age": 6}, {"deadline": 4, "age": 7}, {1}),
+        ("edf", {"age": 9999}, {"deadline": 9999}, {1}),
+        ("edf", {"deadline": 1, "rate": 0}, {}, {1}),
+        ("edf", {"deadline": 1, "queue": 0, "retry_bits": 9}, {"rate": 0}, {1}),
+        # 2 / 10 × 30 / 30 = 0.2, against 2 × 6 / 20 × 9 / 30 = 0.18, and 0.22 at rate 11.
+        ("mlwdf", DUE, {"deadline": 20, "age": 6, "weight": 2, "rate": 9}, {0}),
+        ("mlwdf", DUE, {"deadline": 20, "age": 6, "weight": 2, "rate": 11}, {1}),
+        ("mlwdf", DUE, {"age": 19}, {0}),
+        ("mlwdf:patience=50", DUE, {"age": 19}, {1}),
+        ("weighted_maxrate", {}, {"weight": 3, "rate": 10}, {0, 1}),
+        # One slot left makes a flow count 1 + 1 / 2 times, and being late 1 + urgency times.
+        ("weighted_maxrate", {}, {"deadline": 1, "rate": 20}, {0, 1}),
+        ("weighted_maxrate:urgency=2", {}, {"deadline": 1, "age": 2, "rate": 10}, {0, 1}),
+        ("weighted_pf", {}, {"weight": 4, "mean_served": 4}, {0, 1}),
+        ("weighted_srpt", {}, {"weight": 2, "queue": 120}, {0, 1}),
+        ("weighted_wslo", {"age": 6}, {"weight": 2, "age": 3}, {0, 1}),
+        ("weighted_wslo", {}, {"weight": 9, "at_best": 0}, {0}),
+        ("weighted_sized", {"queue": 64}, {"weight": 2, "queue": 255}, {1}),
+        ("weighted_sized", {"queue": 64}, {"weight": 2, "queue": 257}, {0}),
+    ],
+)  # fmt: skip
+def test_weights_and_deadlines_worked_by_hand(agent, first, second, expected):
+    assert choices(agent, wide_cell(first, second)) == expected
 
 
 def test_ws_uses_the_true_largest_rates(cell):
