@@ -1,0 +1,48 @@
+"""How fast a carrier is simulated, and what records cost. Needs an idle machine."""
+
+from timing import Work, evaluating, measure, print_table, ratio, shown
+
+import wsl_gym
+from wsl_gym import FixedSize
+
+FTP = wsl_gym.make_scenario("ftp-walking")
+
+
+def simulated_seconds() -> None:
+    speed = measure({"pf": evaluating("pf", 100_000, scenario=FTP)})["pf"]
+    row = (FTP.name, shown(speed, ",.0f"), shown(speed * FTP.fading_links[0].slot_seconds, ".0f"))
+    print_table(("Proportional fair on", "Slots a second", "Simulated seconds a second"), [row])
+
+
+def full_cell(flows: int, blocks: int) -> Work:
+    """It fills within a few slots, and no flow ever finishes."""
+    link = FTP.fading_links[0].replace(doppler_hz=100)
+    endless = FTP.classes[0].replace(arrival_rate=50, link=link, size=FixedSize(size=10**12))
+    scenario = FTP.replace(classes=[endless], max_flows=flows, blocks=blocks)
+    return evaluating("pf", 4_000_000 // (flows * blocks), scenario=scenario)
+
+
+def time_per_slot() -> None:
+    rows = []
+    for blocks in (12, 50, 100):
+        for flows in (10, 50, 200):
+            seconds = 1 / measure({"pf": full_cell(flows, blocks)}, rounds=3)["pf"]
+            each = shown(1e9 * seconds / (flows * blocks), ".1f")
+            rows.append((str(blocks), str(flows), shown(1e6 * seconds, ",.1f"), each))
+    print_table(("Blocks", "Flows", "µs a slot", "ns a flow and block"), rows)
+
+
+def price_of_records() -> None:
+    rows = []
+    for agent, name, slots in (("wslo", "default", 250_000), ("pf", FTP.name, 50_000)):
+        speeds = measure(
+            {str(on): evaluating(agent, slots, scenario=name, record=on) for on in (False, True)}
+        )
+        rows.append((f"{agent} on {name}", ratio(speeds["False"], speeds["True"])))
+    print_table(("Run", "Time with records, over that without"), rows)
+
+
+if __name__ == "__main__":
+    simulated_seconds()
+    time_per_slot()
+    price_of_records()
