@@ -203,3 +203,9 @@ def test_a_back_off_lowers_the_report_only():
     assert (bold.error_rate.mean, careful.error_rate.mean) == (0.5, 0)
     # log2(1 + 4 / 10^0.2) = 1.82 reaches CQI 7. Backed off, 1.80 and 0.70 reach 7 and 4.
     assert (bold.throughput.mean, careful.throughput.mean) == (1477 / 2, (1477 + 602) / 2)
+
+
+def test_no_absent_row_is_chosen_while_every_short_flow_awaits_a_retry():
+    m_flow = wsl_gym.Stream(link="G", duration=5)
+    scenario = wsl_gym.Scenario.paper(0.05, "G", streams=[m_flow], report_delay=1, retry_delay=9)
+    assert wsl_gym.evaluate("wslo", scenario, 3000, 0, 2).invalid_actions.mean == 0

@@ -45,7 +45,9 @@ def index_scorer(
         cell, streams = cell_of(seen), streams_shown(seen)
         if alpha > 0:
             heaviest = _weigh_long_flows(seen, scores[:streams])
-            if not alpha * workload_of(seen, cell, sources, facts, len(scores)) > heaviest:
+            workload = workload_of(seen, cell, sources, facts, len(scores))
+            # Short flows have no workload while all their bits await a retry.
+            if not alpha * workload > heaviest and (heaviest > 0 or not cell.short_flows):
                 return streams
         for row in range(streams):
             flow = flow_at(seen, row)
