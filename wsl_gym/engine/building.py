@@ -112,7 +112,16 @@ def _build_links(distinct: tuple[links.Link, ...], blocks: int) -> _Links:
         fields.append({**_link_fields(link, tables, rates), "mean_rate": link.mean_rate})
         if isinstance(link, FadingLink):
             fields[-1] |= _fading_fields(link, link.grid(blocks), curves, gains)
-    return _Links(records(LinkModel, fields), *(s.joined() for s in (tables, rates, curves, gains)))
+    fading = tuple(k.replace(backoff_db=0) for k in distinct if isinstance(k, FadingLink))
+    parts = (tables.joined(), rates.joined(), curves.joined(), _joined_grids(fading, blocks))
+    return _Links(records(LinkModel, fields), *parts)
+
+
+@lru_cache(maxsize=4)
+def _joined_grids(fading: tuple[FadingLink, ...], blocks: int) -> Singles:
+    """Cached apart again, so that a sweep over back-offs shares them."""
+    grids = (link.grid(blocks).ravel() for link in fading)
+    return np.concatenate([np.zeros(0, np.float32), *grids])
 
 
 def _fading_fields(

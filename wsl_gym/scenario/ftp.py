@@ -8,7 +8,7 @@ from wsl_gym.scenario.traffic import FlowClass
 
 SLOT_SECONDS = 0.5e-3
 # The Doppler frequency, and the files a second at which proportional fair uses about 20%, 50% and
-# 70% of the blocks. baselines/carrier.py checks them.
+# 70% of the blocks.
 FTP_SCENARIOS = {
     "ftp-walking-light": (10.0, 0.95),
     "ftp-walking": (10.0, 2.7),
