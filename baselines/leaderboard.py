@@ -3,27 +3,54 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from report import INDEX_RULES, Report, cell, label
+from report import Report, cell, label
 
 import wsl_gym
 from wsl_gym import SUITE, Result
 
-UNTUNED = ("wslo:alpha=50", "wslu:alpha=50", "maxweight", "delay", "random")
-AGENTS = ("pretrained", "wslu", "ws", *INDEX_RULES, *UNTUNED)
-_COLUMNS_PER_TABLE = 4
+UNTUNED = ("wslo:alpha=50", "maxweight", "delay", "random")
+INDEX_RULES = (
+    "wsls",
+    "srpt",
+    "sized",
+    "pi",
+    "rb",
+    "maxrate",
+    "pf",
+    "roundrobin",
+    "hol",
+    "log",
+    "exp",
+)
+RULES = ("wslu", "ws", *INDEX_RULES, *UNTUNED)
+# Tried only where flows have weights or deadlines. Elsewhere most equal their plain forms.
+COST_AWARE = ("edf", "mlwdf", "weighted_wslo", "weighted_srpt", "weighted_sized")
+_COLUMNS_PER_TABLE = 5
+
+
+def scored(agent: str, keep: Path | None, settings: dict[str, Any]) -> dict[str, Result]:
+    if keep is None or agent not in ("wslo", *RULES):
+        return wsl_gym.run_suite(agent, warn=False, **settings)
+    paths = {name: keep / agent.replace(":", "-") / f"{name}.json" for name in SUITE}
+    if not all(path.exists() for path in paths.values()):
+        for name, result in wsl_gym.run_suite(agent, warn=False, **settings).items():
+            wsl_gym.save_results(paths[name], [result])
+    return {name: wsl_gym.load_results(path)[0] for name, path in paths.items()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("agents", nargs="*", help="your own, to score beside the pretrained policy")
+    parser.add_argument("--keep", type=Path, help="a directory that keeps the built-in rules' runs")
     report, arguments = Report.from_arguments(parser)
     if arguments.agents and report.out is None:
         report = replace(report, out=Path("runs/leaderboard"))
-    agents = ["wslo", *(["pretrained", *arguments.agents] if arguments.agents else AGENTS)]
+    agents = ["wslo", "pretrained", *(arguments.agents or ("pretrained-v1", *RULES))]
     quick = {"tune": False, **report.protocol()} if report.quick else {}
-    board = {agent: wsl_gym.run_suite(agent, **quick) for agent in agents}
+    board = {agent: scored(agent, arguments.keep, quick) for agent in agents}
     for name in SUITE:
         results = [board[agent][name] for agent in agents]
         wsl_gym.write_results_csv(report.result_path(f"leaderboard/{name}.csv"), results)
@@ -40,7 +67,8 @@ def main() -> None:
 
     def entry(agent: str, name: str) -> str:
         result: Result = board[agent][name]
-        return cell(result, result.ratio(board["wslo"][name]))
+        untrained = any("not trained with" in sentence for sentence in result.warnings)
+        return cell(result, result.ratio(board["wslo"][name])) + " †" * untrained
 
     ranked = sorted(agents, key=lambda agent: (-len(ratios(agent)), geometric_mean(agent)))
     report.table(
@@ -61,6 +89,22 @@ def main() -> None:
         report.table(
             "docs/leaderboard.md", f"suite {start // _COLUMNS_PER_TABLE + 1}", header, rows
         )
+    if not arguments.agents:
+        with_costs(report, {name: board["wslo"][name] for name in ("deadlines", "priorities")})
+
+
+def with_costs(report: Report, references: dict[str, Result]) -> None:
+    rows = []
+    for agent in COST_AWARE:
+        rows.append([f"`{agent}`"])
+        for name, wslo in references.items():
+            (result,) = wsl_gym.compare(
+                agent, name, tune=not report.quick, warn=False, **report.protocol()
+            )
+            rows[-1].append(cell(result, result.ratio(wslo)))
+    report.table(
+        "docs/leaderboard.md", "cost-aware", ("", *(f"`{name}`" for name in references)), rows
+    )
 
 
 if __name__ == "__main__":

@@ -1,49 +1,29 @@
-"""Train each built-in recipe, then score it on seeds that training never saw."""
+"""Train each recipe of PPO and DQN, then score it on seeds that training never saw."""
 
 import argparse
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from report import Report
+from report import Report, trained
 
 import wsl_gym
-from wsl_gym.reports import plots
-from wsl_gym.sb3 import Recipe, train
+from wsl_gym.sb3 import Recipe
 
-RUNS = {"default": (0, 1, 2), "scratch": (0,), "dqn": (0,), "stock-ppo": (0,), "stock-dqn": (0,)}
+RUNS = {"ppo": (0, 1, 2), "scratch": (0,), "dqn": (0,), "stock-ppo": (0,), "stock-dqn": (0,)}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=Path, default=Path("runs"), help="finished runs are reused")
-    report, arguments = Report.from_arguments(parser)
+    report, _ = Report.from_arguments(argparse.ArgumentParser(description=__doc__))
     protocol = report.protocol(100_000)
     wslo = wsl_gym.compare("wslo", tune=not report.quick, **protocol)[0]
-    figure, (cloned, others) = plots.new_figure(1, 2)
     rows = []
-    runs = [(name, seed) for name, seeds in RUNS.items() for seed in seeds]
-    for (name, seed), colour in zip(runs, plots.COLOURS, strict=True):
-        recipe, out = Recipe.load(name).replace(seed=seed), arguments.runs / f"{name}-{seed}"
-        if report.quick:
-            recipe = recipe.replace(
-                steps=1, rounds=1, envs_per_scenario=8, clone_updates=5, validation_slots=200
-            )
-            out = report.result_path(out.name)
-        curve = train(recipe, out, resume=(out / "checkpoint.zip").exists())
+    for name, seed in ((name, seed) for name, seeds in RUNS.items() for seed in seeds):
+        out, curve = trained(report, Recipe.load(name).replace(seed=seed), f"{name}-{seed}")
         result = wsl_gym.evaluate(out, **protocol)
         spent = (f"{curve[-1].steps / 1e6:.1f}M", f"{curve[-1].seconds / 60:.1f}")
         rows.append(
             (f"`{name}`", str(seed), *spent, f"{result.cost:.2f}", f"{result.ratio(wslo):.3f}")
         )
-        points = [r.steps / 1e6 for r in curve], [r.ratio for r in curve]
-        axes = cloned if name == "default" else others
-        axes.plot(*points, marker=".", color=colour, label=f"{name}, seed {seed}")
-    for axes, top in ((cloned, 1.05), (others, 2)):
-        axes.axhline(1, color="grey", linestyle="--", label="tuned WSLO")
-        axes.set(xlabel="million steps", ylabel="validation cost / tuned WSLO's", ylim=(0.6, top))
-    plots.add_legend(figure)
-    plots.save_figure(figure, report.figure_path("learning"))
 
     class AnyCandidate:
         """The control for the stock learners: how much does the wrapper achieve by itself?"""

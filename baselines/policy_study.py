@@ -1,6 +1,7 @@
 """The pretrained policy on the default scenario: its table, trade-off, tail and habits."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -41,7 +42,9 @@ def tables(report: Report, results: list[Result], wslo: Result) -> None:
         [(label(r), *(format(getattr(r, m), spec) for m, spec in shown.items())) for r in results],
     )
     headline = [
-        r for r in results if r.agent in ("maxweight", "wslo:alpha=50", wslo.agent, "pretrained")
+        r
+        for r in results
+        if r.agent in ("maxweight", "wslo:alpha=50", wslo.agent, "sized", "pretrained")
     ]
     columns = {
         "cost": ".2f",
@@ -130,8 +133,9 @@ def habits(report: Report, wslo: Result) -> None:
 
 def main() -> None:
     report, _ = Report.from_arguments(argparse.ArgumentParser(description=__doc__))
-    agents = "wslo,maxweight,delay,wslu:alpha=50,wslo:alpha=50,pi,ws,pretrained"
+    agents = "wslo,maxweight,delay,wslu:alpha=50,wslo:alpha=50,pi,ws,sized,pretrained-v1,pretrained"
     results = wsl_gym.compare(agents, tune=not report.quick, **report.protocol())
+    results[-3] = replace(results[-3], agent="sized")  # its five parameters would fill the table
     wslo, learned = results[0], results[-1]
     tables(report, sorted(results, key=lambda result: -result.cost.mean), wslo)
     trade_off(report, wslo, learned)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from report import INDEX_RULES, Report, best_of, cell, label
+from report import Report, best_of, cell, label
 
 import wsl_gym
 
@@ -20,9 +20,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", type=Path, help="a flow size CDF in bytes")
     parser.add_argument("logs", type=Path, nargs="+", help="CSV files with a CQI column")
-    parser.add_argument("--trained", required=True, help="a policy trained as the guide shows")
     report, arguments = Report.from_arguments(parser)
-    agents = ["pretrained", arguments.trained, "wslo", "maxweight", "delay", "ws", *INDEX_RULES]
+    agents = ["pretrained", "wslo", *(f"srpt:power={power}" for power in (1, 2, 4, 8, 16))]
     # Web-search flows are few and long, so these cells settle slowly.
     protocol = report.protocol(1_000_000, warmup=100_000)
     rows = []
@@ -30,20 +29,11 @@ def main() -> None:
         for mode in ("replay", "distribution"):
             for load in LOADS:
                 scenario = scenario_of(log, arguments.sizes, mode, load)
-                shipped, own, *baselines = wsl_gym.compare(agents, scenario, **protocol)
-                best = best_of(baselines)
-                ratios = (cell(r, r.ratio(best)) for r in (baselines[0], shipped, own))
+                shipped, wslo, *srpts = wsl_gym.compare(agents, scenario, warn=False, **protocol)
+                best = best_of(srpts)
+                ratios = (cell(r, r.ratio(best)) for r in (wslo, shipped))
                 rows.append((log.stem, mode, str(load), label(best), f"{best.cost:.2f}", *ratios))
-    header = (
-        "Log",
-        "Mode",
-        "Load",
-        "Best baseline",
-        "Its cost",
-        "`wslo`",
-        "`pretrained`",
-        "Trained",
-    )
+    header = ("Log", "Mode", "Load", "Best SRPT", "Its cost", "`wslo`", "`pretrained`")
     report.table("docs/public-traces.md", "traces", header, rows)
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import wsl_gym
 
 ROOT = Path(__file__).resolve().parents[1]
-_SRPT = ("srpt", "srpt:power=2", "srpt:power=4", "srpt:power=8")
-INDEX_RULES = ("wsls", *_SRPT, "pi", "rb", "maxrate", "pf", "roundrobin")
+LARGE_FILES = ROOT / "baselines/scenarios/large-files.toml"
+MIXED_LINKS = ROOT / "baselines/scenarios/mixed-links.toml"
 
 
 @dataclass(frozen=True)
@@ -69,3 +69,15 @@ def cell(result: wsl_gym.Result, estimate: wsl_gym.Estimate, spec: str = ".3f") 
 
 def best_of(results: Iterable[wsl_gym.Result]) -> wsl_gym.Result:
     return min(results, key=lambda result: (result.unstable, result.cost.mean))
+
+
+def trained(report: Report, recipe: Any, name: str) -> tuple[Path, list[Any]]:
+    """The run's directory and its learning curve. A finished run in runs/ is reused."""
+    from wsl_gym.sb3 import train
+
+    out = Path("runs") / name
+    if report.quick:
+        tiny = {"envs_per_scenario": 8, "clone_updates": 5, "validation_slots": 200}
+        recipe = recipe.replace(steps=1, rounds=1, evolution={"longest_run": 100}, **tiny)
+        out = report.result_path(name)
+    return out, train(recipe, out, resume=(out / "checkpoint.zip").exists())

@@ -7,7 +7,7 @@ from wsl_gym.studies.comparison import compare
 
 SUITE = (
     "default", "light", "heavy", "tight-cap", "sim3-mixed", "sim3-short", "sim2-d16", "small",
-    "markov", "heavy-tails", "rayleigh", "drive-test",
+    "markov", "heavy-tails", "rayleigh", "drive-test", "deadlines", "priorities", "bursts",
 )  # fmt: skip
 SUITE_PROTOCOL: dict[str, Any] = {"slots": 200_000, "warmup": 10_000, "seeds": 8}
 
