@@ -48,7 +48,7 @@ def main() -> None:
     report, arguments = Report.from_arguments(parser)
     if arguments.agents and report.out is None:
         report = replace(report, out=Path("runs/leaderboard"))
-    agents = ["wslo", "pretrained", *(arguments.agents or ("pretrained-v1", *RULES))]
+    agents = ["wslo", "pretrained", *(arguments.agents or RULES)]
     quick = {"tune": False, **report.protocol()} if report.quick else {}
     board = {agent: scored(agent, arguments.keep, quick) for agent in agents}
     for name in SUITE:

@@ -29,6 +29,7 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
     """Make an agent from any of these:
 
     - a built-in's name, with options as keywords or as in "wslo:alpha=125:age_cap=100";
+    - "guarded:" before any of these, for `guarded`;
     - "optimal", the oracle that attains `optimal_cost` in a small cell;
     - the path of exported weights (.json), of a training run's directory (ours or RL Zoo's), or
       of an SB3 zip, which runs code from the file;

@@ -58,7 +58,8 @@ def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
             say(f"To continue: wsl-gym train --resume --out {where}")
         raise
     model = printable(shlex.quote(str(Path(out) / "model.zip")))
-    say(f"Kept the best model, {min(r.ratio for r in curve):.3f} on validation seeds. Next:")
+    ratio = curve[-1].ratio if chosen.keep == "last" else min(r.ratio for r in curve)
+    say(f"Kept the {chosen.keep} model, {ratio:.3f} on validation seeds. Next:")
     aim = "" if chosen.metric == "cost" else f" --metric {chosen.metric}"
     click.echo(f"wsl-gym compare --tune{aim} --agents wslo,{model}")
 

@@ -26,7 +26,8 @@ def export_policy(model: Any, path: PathLike, *, check_view: bool = True) -> Non
     policy = policy_of(model)
     if not is_flow_model(model):
         raise InputError(
-            f"only FlowPolicy and FlowQPolicy can be exported, not {type(policy).__name__}"
+            "only AdaptivePolicy, FlowPolicy and FlowQPolicy can be exported, "
+            f"not {type(policy).__name__}"
         )
     if methods := own_methods(model):
         raise InputError(f"the weights would not act as the model's own {', '.join(methods)} does")

@@ -36,6 +36,7 @@ class Recipe(Description):
     network: Literal["flow", "adaptive"] = "flow"
     metric: str = "cost"
     start_from: str | None = None
+    keep: Literal["best", "last"] = "best"
     view: Literal["flows", "candidates"] = "flows"
     hidden: Whole = 32
     seed: Whole = Field(default=0, ge=0, lt=2**32)

@@ -117,7 +117,9 @@ def _run_rounds(
                 state.search = evolve_round(recipe, model, number, state.search, workers, progress)
             ratios = cost_ratios(recipe, model, state.yardsticks, workers)
             finished = Round(model.num_timesteps, time.perf_counter() - started, ratios)
-            is_best = all(finished.ratio < earlier.ratio for earlier in state.rounds)
+            is_best = recipe.keep == "last" or all(
+                finished.ratio < earlier.ratio for earlier in state.rounds
+            )
             state.rounds.append(finished)
             state.latest = copy.deepcopy(model.get_parameters())
             state.best = state.latest if is_best else state.best
