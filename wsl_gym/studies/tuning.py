@@ -27,6 +27,8 @@ FIRST_TUNING_SEED = 1_000_000
 # What `tune=` and `--tune` take: all that a rule leaves open, or these parameters of any agent.
 Wanted = bool | str | Iterable[str]
 _MOST_STEPS = 8
+# A search of several parameters takes several times as many runs as one of α.
+_SHORTER_RUNS: dict[str, Any] = {"slots": 40_000, "warmup": 5_000, "seeds": 2}
 _FIRST_LIMIT = 64.0  # where the search starts for a parameter that is infinite by default
 
 
@@ -191,7 +193,7 @@ def tuned(
         over = [name for name in over if name != "alpha"]
     if over == ["alpha"] and _has_wsl_alpha(agent) and metric == "cost":
         return tune_alpha(agent, scenario, **settings).agent
-    return tune(agent, scenario, over, metric, **settings).agent if over else agent
+    return tune(agent, scenario, over, metric, **_SHORTER_RUNS | settings).agent if over else agent
 
 
 def _names(names: str | Iterable[str]) -> list[str]:
