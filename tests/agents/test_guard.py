@@ -73,3 +73,12 @@ def test_the_compiled_loop_equals_predict(play):
     agent = guarded("srpt", crowd=8, patience=30)
     stepped = np.mean([info["cost"] for _, info, _, _ in play(1500, agent)])
     assert evaluate(agent, **SHORT).cost.values[0] == pytest.approx(stepped)
+
+
+def test_the_pretrained_policy_comes_guarded(cell):
+    old_at_peak, new_and_finishing = (9000, 20, 20, {"age": 900}), (5, 50, 50)
+    few, many = (cell([old_at_peak] + [new_and_finishing] * count) for count in (5, 400))
+    for observation in (few, many):
+        wsl_gym.view(observation).mean_rate[:] = 20
+    agent = make_agent("pretrained")
+    assert agent.predict(few)[0] > 0 and agent.predict(many)[0] == 0

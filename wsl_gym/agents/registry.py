@@ -12,6 +12,7 @@ from wsl_gym.agents.baselines import PAPER_ALPHA as PAPER_ALPHA
 from wsl_gym.agents.baselines import RULES
 from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
 from wsl_gym.agents.decide import Decider
+from wsl_gym.agents.guard import CompiledGuard, Limits
 from wsl_gym.agents.network import NetworkAgent
 from wsl_gym.agents.rules import RuleAgent, named_with
 from wsl_gym.agents.weights import PolicyWeights, Weights
@@ -20,9 +21,12 @@ from wsl_gym.errors import check_names
 from wsl_gym.scenario.scenario import Scenario
 
 SHIPPED = {
-    name: Path(__file__).with_name(f"{name}.json") for name in ("pretrained", "pretrained-v1")
+    name: Path(__file__).with_name(f"{name}.json")
+    for name in ("pretrained", "pretrained-ftp", "pretrained-v1")
 }
 PRETRAINED = SHIPPED["pretrained-v1"]  # released as the start of a FlowPolicy's fine-tuning
+# Far beyond the guard's usual limits, within which the policy does much better than the guard.
+_LAST_RESORT = Limits(crowd=400, patience=100_000)
 _FORMS = {rule.name: rule.form for rule in RULES}
 
 
@@ -42,6 +46,7 @@ class Baseline(RuleAgent):
 
 
 def agent_names() -> list[str]:
+    """The built-in rules, and then the shipped policies."""
     return [*_FORMS, *SHIPPED]
 
 
@@ -56,7 +61,11 @@ def builtin_agent(name: str, options: Mapping[str, Any]) -> CompiledAgent:
     if name in SHIPPED:
         agent = network_agent(name, PolicyWeights.load(SHIPPED[name]), options)
         agent.untrained_for = partial(_not_trained_for, name)
-        return agent
+        if name != "pretrained":
+            return agent
+        safe = CompiledGuard(agent, _LAST_RESORT)
+        safe.name = agent.name
+        return safe
     return Baseline(_FORMS[name], name, options)
 
 
