@@ -17,7 +17,7 @@ ID = "WSLDownlink-v0"
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", wsl_gym.scenario_names())
 def test_every_named_scenario_passes_the_checker(name):
-    env = gym.make(ID, scenario=name)
+    env = gym.make("WSLCell-v0" if wsl_gym.make_scenario(name).cell_settings else ID, scenario=name)
     check_env(env.unwrapped)
     assert (env.observation_space.low < env.observation_space.high).all()
     assert np.isfinite(env.observation_space.high).all()

@@ -49,7 +49,7 @@ def test_imports_stay_light():
     code = """
 import sys, wsl_gym, wsl_gym.cli
 assert not {"numba", "scipy", "pydantic"} & set(sys.modules)
-wsl_gym.evaluate("pretrained", slots=10)
+wsl_gym.evaluate("pretrained", slots=10, warn=False)
 print(sorted({"torch", "matplotlib", "stable_baselines3"} & set(sys.modules)))
 """
     assert output_of(start(code)) == "[]\n"
@@ -105,7 +105,7 @@ from wsl_gym import Scenario, evaluate, sweep
 signal.signal(signal.SIGINT, signal.default_int_handler)
 out = {str(tmp_path)!r}
 scenario = Scenario.paper(5, max_flows=2000)
-evaluate("wslo", scenario, 10, 0)
+evaluate("wslo", scenario, 10, 0, warn=False)
 report = lambda done: print("running", flush=True)
 {call}
 """)
