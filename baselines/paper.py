@@ -94,7 +94,7 @@ def main() -> None:
     report.table("docs/paper.md", "claims", header, claims(measured))
 
     rows = []
-    for agent in (*THREE, "wslo", "pretrained"):
+    for agent in (*THREE, "wslo", "pretrained-v1"):
         slots = 600 if report.quick else 200_000
         found = [
             wsl_gym.max_stable_load(agent, name, slots) for name in ("sim3-short", "sim3-mixed")

@@ -100,11 +100,11 @@ def summary(name: str, ratios: Sequence[float]) -> tuple[str, ...]:
 
 
 def described(scenario: Scenario) -> str:
-    links = " and ".join(sorted({link.kind for link in scenario.links}))  # type: ignore[attr-defined]
+    links = "/".join(sorted({link.kind for link in scenario.links}))  # type: ignore[attr-defined]
     slots = scenario.class_shares @ [c.size.mean_bits / c.link.mean_rate for c in scenario.classes]
     return (
         f"load {scenario.load:.2f}, cap {scenario.max_flows or 'none'}, {len(scenario.streams)} "
-        f"streams, {links} links, files of {slots:.2g} slots"
+        f"streams, {links} links, files of {float(f'{slots:.2g}'):g} slots"
     )
 
 
