@@ -27,7 +27,7 @@ GUARDED = (
 def main() -> None:
     report, _ = Report.from_arguments(argparse.ArgumentParser(description=__doc__))
     settings = {**report.protocol(100_000, warmup=20_000), "flow_limit": 500, "warn": False}
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for name, scenario in CELLS.items():
         agents = ("wslo", "pretrained")
         wslo, learned = wsl_gym.compare(agents, scenario, tune=not report.quick, **settings)
