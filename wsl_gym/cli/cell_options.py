@@ -1,14 +1,13 @@
 """Flags for the settings beyond the paper's model, which only --help-all lists."""
 
-from collections.abc import Callable
 from typing import Any
 
 import click
 
-from wsl_gym.cli.whole_numbers import whole_option
+from wsl_gym.cli.flag_tables import Command, FlagTable, with_flags
 from wsl_gym.errors import InputError, brief
 
-CELL_FLAGS: dict[str, tuple[Any, str, str]] = {
+CELL_FLAGS: FlagTable = {
     "blocks": (int, "N", "Resource blocks to assign in each slot."),
     "report_delay": (int, "SLOTS", "How late a channel report arrives."),
     "report_period": (int, "SLOTS", "The time from one channel report to the next."),
@@ -20,15 +19,8 @@ CELL_FLAGS: dict[str, tuple[Any, str, str]] = {
 }
 
 
-def cell_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    for name, (kind, metavar, text) in reversed(CELL_FLAGS.items()):
-        flag = "--" + name.replace("_", "-")
-        settings: dict[str, Any] = {"metavar": metavar, "help": text, "hidden": True}
-        whole = kind is int
-        option = (
-            whole_option(flag, **settings) if whole else click.option(flag, type=kind, **settings)
-        )
-        command = option(command)
+def cell_options(command: Command) -> Command:
+    command = with_flags(command, CELL_FLAGS, hidden=True)
     return click.option(
         "--help-all",
         is_flag=True,

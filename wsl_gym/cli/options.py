@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wsl_gym.cli.cell_options import CELL_FLAGS, cell_options, parse_load_pattern
+from wsl_gym.cli.flag_tables import Command, FlagTable, with_flags
 from wsl_gym.cli.whole_numbers import whole_option
 
 if TYPE_CHECKING:
     from wsl_gym.scenario.scenario import Scenario
 
-Command = Callable[..., Any]
 _ALL = "*"
 # A file arrives about once in 1,000 slots of an FTP scenario, so its runs are longer.
 _SLOTS, _FTP_SLOTS = 100_000, 400_000
 FTP_RULES = "pf,maxrate,roundrobin,maxweight,wslo,srpt"
-_SCENARIO_FLAGS: dict[str, tuple[Any, str, str]] = {
+_SCENARIO_FLAGS: FlagTable = {
     "scenario": (str, "NAME|FILE", "A named scenario or a TOML file; the flags below change it."),
     "arrival_rate": (float, "RATE", "Short flows per slot."),
     "load": (float, "LOAD", "The arrival rate as a share of capacity."),
@@ -40,11 +40,7 @@ def agents_option(default: str | None) -> Callable[[Command], Command]:
 
 
 def scenario_options(command: Command) -> Command:
-    command = cell_options(command)
-    for name, (kind, metavar, text) in reversed(_SCENARIO_FLAGS.items()):
-        flag = "--" + name.replace("_", "-")
-        command = click.option(flag, type=kind, metavar=metavar, help=text)(command)
-    return command
+    return with_flags(cell_options(command), _SCENARIO_FLAGS)
 
 
 def run_options(command: Command) -> Command:
