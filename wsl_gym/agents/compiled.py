@@ -3,13 +3,12 @@
 import hashlib
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.agents.decide import UNDECIDED, Decider, Scratch
+from wsl_gym.agents.decide import Decider, Scratch
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.cells import Truth
@@ -72,20 +71,22 @@ class CompiledAgent(Agent):
         sources = np.empty((lanes, 0), np.int64)
         if self.oracle and truth is not None:
             sources = _checked_sources(truth, (lanes, rows))
-        numbers = self.numbers(truth and truth.scenario)
-        ties = (np.uint64(self.seed) + np.arange(lanes, dtype=np.uint64), self._decisions)
+        numbers, decide = self.numbers(truth and truth.scenario), self.decider().decide_batch
         actions, scratch = np.empty(lanes, np.int64), self.scratch(rows)
-        decide = self.decider().decide_batch
-        with self.blamed():
-            decide((observations, sources), numbers, scratch, ties, actions)
+        ties = (np.uint64(self.seed), self._decisions)
+        try:
+            undecided = decide((observations, sources), numbers, scratch, ties, actions)
+        except Exception as error:
+            self.blame(error)
+            raise
         self._decisions += 1
-        if lanes and actions.min() == UNDECIDED:
+        if undecided:
             lane = slice(actions.argmin(), actions.argmin() + 1)
             decide((observations[lane], sources[lane]), numbers, scratch, ties, actions[lane])
-            error = self.nan_error(observations[lane][0], scratch.scores)
+            fault = self.nan_error(observations[lane][0], scratch.scores)
             if not self.forgives_noise or _is_possible(observations[lane]):
-                raise error
-            warnings.warn(f"{error}; no cell has such values", RuntimeWarning, stacklevel=3)
+                raise fault
+            warnings.warn(f"{fault}; no cell has such values", RuntimeWarning, stacklevel=3)
             actions = actions.clip(0)
         return actions
 
@@ -95,10 +96,8 @@ class CompiledAgent(Agent):
         flow = ", ".join(f"{column}={value:g}" for column, value in values)
         return InputError(f"{self.name} gave an index of NaN to row {row}, which has {flow}")
 
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Surrounds every call of the agent's code."""
-        yield
+    def blame(self, error: Exception) -> None:
+        """Given whatever the agent's code has raised. It may raise something more helpful."""
 
 
 def released_fingerprint(

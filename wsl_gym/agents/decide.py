@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wsl_gym.engine.arrays import Bits, Floats, Ints, Singles
 from wsl_gym.engine.draws import below, draw
@@ -73,7 +72,7 @@ class Decider:
         return compile_for(self._bound(_score_lane), (lane, floats, floats, floats), self.cached)
 
     @cached_property
-    def decide_batch(self) -> Callable[..., None]:
+    def decide_batch(self) -> Callable[..., bool]:
         return kernel(self._bound(_decide_batch), self.cached)
 
     def _bound(self, entry_point: Any) -> Any:
@@ -92,11 +91,15 @@ def _decide_batch(
     seen: tuple[Singles, Ints],
     numbers: Floats,
     scratch: Scratch,
-    ties: tuple[NDArray[Bits], int],
+    ties: tuple[Bits, int],
     actions: Ints,
-) -> None:
-    (observations, sources), (work, scores, leaders), (seeds, decision) = seen, scratch, ties
+) -> bool:
+    """True if some lane is left UNDECIDED."""
+    (observations, sources), (work, scores, leaders), (seed, decision) = seen, scratch, ties
+    undecided = False
     for lane in range(len(observations)):
         shown = scores[: rows_shown(observations[lane])]
         count = _scorer(observations[lane], sources[lane], numbers, work, shown)  # noqa: F821
-        actions[lane] = highest(shown[:count], leaders, tie_bits(seeds[lane], decision))
+        actions[lane] = highest(shown[:count], leaders, tie_bits(seed + np.uint64(lane), decision))
+        undecided |= actions[lane] == UNDECIDED
+    return undecided

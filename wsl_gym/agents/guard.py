@@ -94,8 +94,8 @@ class CompiledGuard(CompiledAgent, Outer):
     def work_size(self, rows: int) -> int:
         return max(self.agent.work_size(rows), 1)
 
-    def blamed(self) -> Any:
-        return self.agent.blamed()
+    def blame(self, error: Exception) -> None:
+        self.agent.blame(error)
 
     def fingerprint(self) -> str:
         return f"{self.name} {self.agent.fingerprint()}"

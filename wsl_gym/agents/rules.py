@@ -6,8 +6,7 @@ import threading
 import traceback
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Mapping
 from types import FunctionType
 from typing import Any, overload
 
@@ -170,18 +169,13 @@ class RuleAgent(CompiledAgent):
     def fingerprint(self) -> str:
         return f"{self.name} {digest(self)}"
 
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def blame(self, error: Exception) -> None:
         function = self.form.function
-        try:
-            yield
-        except InputError:
-            raise
-        except RowOutOfRangeError as error:
+        if isinstance(error, RowOutOfRangeError):
             row, rows = error.args
             cause = f"it returned row {row}, but the rows were 0 to {rows - 1}"
             raise InputError(user_code.located(function, None, cause)) from None
-        except Exception as error:
+        if not isinstance(error, InputError):
             frames = traceback.extract_tb(error.__traceback__)
             lines = [f.lineno for f in frames if f.filename == function.__code__.co_filename]
             cause = f"it raised {type(error).__name__}: {error}"

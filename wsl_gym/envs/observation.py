@@ -1,5 +1,6 @@
 """The observation's space, and named views of it."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -35,9 +36,8 @@ def observation_space(rows: int, wide: bool = False) -> spaces.Space[Any]:
 
 
 def row_count(observations: NDArray[Any]) -> int:
-    size = observations.shape[-1] if observations.ndim else 0
-    rows = rows_in(size)
-    if rows < 1 or observation_size(rows, is_wide(size)) != size:
+    rows = _rows_that_fill(observations.shape[-1] if observations.ndim else 0)
+    if rows < 1:
         raise InputError(
             f"an observation has {HEADER} totals and {WIDTH} values a row ({WIDE_HEADER} and "
             f"{WIDE_WIDTH} in WSLCell-v0), which does not fit the shape {observations.shape}"
@@ -45,13 +45,20 @@ def row_count(observations: NDArray[Any]) -> int:
     return rows
 
 
+@lru_cache(maxsize=64)
+def _rows_that_fill(size: int) -> int:
+    return rows_in(size) if observation_size(rows_in(size), is_wide(size)) == size else 0
+
+
 def as_batch(observations: ArrayLike) -> Observation:
     """One observation or a batch, as the contiguous float32 batch that kernels require."""
-    array = np.require(observations, np.float32, ["C", "A", "W", "E"])
+    array = np.asarray(observations, np.float32)
     row_count(array)
     if array.ndim > 2:
         raise InputError(f"expected one observation or a batch, not the shape {array.shape}")
-    return np.atleast_2d(array)
+    if not (array.flags.c_contiguous and array.flags.behaved):
+        array = array.copy()
+    return array if array.ndim == 2 else array[np.newaxis]
 
 
 class ObservationView:

@@ -32,7 +32,7 @@ class CompiledRun(Run):
 
     def _advance(self, most: int) -> int:
         cells = self.cells
-        with self._agent.blamed():
+        try:
             played = _play[cells.airs is not None](
                 cells.model,
                 cells.state,
@@ -42,6 +42,9 @@ class CompiledRun(Run):
                 (self.tally, self.journal),
                 (most, self._work),
             )
+        except Exception as error:
+            self._agent.blame(error)
+            raise
         if played == UNDECIDED:
             seen = cells.order_all(HOLD, new_outputs(1, cells.rows, wide=True))
             raise self._agent.nan_error(seen.observation[0], self._scratch.scores)
