@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wsl_gym.engine.addresses import address_of
 from wsl_gym.engine.arrays import Bits, Floats, Ints, Singles
 from wsl_gym.engine.draws import below, draw
 from wsl_gym.engine.jit import compile_for, inline, kernel, renamed
@@ -33,7 +34,7 @@ def tie_bits(seed: Bits, decision: int) -> Bits:
 def highest(scores: Floats, leaders: Ints, bits: Bits) -> int:
     best, comparable = ABSENT, True
     for row in range(len(scores)):
-        best = max(best, scores[row])
+        best = scores[row] if scores[row] > best else best  # max() would look for NaN again
         comparable &= scores[row] == scores[row]
     if not comparable:
         return UNDECIDED
@@ -65,11 +66,13 @@ class Decider:
         self.scorer, self.label, self.cached = scorer, label, cached
 
     @cached_property
-    def score_lane(self) -> Any:
+    def score_lane(self) -> Callable[[Lane, Floats, Floats, Floats], int]:
         """For the compiled loop, which calls it by address."""
         state, floats = new_state(1, 1, 1), np.zeros(1)
         lane = Lane(state.cells[0], state.flows[0], state.buffers[0])
-        return compile_for(self._bound(_score_lane), (lane, floats, floats, floats), self.cached)
+        like = (lane, floats, floats, floats)
+        self._kept = compile_for(self._bound(_score_lane), like, self.cached)
+        return address_of(self._kept)
 
     @cached_property
     def decide_batch(self) -> Callable[..., bool]:

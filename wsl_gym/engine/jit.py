@@ -2,7 +2,6 @@
 
 import hashlib
 import threading
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
@@ -12,7 +11,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import is_jitted, overload, register_jitable
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Rest = ParamSpec("Rest")
@@ -112,11 +111,10 @@ def renamed(function: Any, label: str, **names: Any) -> Any:
 
 
 def compile_for(function: Function, arguments: tuple[Any, ...], cached: bool = True) -> Any:
-    """`function` for arguments like these. A kernel that is given the result calls it by address,
-    so that one compiled kernel serves every function of that signature."""
+    """`function` for arguments like these, and for no others."""
     if numba.config.DISABLE_JIT:
         return function
-    signature = tuple(map(_type_of, arguments))
+    signature = tuple(map(numba.typeof, arguments))
     # Numba names cache files after the function, and misses edits to callees in other files.
     function.__qualname__ = f"{function.__name__}_{_source_digest()}"
     for afresh in (False, True) if cached else ():
@@ -131,16 +129,9 @@ def compile_for(function: Function, arguments: tuple[Any, ...], cached: bool = T
 
 
 def _finished(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
-    with warnings.catch_warnings(action="ignore", category=numba.NumbaExperimentalFeatureWarning):
-        dispatcher.compile(signature)
+    dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
-
-
-def _type_of(argument: Any) -> Any:
-    if is_jitted(argument):
-        return numba.types.FunctionType(*argument.nopython_signatures)
-    return numba.typeof(argument)
 
 
 def _quiet(function: Function) -> Function:

@@ -6,6 +6,7 @@ import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.decide import UNDECIDED, Scratch, highest, tie_bits
+from wsl_gym.engine.addresses import call_at
 from wsl_gym.engine.arrays import Bits, Floats
 from wsl_gym.engine.cells import HOLD, new_outputs
 from wsl_gym.engine.jit import with_and_without
@@ -66,7 +67,7 @@ def _play(
     lane, air = lane_of(state, 0), air_of(airs, 0)
     played, cell = 0, lane.cell
     while cell.block or (played < most and work > 0 and not tally.totals[0].stopped):
-        count = score(lane, numbers, scratch.work, scratch.scores)
+        count = call_at(score, (lane, numbers, scratch.work, scratch.scores))
         bits = tie_bits(tie_seed, cell.slot * cell.blocks + cell.block)
         row = highest(scratch.scores[:count], scratch.leaders, bits)
         if row == UNDECIDED:
