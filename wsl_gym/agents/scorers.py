@@ -119,7 +119,8 @@ def _weigh_long_flows(seen: Seen, scores: Floats) -> float:
 
 @inline
 def _observed_workload(seen: Seen, cell: Cell, sources: Ints, facts: Floats, rows: int) -> float:
-    return cell.total_workload
+    # Apart from `cell`, whose sum over the flows the compiler can then drop if no index reads it.
+    return cell_of(seen).total_workload
 
 
 def _summed(workload_of: Function) -> Function:
