@@ -7,7 +7,6 @@ import pytest
 from PIL import Image
 
 import wsl_gym
-from wsl_gym.agents import registry
 
 QUICK = ("--slots", 1000, "--warmup", 0, "--seeds", 2)
 WSLO = ("--agents", "wslo", *QUICK)
@@ -57,16 +56,14 @@ def test_flags_reach_the_carrier_and_the_load_pattern(cli):
     assert "error rate %" in output and "nan" not in output
 
 
-@pytest.mark.parametrize("learned", ["pretrained", "pretrained-ftp"])
-def test_ftp_scenarios_have_defaults_of_their_own(cli, monkeypatch, learned):
+def test_ftp_scenarios_have_defaults_of_their_own(cli, monkeypatch):
     def stop(agents, scenario, slots, **settings):
         raise wsl_gym.InputError(f"{','.join(agents)} {slots} {scenario.links[0].backoff_db}")
 
     monkeypatch.setattr(wsl_gym, "compare", stop)
-    monkeypatch.setattr(registry, "agent_names", lambda: ["pretrained", learned])
     command = ("compare", "--scenario", "ftp-driving-heavy")
     rules = "pf,maxrate,roundrobin,maxweight,wslo,srpt"
-    assert f"{rules},{learned} 400000 2.0" in cli(*command, "--backoff-db", 2, fails=True)
+    assert f"{rules},pretrained-ftp 400000 2.0" in cli(*command, "--backoff-db", 2, fails=True)
     assert ": ws 100000 0" in cli(*command, "--agents", "ws", "--slots", 100_000, fails=True)
 
 

@@ -92,11 +92,7 @@ def ftp_default(flag: str, scenario: "Scenario") -> bool:
 
 
 def chosen_agents(agents: str, scenario: "Scenario", ftp_rules: str = FTP_RULES) -> str:
-    from wsl_gym.agents.registry import agent_names
-
-    if not ftp_default("agents", scenario):
-        return agents
-    return ftp_rules + (",pretrained-ftp" if "pretrained-ftp" in agent_names() else ",pretrained")
+    return f"{ftp_rules},pretrained-ftp" if ftp_default("agents", scenario) else agents
 
 
 def chosen_protocol(flags: dict[str, Any], scenario: "Scenario") -> dict[str, Any]:
