@@ -1,9 +1,8 @@
 """The built-in agents by name."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,13 +19,39 @@ from wsl_gym.envs.adaptive_features import DEFAULT_COSTS, CostWeights
 from wsl_gym.errors import check_names
 from wsl_gym.scenario.scenario import Scenario
 
-SHIPPED = {
-    name: Path(__file__).with_name(f"{name}.json")
-    for name in ("pretrained", "pretrained-ftp", "pretrained-v1")
+
+class Policy(NamedTuple):
+    """A policy that ships with the package."""
+
+    untrained_for: Callable[[Scenario], list[str]]  # those of a scenario's settings
+    guard: Limits | None = None
+
+
+def _extensions(scenario: Scenario) -> list[str]:
+    return [*scenario.cell_settings, *["load_pattern"] * bool(scenario.load_pattern)]
+
+
+def _unlike_ftp(scenario: Scenario) -> list[str]:
+    new = [name for name in _extensions(scenario) if name not in ("carrier", "a fading link")]
+    return (
+        new + ["streams"] * bool(scenario.streams) + ["other links"] * (not scenario.fading_links)
+    )
+
+
+def _extensions_and_costs(scenario: Scenario) -> list[str]:
+    costs = zip(CostWeights._fields[:2], DEFAULT_COSTS, strict=False)
+    changed = [f"this {key}" for key, default in costs if getattr(scenario, key) != default]
+    return _extensions(scenario) + changed
+
+
+_POLICIES = {
+    # Far beyond the guard's usual limits, within which the policy does much better than the guard.
+    "pretrained": Policy(_extensions, Limits(crowd=400, patience=100_000)),
+    "pretrained-ftp": Policy(_unlike_ftp),
+    "pretrained-v1": Policy(_extensions_and_costs),
 }
+SHIPPED = {name: Path(__file__).with_name(f"{name}.json") for name in _POLICIES}
 PRETRAINED = SHIPPED["pretrained-v1"]  # released as the start of a FlowPolicy's fine-tuning
-# Far beyond the guard's usual limits, within which the policy does much better than the guard.
-_LAST_RESORT = Limits(crowd=400, patience=100_000)
 _FORMS = {rule.name: rule.form for rule in RULES}
 
 
@@ -58,26 +83,15 @@ def default_options(agent: str) -> Mapping[str, float | None]:
 
 def builtin_agent(name: str, options: Mapping[str, Any]) -> CompiledAgent:
     check_names([name], agent_names(), "agent")
-    if name in SHIPPED:
-        agent = network_agent(name, PolicyWeights.load(SHIPPED[name]), options)
-        agent.untrained_for = partial(_not_trained_for, name)
-        if name != "pretrained":
-            return agent
-        safe = CompiledGuard(agent, _LAST_RESORT)
-        safe.name = agent.name
-        return safe
-    return Baseline(_FORMS[name], name, options)
-
-
-def _not_trained_for(name: str, scenario: Scenario) -> list[str]:
-    new = [*scenario.cell_settings, *["load_pattern"] * bool(scenario.load_pattern)]
-    if name == "pretrained-ftp":
-        new = [setting for setting in new if setting not in ("carrier", "a fading link")]
-        new += ["streams"] * bool(scenario.streams) + ["other links"] * (not scenario.fading_links)
-    if name == "pretrained-v1":
-        costs = zip(CostWeights._fields[:2], DEFAULT_COSTS, strict=False)
-        new += [f"this {key}" for key, default in costs if getattr(scenario, key) != default]
-    return new
+    if name in _FORMS:
+        return Baseline(_FORMS[name], name, options)
+    agent = network_agent(name, PolicyWeights.load(SHIPPED[name]), options)
+    agent.untrained_for, limits = _POLICIES[name]
+    if limits is None:
+        return agent
+    safe = CompiledGuard(agent, limits)
+    safe.name = agent.name
+    return safe
 
 
 def network_agent(name: str, weights: Weights, options: Mapping[str, Any]) -> CompiledAgent:
