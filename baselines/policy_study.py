@@ -84,6 +84,7 @@ def trade_off(report: Report, wslo: Result, learned: Result) -> None:
             axes.annotate(f"α={alpha}", point, (4, 5), textcoords="offset points", fontsize=8)
         axes.set(xlabel=plots.METRIC_LABELS["long_queue"], ylabel=plots.METRIC_LABELS[metric])
         axes.set_ylim(bottom=0)
+    figure.suptitle("The default scenario")
     plots.add_legend(figure)
     plots.save_figure(figure, report.figure_path("trade-off"))
 
@@ -127,6 +128,7 @@ def habits(report: Report, wslo: Result) -> None:
         xlabel="first rate of a new flow that cannot finish", ylabel="chance of being served"
     )
     by_sent.set(xlabel="bits sent to a long flow (bins of 5)", ylabel="share of all slots")
+    figure.suptitle("The default scenario")
     plots.add_legend(figure)
     plots.save_figure(figure, report.figure_path("habits"))
 
