@@ -34,6 +34,13 @@ def examples(page):
     return [found.groups() for found in EXAMPLE.finditer(page.read_text("utf-8"))]
 
 
+def run_briefly(script, name):
+    script = re.sub(r"STEPS = .+", "STEPS = 2048", script)
+    script = re.sub(r"slots=[\d_]+(, warmup=\d+)?", "slots=200, warmup=0, seeds=2", script)
+    script = re.sub(r"(?m)^(clone\(.*)\)$", r"\1, updates=5)", script)
+    exec(compile(script, name, "exec"), {"__name__": "example"})
+
+
 @pytest.fixture
 def downloads(tmp_path, monkeypatch):
     """Small stand-ins for the files that the guide has its reader fetch."""
@@ -80,9 +87,16 @@ def test_the_notebook_runs_and_shows_its_figure_and_table(tmp_path):
 )
 def test_the_library_scripts_that_need_nothing_more_run_briefly(mark, printed, downloads, capsys):
     (script,) = [block for block in blocks(LIBRARIES, "python") if mark in block]
-    script = re.sub(r"STEPS = \S+", "STEPS = 2048", script)
-    script = re.sub(r"slots=\S+, warmup=\d+", "slots=200, warmup=0, seeds=2", script)
-    exec(compile(script, LIBRARIES.name, "exec"), {"__name__": "example"})
+    run_briefly(script, LIBRARIES.name)
+    assert printed in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [("flow_policy", "<flow_policy.json at load"), ("stock_ppo", "<PPO at load")],
+)
+def test_the_training_scripts_run_briefly(name, printed, downloads, capsys):
+    run_briefly((ROOT / f"train/{name}.py").read_text("utf-8"), name)
     assert printed in capsys.readouterr().out
 
 
@@ -141,8 +155,6 @@ def test_every_name_is_documented(page, names):
         ("baselines/paper.py", ["--quick"], "| Verdict |"),
         ("baselines/leaderboard.py", ["--quick", "maxweight"], "| `maxweight` |"),
         ("baselines/policy_study.py", ["--quick"], "| `pretrained` |"),
-        ("train/flow_policy.py", ["1"], "<flow_policy.json at load"),
-        ("train/stock_ppo.py", ["1"], "<PPO at load"),
     ],
 )
 def test_scripts_run(script, arguments, printed, tmp_path):
