@@ -14,7 +14,7 @@ TINY = {
     "validation_slots": 300,
     "validation_seeds": 2,
     "envs_per_scenario": 4,
-    "evolution": {"pairs": 2, "longest_run": 100},
+    "evolution": {"trials": 2, "pairs": 1, "longest_run": 50},
 }
 
 
@@ -47,6 +47,25 @@ def test_evolution_follows_cloning_and_ppo_and_resumes(network, tmp_path):
     resumed = train(out=tmp_path / "b", resume=True)
     assert [(r.steps, r.ratios) for r in resumed] == [(r.steps, r.ratios) for r in unbroken]
     assert len(resumed) == 6 and resumed[-1].ratios != resumed[2].ratios
+
+
+def test_variants_differ_only_as_documented_and_share_the_trials():
+    counts = {"cost_variants": 50, "tight_variants": 14, "random_cells": 1, "tight_cells": 1}
+    groups, shares = zip(
+        *Recipe.load().replace(**counts, listed_share=0.3).training_groups(), strict=True
+    )
+    (listed,), variants, tight, drawn = groups
+    assert shares == pytest.approx([0.1, 0.1, 0.1, 0.7])
+    assert drawn == [wsl_gym.random_scenario(0), wsl_gym.random_scenario(1).replace(max_flows=2)]
+    kinds = {(cell.max_flows, len(cell.streams)) for cell in tight}
+    assert kinds == {(cap, streams) for cap in range(2, 9) for streams in (0, 3)}
+    own = {key: getattr(listed, key) for key in ("long_queue_weight", "blocking_weight")}
+    assert all(variant.replace(**own) == listed for variant in variants)
+    for key, weight in own.items():
+        factors = sorted(getattr(variant, key) / weight for variant in variants)
+        assert 0.01 <= factors[0] < 0.03 and 30 < factors[-1] <= 100
+    with pytest.raises(InputError, match="variants need"):
+        Recipe(cost_variants=1)
 
 
 def test_the_metric_is_what_is_learned(tmp_path):

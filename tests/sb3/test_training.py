@@ -16,7 +16,7 @@ def tiny(name, **changes):
     options = {key: shrunk.get(key, value) for key, value in recipe.options.items()}
     sizes = {"steps": 1536, "rounds": 3, "envs_per_scenario": 16, "clone_updates": 20}
     checks = {"validation_slots": 300, "validation_seeds": 2, "warm_start": 20}
-    sizes["evolution"] = {"pairs": 2, "longest_run": 50}
+    sizes["evolution"] = {"trials": 2, "pairs": 1, "longest_run": 24}
     return recipe.replace(options=options, **sizes | checks | changes)
 
 

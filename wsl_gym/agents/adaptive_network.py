@@ -43,16 +43,21 @@ def _cell_layer(features: Singles, weights: Singles, out: Singles) -> None:
         total = _ZERO
         for k in range(CELL_FEATURES):
             total += features[k] * weights[k * CELL_UNITS + unit]
-        out[unit] = total if total > _ZERO else _ZERO
+        out[unit] = max(total, _ZERO)
 
 
 @arithmetic
 def _adapt(context: Singles, weights: Singles, out: Singles) -> None:
+    # In two parts, since the whole context does not fit the processor's registers.
     for unit in range(ADAPTED):
         total = _ZERO
-        for k in range(0, CONTEXT, 2):
+        for k in range(CELL_FEATURES):
             total += context[k] * weights[k * ADAPTED + unit]
-            total += context[k + 1] * weights[(k + 1) * ADAPTED + unit]
+        out[unit] = total
+    for unit in range(ADAPTED):
+        total = out[unit]
+        for k in range(CELL_FEATURES, CONTEXT):
+            total += context[k] * weights[k * ADAPTED + unit]
         out[unit] = total
 
 

@@ -1,6 +1,5 @@
 """The weights of the adaptive network: version 2 of the policy format."""
 
-from collections.abc import Collection
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,7 +16,7 @@ from wsl_gym.envs.adaptive_features import (
 from wsl_gym.files import PathLike
 
 # The sizes are constants, which lets the forward pass compile to vector instructions.
-CELL_UNITS, HIDDEN = 8, 16
+CELL_UNITS = HIDDEN = 16
 CONTEXT = CELL_FEATURES + CELL_UNITS
 BIAS, RIVAL = FLOW_FEATURES, FLOW_FEATURES + HIDDEN  # where these begin in an adapter's output
 ADAPTED = RIVAL + SHARED_FEATURES
@@ -75,26 +74,6 @@ class AdaptiveWeights(NamedTuple):
         """The inverse of `stacked`."""
         parts = np.split(vector, np.cumsum([np.size(part) for part in self[:-2]]))
         return type(self)._make([*map(np.reshape, parts, SHAPES), self.costs])
-
-    def noise_scales(self, settings: Collection[str]) -> Singles:
-        """How far evolution perturbs and moves each weight, in cells with these settings.
-
-        Weights that no run can inform only gather noise, so the less vital ones move slowly.
-        """
-        scales = type(self)(*(np.full(shape, 0.3, np.float32) for shape in SHAPES))
-        for adapter, flow, _ in (scales[1:4], scales[4:7]):
-            adapter[:] = 0.1
-            adapter[:, :SHARED_FEATURES] = 0.25
-            adapter[:, [f.CONSTANT, f.OVER_PEAK]] = 0.7
-            adapter[0] = 1.5
-            for setting, (of_flow, of_cell) in f.OF_SETTING.items():
-                if setting not in settings:
-                    adapter[:, of_flow] = adapter[of_cell] = flow[of_flow] = scales.cell[
-                        of_cell
-                    ] = 0
-        scales.stream_adapter[:, RIVAL + f.WEIGHT] *= "weight" in settings
-        scales.short_adapter[:, RIVAL:] = scales.short_adapter[:, f.CONSTANT] = 0
-        return scales.stacked()
 
     def save(self, path: PathLike) -> None:
         self.stacked()

@@ -1,6 +1,5 @@
 """The weights of the flow network, and the loading of any policy's."""
 
-from collections.abc import Collection
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -55,11 +54,6 @@ class PolicyWeights(NamedTuple):
         return type(self)._make(
             new.reshape(old.shape) for new, old in zip(parts, self, strict=True)
         )
-
-    def noise_scales(self, settings: Collection[str]) -> Matrix:
-        """How far evolution perturbs each weight: in proportion to its array's."""
-        scales = [np.full(part.size, 0.2 * np.sqrt(np.mean(part**2)) + 1e-3) for part in self]
-        return np.concatenate(scales, dtype=np.float32)
 
     def save(self, path: PathLike) -> None:
         self.stacked()

@@ -1,5 +1,8 @@
 """What the adaptive network sees: logarithms of unit-free ratios, and the cost's weights.
 
+Times are measured against the cell's usual file wherever they can be. A cell of very large files
+then looks like one of moderate files and faster fading, which is far cheaper to train on.
+
 Saved policies depend on these definitions, so a change needs a new weights format version.
 """
 
@@ -20,13 +23,10 @@ CELL_FEATURES = FLOW_FEATURES = 24
 OVER_PEAK, OVER_MEAN, OVER_USUAL, FULLNESS, SLOTS_LEFT, AT_PEAK, CAN_FINISH, WEIGHT = range(8)
 SHARED_FEATURES = CONSTANT = 8
 RELIEF, OVERDUE = 9, 10  # of a stream
+AGE = 11
 OVER_AHEAD = 20
-# The features of a flow, and of the cell, that are 0 unless a scenario has this setting.
-OF_SETTING = {
-    "weight": ([WEIGHT], []),
-    "deadline": ([17, 18, 19], [20, 21]),
-    "carrier": ([OVER_AHEAD, 21, 22, 23], [22, 23]),
-}
+# The features of a flow that are 0 unless a scenario has this setting.
+OF_SETTING = {"weight": [WEIGHT], "deadline": [17, 18, 19], "carrier": [OVER_AHEAD, 21, 22, 23]}
 
 
 class CostWeights(NamedTuple):
@@ -45,6 +45,7 @@ class Yardsticks(NamedTuple):
     bit_cost: float
     slot_cost: float  # of keeping every short flow waiting
     workload: float
+    file_slots: float  # that a file of the usual size takes, plus one
     blocks: float
 
 
@@ -81,14 +82,17 @@ def write_cell_features(seen: Seen, rows: int, costs: CostWeights, out: Singles)
     top_rate, arrivals = max(top_rate, usual), cell.arrival_rate / cell.blocks
     has_streams, crowding = cell.streams > 0, 1 / (1 + cell.free_places)
     blocking = _log(1 + costs.blocking_weight * cell.arrival_rate)
+    slots = cell.mean_size / usual
+    # The arrival rate is a running mean, which says little where flows are rare.
+    trust = cell.arrival_rate / (cell.arrival_rate + 0.003)
     out[0] = 1
     out[1] = _log(min(1 + cell.short_flows, 300.0)) - 2
-    out[2] = _log(1 + workload) / 2 - 2
-    out[3] = _log(0.1 + cell.mean_size / usual) / 2 - 1
-    out[4] = min(arrivals * cell.mean_size / usual, 3.0) * 1.5 - 1.5
-    out[5] = min(arrivals * (cell.mean_size / top_rate + 0.5), 1.5) * 3 - 1.5
+    out[2] = _log(0.2 + workload / (1 + slots)) / 1.5 - 0.5
+    out[3] = _log(0.1 + slots / (1 + slots / 30)) / 1.5 - 1
+    out[4] = trust * (min(arrivals * slots, 3.0) * 1.5 - 1.5)
+    out[5] = trust * (min(arrivals * (cell.mean_size / top_rate + 0.5), 1.5) * 3 - 1.5)
     out[6] = cell.rate_repeats * 3 - 2
-    out[7] = -_log(1.001 - cell.rate_repeats) / 2 - 1
+    out[7] = -_log(min((1.002 - cell.rate_repeats) * (1 + slots), 15.0)) / 1.5
     out[8] = _log(top_rate / usual) * 2 - 1.5
     out[9] = 3 - 5 * steadiness / flows
     out[10] = 3 * crowding - 0.5
@@ -104,8 +108,11 @@ def write_cell_features(seen: Seen, rows: int, costs: CostWeights, out: Singles)
     out[20] = _log(1 + costs.late_weight)
     out[21] = _log(1 + late)
     out[22] = 2 * cell.block / cell.blocks
-    out[23] = _log(1 + report_age) / 2
-    return Yardsticks(usual, costs.long_queue_weight, 1 + weights, 1 + workload, cell.blocks)
+    # How fast late reports go out of date. It must tell walking from driving, which differ little.
+    changing = min(max(3 * _log(15 * (1.002 - cell.rate_repeats)), -2.0), 2.0)
+    out[23] = changing if report_age > 0 else 0.0
+    bit_cost = costs.long_queue_weight
+    return Yardsticks(usual, bit_cost, 1 + weights, 1 + workload, 1 + slots, cell.blocks)
 
 
 @inline
@@ -117,16 +124,17 @@ def write_flow_features(flow: Flow, cell: Yardsticks, out: Singles) -> None:
         _log(rate / cell.rate),
         _log(rate / flow.mean_rate),
     )
+    unit = 1.0 if flow.long_lived else cell.file_slots
     out[OVER_PEAK] = _log(rate / peak)
     out[OVER_MEAN] = over_mean
     out[OVER_USUAL] = over_usual
     out[FULLNESS] = _log(queue / rate) if queue < rate else 0.0
-    out[SLOTS_LEFT] = 0.0 if queue < rate else _log(queue / rate)
+    out[SLOTS_LEFT] = _log(max(queue / rate, 1.0) / unit)
     out[AT_PEAK] = rate == peak
     out[CAN_FINISH] = flow.can_finish
     out[WEIGHT] = 0.0 if flow.weight == 1 else _log(flow.weight)
     out[CONSTANT] = 1
-    out[11] = _log(flow.age) / 2 - 1.5
+    out[AGE] = _log(flow.age / unit) / 2 - 0.5
     out[14] = 2 * (rate / peak) - 1.5
     if flow.long_lived:
         out[RELIEF] = _log(cell.bit_cost * sent) / 2
@@ -135,7 +143,7 @@ def write_flow_features(flow: Flow, cell: Yardsticks, out: Singles) -> None:
         out[12] = _log(0.001 + flow.mean_served / peak) / 2 + 2
         out[13] = 2 * (sent / peak) - 1
         out[15] = _log(1 + cell.bit_cost * queue / cell.slot_cost)
-        out[16] = _log(queue / (peak * cell.workload)) / 2 + 1  # WSL's comparison
+        out[16] = _log(queue * cell.file_slots / (peak * cell.workload)) / 2  # WSL's comparison
     else:
         slots, slots_after = np.ceil(queue / peak), np.ceil((queue - sent) / peak)
         youth = 4 / (3 + flow.age)

@@ -26,9 +26,14 @@ class CompiledRun(Run):
         self, agent: CompiledAgent, scenario: Scenario, seed: int, flow_limit: int
     ) -> None:
         super().__init__(scenario, [seed], flow_limit)
+        self._seed = seed
+        self.hand_to(agent)
+
+    def hand_to(self, agent: CompiledAgent) -> None:
+        """Let `agent` decide from here on."""
         self._agent, self._score = agent, agent.decider().score_lane
-        numbers, self._scratch = agent.numbers(scenario), agent.scratch(self.cells.rows)
-        self._given = (numbers, self._scratch, np.uint64((agent.seed + seed) % 2**64))
+        numbers, self._scratch = agent.numbers(self.cells.scenario), agent.scratch(self.cells.rows)
+        self._given = (numbers, self._scratch, np.uint64((agent.seed + self._seed) % 2**64))
         self._work = _WORK_PER_CALL // agent.effort
 
     def _advance(self, most: int) -> int:

@@ -19,10 +19,8 @@ def evolve_round(
     report: Callable[[int], None],
 ) -> dict[str, Any]:
     """Round `number` of the whole run. It goes on from `saved`, and returns what to save next."""
-    listed, drawn = len(recipe.scenarios), recipe.random_cells
-    groups = [(listed, recipe.listed_share), (drawn, 1 - recipe.listed_share)]
-    weights, scenarios = model.policy.to_weights(), recipe.training_scenarios()
-    evolver = Evolver(weights, scenarios, groups, recipe.evolution, recipe.metric, recipe.seed)
+    weights, groups = model.policy.to_weights(), recipe.training_groups()
+    evolver = Evolver(weights, groups, recipe.evolution, recipe.metric, recipe.seed)
     if saved:
         evolver.search = Search(**{key: _as_numpy(value) for key, value in saved.items()})
     total, before = recipe.evolve_steps or recipe.steps, evolver.search.slots

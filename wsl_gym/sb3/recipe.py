@@ -1,10 +1,13 @@
 """A training recipe: everything that decides a run's result."""
 
 import json
+from collections.abc import Sequence
 from functools import cache
+from itertools import cycle
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from wsl_gym.agents.weights import check_hidden
@@ -18,10 +21,11 @@ from wsl_gym.scenario.named import make_scenario, scenario_names
 from wsl_gym.scenario.random_cells import RANDOM_SEEDS, random_scenario
 from wsl_gym.scenario.readers.text import read_toml
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.studies.evolution import Evolution
+from wsl_gym.studies.trials import Evolution
 
 FORMAT_VERSION = 2
 _BUILT_IN = Path(__file__).parent / "recipes"
+_TIGHT_CAPS = range(2, 9)
 _random_cell = cache(random_scenario)
 
 
@@ -57,7 +61,10 @@ class Recipe(Description):
     validation_slots: Whole = Field(default=50_000, ge=1, le=MAX_SLOTS)
     validation_seeds: Whole = Field(default=4, ge=1, le=1000)
     random_cells: Whole = Field(default=0, ge=0, le=100_000)
+    tight_cells: Whole = Field(default=0, ge=0, le=100_000)
     validation_cells: Whole = Field(default=0, ge=0, le=1000)
+    cost_variants: Whole = Field(default=0, ge=0, le=100_000)
+    tight_variants: Whole = Field(default=0, ge=0, le=100_000)
     listed_share: Real = Field(default=0.2, gt=0, lt=1)
     evolve_steps: Whole = Field(default=0, ge=0, le=10**12)
     evolve_rounds: Whole = Field(default=5, ge=1, le=100_000)
@@ -79,6 +86,9 @@ class Recipe(Description):
             raise InputError("evolution, start_from and the adaptive network are not for DQN")
         if self.algorithm == "es" and self.evolve_steps:
             raise InputError('evolve_steps follow PPO; with algorithm = "es", set steps')
+        varies = self.cost_variants or self.tight_variants
+        if varies and (self.algorithm, self.network) != ("es", "adaptive"):
+            raise InputError('variants need algorithm = "es" and network = "adaptive"')
         if self.metric != "cost" and not evolves:
             raise InputError("only evolution can aim at a metric other than the cost")
         try:
@@ -104,14 +114,23 @@ class Recipe(Description):
     def all_rounds(self) -> int:
         return self.rounds + (self.evolve_rounds if self.evolve_steps else 0)
 
+    def training_groups(self) -> list[tuple[list[Scenario], float]]:
+        """The scenarios to train on, in groups that each have a share of evolution's trials."""
+        generator = np.random.default_rng(self.seed)
+        variants = _with_random_costs(self.scenarios, self.cost_variants, generator)
+        bases = [*self.scenarios, *(each.replace(streams=()) for each in self.scenarios)]
+        tight = _tightened(_with_random_costs(bases, self.tight_variants, generator))
+        listed = [group for group in (list(self.scenarios), variants, tight) if group]
+        groups = [(group, self.listed_share / len(listed)) for group in listed]
+        drawn = _random_cells("training", self.random_cells + self.tight_cells)
+        drawn[self.random_cells :] = _tightened(drawn[self.random_cells :])
+        return groups + [(drawn, 1 - self.listed_share)] * bool(drawn)
+
     def training_scenarios(self) -> list[Scenario]:
-        return self._with_random("training", self.random_cells)
+        return [scenario for group, _ in self.training_groups() for scenario in group]
 
     def validation_scenarios(self) -> list[Scenario]:
-        return self._with_random("validation", self.validation_cells)
-
-    def _with_random(self, purpose: str, count: int) -> list[Scenario]:
-        return [*self.scenarios, *map(_random_cell, RANDOM_SEEDS[purpose][:count])]
+        return [*self.scenarios, *_random_cells("validation", self.validation_cells)]
 
     @classmethod
     def load(cls, recipe: PathLike = "default") -> Self:
@@ -129,6 +148,27 @@ class Recipe(Description):
                     for index, entry in enumerate(settings["scenarios"])
                 ]
             return cls(**settings)
+
+
+def _random_cells(purpose: str, count: int) -> list[Scenario]:
+    return list(map(_random_cell, RANDOM_SEEDS[purpose][:count]))
+
+
+def _with_random_costs(
+    bases: Sequence[Scenario], count: int, generator: np.random.Generator
+) -> list[Scenario]:
+    factors = (100 ** generator.uniform(-1, 1, (count, 2))).tolist()
+    return [
+        base.replace(
+            long_queue_weight=base.long_queue_weight * of_queues,
+            blocking_weight=base.blocking_weight * of_blocking,
+        )
+        for base, (of_queues, of_blocking) in zip(cycle(bases), factors)
+    ]
+
+
+def _tightened(cells: Sequence[Scenario]) -> list[Scenario]:
+    return [cell.replace(max_flows=cap) for cell, cap in zip(cells, cycle(_TIGHT_CAPS))]
 
 
 def _scenario(index: int, entry: Any, folder: Path) -> Scenario:

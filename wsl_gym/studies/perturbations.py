@@ -1,0 +1,131 @@
+"""The random changes that evolution tries on a network's weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wsl_gym.agents.adaptive_weights import ADAPTED, BIAS, CONTEXT, RIVAL, AdaptiveWeights
+from wsl_gym.agents.weights import PolicyWeights, Weights
+from wsl_gym.engine.arrays import Floats, Singles
+from wsl_gym.envs import adaptive_features as f
+from wsl_gym.scenario.scenario import Scenario
+
+# A direction in which the context varies less than this is perturbed, and learned, less.
+_WITHIN_A_CELL, _ACROSS_CELLS = 2.0, 1.0
+# The hidden layers have most of the weights, so they are perturbed gently and take longer steps.
+_HIDDEN_SCALE, _HIDDEN_STEP, _CELL_STEP = 0.15, 3.0, 0.3
+
+
+class Perturbation(NamedTuple):
+    offset: Singles  # from the weights
+    credit: Singles  # the gradient, for each unit by which the offset raises the aim
+
+
+class Perturber:
+    """For any network: each weight by itself, in proportion to the others of its array."""
+
+    def __init__(self, weights: PolicyWeights) -> None:
+        self._scales, self.moments = _scales_of(weights), no_moments()
+
+    def draw(self, generator: np.random.Generator) -> Perturbation:
+        credit = generator.standard_normal(len(self._scales), np.float32)
+        return Perturbation(self._scales * credit, credit)
+
+
+class AdaptivePerturber:
+    """It perturbs what the adapters give in the contexts that one cell has shown.
+
+    One cell can inform only those few combinations of the adapters' many weights. Perturbing the
+    others as well would bury what it has to say in noise.
+    """
+
+    def __init__(self, weights: AdaptiveWeights, scenario: Scenario, seen: Singles) -> None:
+        costs = [getattr(scenario, name) for name in f.CostWeights._fields]
+        self._cells = cells = f.pack_features(seen, np.array(costs)).cells
+        self._contexts = np.hstack([cells, (cells @ weights.cell).clip(0)]) / len(cells) ** 0.5
+        self.moments = (self._contexts.T @ self._contexts).astype(np.float64)
+        self._to_weights = np.linalg.solve(
+            self.moments + _WITHIN_A_CELL * np.eye(CONTEXT), self._contexts.T
+        )
+        self._weights, self._in_use = weights, _in_use(scenario)
+
+    def draw(self, generator: np.random.Generator) -> Perturbation:
+        offsets, credits, to_units = [], [], np.zeros((len(self._cells), CONTEXT))
+        for kind, (scales, in_use) in enumerate(zip(_SCALES, self._in_use, strict=True)):
+            adapter, flow, output = self._weights[1 + 3 * kind : 4 + 3 * kind]
+            shifts = generator.standard_normal((len(self._cells), ADAPTED)) * in_use
+            of_flow = generator.standard_normal(flow.shape) * in_use[:BIAS, None]
+            of_output = generator.standard_normal(output.shape) * in_use[BIAS]
+            offsets += [
+                self._to_weights @ (shifts * scales),
+                _HIDDEN_SCALE * of_flow,
+                _HIDDEN_SCALE * of_output,
+            ]
+            credits += [self._contexts.T @ shifts, of_flow, of_output]
+            to_units += (shifts / scales) @ adapter.T
+        # The cell's layer is not perturbed. Its gradient follows by the chain rule.
+        active = self._contexts[:, f.CELL_FEATURES :] > 0
+        of_cell = self._contexts[:, : f.CELL_FEATURES].T @ (to_units[:, f.CELL_FEATURES :] * active)
+        return Perturbation(_joined([0 * of_cell, *offsets]), _joined([of_cell, *credits]))
+
+
+def perturber_for(
+    weights: Weights, scenario: Scenario, seen: Singles
+) -> Perturber | AdaptivePerturber:
+    """`seen` are observations of the scenario under these weights."""
+    if isinstance(weights, AdaptiveWeights):
+        return AdaptivePerturber(weights, scenario, seen)
+    return Perturber(weights)
+
+
+def no_moments() -> Floats:
+    return np.zeros((CONTEXT, CONTEXT))
+
+
+def step_for(weights: Weights, gradient: Singles, moments: Floats) -> Singles:
+    """The gradient in the weights' own units.
+
+    The parts of the context are correlated, so their `moments` over all cells are divided out.
+    """
+    if isinstance(weights, PolicyWeights):
+        return _scales_of(weights) * gradient
+    cell, *others, _ = weights.with_values(gradient)
+    moments, known = moments + _ACROSS_CELLS * np.eye(CONTEXT), slice(f.CELL_FEATURES)
+    steps = [_CELL_STEP * np.linalg.solve(moments[known, known], cell)]
+    for kind, scales in enumerate(_SCALES):
+        adapter, *hidden = others[3 * kind : 3 * kind + 3]
+        steps.append(np.linalg.solve(moments, adapter) * scales)
+        steps += [_HIDDEN_STEP * _HIDDEN_SCALE * part for part in hidden]
+    return _joined(steps)
+
+
+def _scales_of(weights: PolicyWeights) -> Singles:
+    return _joined([np.full(part.size, 0.2 * np.sqrt(np.mean(part**2)) + 1e-3) for part in weights])
+
+
+def _adapter_scales() -> Floats:
+    """How far each output is perturbed, for short flows and for streams."""
+    scales = np.full((2, ADAPTED), 0.7)
+    scales[:, [f.OVER_PEAK, f.OVER_MEAN, f.OVER_USUAL]] = 1.2
+    scales[0, [f.SLOTS_LEFT, f.AGE]] = 0.3
+    scales[1, f.CONSTANT] = 1.5
+    scales[1, RIVAL + f.SLOTS_LEFT] = 0.4
+    return scales
+
+
+_SCALES = _adapter_scales()
+
+
+def _in_use(scenario: Scenario) -> Floats:
+    """1 for each of the adapters' outputs that can change a choice in this scenario."""
+    in_use = np.ones((2, ADAPTED))
+    for setting, features in f.OF_SETTING.items():
+        in_use[:, features] = setting in scenario.cell_settings
+    in_use[1, RIVAL + f.WEIGHT] = in_use[1, f.WEIGHT]
+    in_use[0, RIVAL:] = in_use[0, f.CONSTANT] = 0
+    in_use[1] *= bool(scenario.streams)
+    return in_use
+
+
+def _joined(parts: list[Floats]) -> Singles:
+    return np.concatenate([part.ravel() for part in parts], dtype=np.float32)

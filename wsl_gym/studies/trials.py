@@ -1,0 +1,193 @@
+"""One cell's part in an update of evolution: pairs of opposite changes on the same traffic."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.registry import network_agent
+from wsl_gym.agents.weights import Weights
+from wsl_gym.engine.arrays import Floats, Singles
+from wsl_gym.engine.cells import HOLD, RESTART, new_outputs
+from wsl_gym.evaluation.aims import aim
+from wsl_gym.evaluation.compiled_run import CompiledRun
+from wsl_gym.limits import MAX_SLOTS
+from wsl_gym.scenario.base import Description, Positive, Whole
+from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.studies.perturbations import perturber_for
+
+_FLOW_LIMIT = 400
+_GLANCES = 12  # at the cell while it warms up
+_LEAST_DECISIONS, _MOST_CROWDING, _STREAM_WAITS = 1000, 30, 15
+# A share or a quantile needs more flows than the cost does.
+_LONGER_FOR_OTHER_AIMS = 4
+_SLOT_WORK = 8  # a slot takes about as long as this many flows in it do
+_COOLING_PIECES = 4
+# Gaps are shares of the aim. One lucky or ruinous run must not outweigh the rest.
+_LARGEST_GAP, _GAP_OF_DIVERGING = 1.0, 0.3
+# Gaps are divided by their spread to this power, so that quiet cells are heard beside noisy ones.
+_LEVELLING, _LEAST_SPREAD = 0.8, 0.03
+
+
+class Evolution(Description):
+    """The settings of evolution strategies. docs/training.md explains each."""
+
+    trials: Whole = Field(default=4, ge=1, le=100_000)
+    pairs: Whole = Field(default=4, ge=1, le=100_000)
+    arrivals: Whole = Field(default=25, ge=1, le=MAX_SLOTS)
+    longest_run: Whole = Field(default=200_000, ge=1, le=MAX_SLOTS)
+    most_work: Whole = Field(default=10**6, ge=1, le=10**15)
+    noise: tuple[Positive, Positive] = (0.4, 0.2)
+    learning_rates: tuple[Positive, Positive] = (0.1, 0.005)
+
+
+class Outcome(NamedTuple):
+    gradient: Singles
+    energy: float  # the square of each of its entries, were it noise alone
+    moments: Floats
+    slots: int
+
+
+class Trial:
+    """A cell that the policy has warmed up, and that then splits in two for each pair."""
+
+    def __init__(
+        self,
+        weights: Weights,
+        scenario: Scenario,
+        metric: str,
+        settings: Evolution,
+        seed: int,
+        report: Callable[[int], None],
+    ) -> None:
+        self._weights, self._scenario, self._metric = weights, scenario, metric
+        self._settings, self._report = settings, report
+        self._generator = np.random.default_rng(seed)
+        self._position = weights.stacked().ravel()
+        self._policy = self._agent(self._position)
+        self._runs = [CompiledRun(self._policy, scenario, seed, _FLOW_LIMIT) for _ in range(2)]
+        self._slots = 0
+        self._work = self._flows = self._stream_wait = 0.0
+
+    def play(self, noise: float) -> Outcome:
+        perturber = perturber_for(self._weights, self._scenario, self._warm_up())
+        pairs: list[tuple[Singles, float, float]] = []
+        most_work = self._work + 2 * self._settings.most_work
+        while len(pairs) < self._settings.pairs and self._work < most_work and not self._diverged():
+            offset, credit = perturber.draw(self._generator)
+            pairs.append((credit, *self._compare(noise * offset)))
+        credits, gaps, aims = map(np.array, zip(*pairs, strict=True))
+        shares = (gaps / max(aims.mean(), 1e-9)).clip(-_LARGEST_GAP, _LARGEST_GAP)
+        spread = math.sqrt(np.mean(shares**2))
+        shares /= (spread + _LEAST_SPREAD) ** _LEVELLING * math.sqrt(len(pairs))
+        gradient = shares.astype(np.float32) @ credits
+        return Outcome(gradient, float(shares @ shares), perturber.moments, self._slots)
+
+    def _warm_up(self) -> Singles:
+        """Play for longer than a run lasts, and return some observations of the later part."""
+        run = self._runs[0]
+        seen: list[Singles] = []
+        while len(seen) < _GLANCES or self._slots < self._run_length():
+            self._advance(run, math.ceil(1.5 * self._run_length() / _GLANCES))
+            self._take_stock()
+            seen.append(run.cells.order_all(HOLD, new_outputs(1, run.cells.rows, True)).observation)
+            if self._diverged():  # so the pairs race from an empty cell
+                run.cells.order_all(RESTART)
+                run.tally.totals["stopped"] = 0
+                break
+        return np.concatenate(seen[len(seen) // 4 :])
+
+    def _compare(self, offset: Singles) -> tuple[float, float]:
+        """By how much the offset's aim exceeds its opposite's, and the mean of the two."""
+        first, second = self._runs
+        second.cells.take_over(slice(None), first.cells, slice(None))
+        length = self._run_length()
+        for run, sign in zip(self._runs, (1, -1), strict=True):
+            run.end_warmup()
+            run.hand_to(self._agent(self._position + sign * offset))
+            self._advance(run, length)
+            run.hand_to(self._policy)
+        lasting = self._cool_down(math.ceil(length / _COOLING_PIECES))
+        for run in self._runs:
+            run.count_unfinished()
+        one, other = (float(aim(self._metric, run.tally)[0]) for run in self._runs)
+        self._take_stock()
+        mean = (one + other) / 2
+        if self._diverged():  # the one that did so sooner is worse
+            ends = [_slots_before_diverging(run) for run in self._runs]
+            return _GAP_OF_DIVERGING * mean * ((ends[0] < ends[1]) - (ends[0] > ends[1])), mean
+        return (one - other) * first.tally.totals["slots"][0] / length + lasting, mean
+
+    def _cool_down(self, piece: int) -> float:
+        """What a change leaves behind is its doing too, so the policy goes on in both cells.
+
+        If they still differ at the end, it returns the gap between their latest costs a slot.
+        """
+        earlier = 0.0
+        for _ in range(_COOLING_PIECES):
+            if self._diverged() or self._alike():
+                return 0.0
+            earlier = self._holding_gap()
+            for run in self._runs:
+                self._advance(run, piece)
+        if self._alike() or self._metric != "cost":
+            return 0.0
+        return (self._holding_gap() - earlier) / piece
+
+    def _run_length(self) -> int:
+        """A crowded cell takes longer to show what a change has done, and so do patient streams."""
+        settings, scenario = self._settings, self._scenario
+        arrivals = settings.arrivals * (1 + min(self._flows, _MOST_CROWDING))
+        arrivals *= 1 if self._metric == "cost" else _LONGER_FOR_OTHER_AIMS
+        wanted = max(
+            arrivals / (scenario.arrival_rate or 1),
+            _LEAST_DECISIONS / scenario.blocks,
+            _STREAM_WAITS * self._stream_wait,
+        )
+        return math.ceil(min(wanted, settings.longest_run, settings.most_work / self._slot_work()))
+
+    def _take_stock(self) -> None:
+        totals = self._runs[0].tally.totals[0]
+        self._flows = totals["flows"] / totals["slots"]
+        self._stream_wait = totals["long_queue"] / max(totals["stream_sent"], 1)
+
+    def _slot_work(self) -> float:
+        return self._scenario.blocks * (_SLOT_WORK + len(self._scenario.streams) + self._flows)
+
+    def _alike(self) -> bool:
+        (flows, bits), (other_flows, other_bits) = map(_contents, self._runs)
+        cell = self._runs[0].cells.state.cells[0]
+        tolerance = cell["mean_first_rate"] + 0.2 * cell["mean_size"]
+        return flows == other_flows and abs(bits - other_bits) <= tolerance
+
+    def _holding_gap(self) -> float:
+        """Between the two cells' costs so far, leaving out the flows that they turned away."""
+        one, other = (run.tally.totals[0] for run in self._runs)
+        blocking = self._scenario.blocking_weight * (one["blocked"] - other["blocked"])
+        return float(one["cost"] - other["cost"] - blocking)
+
+    def _diverged(self) -> bool:
+        return any(run.tally.totals["stopped"][0] for run in self._runs)
+
+    def _advance(self, run: CompiledRun, slots: int) -> None:
+        run.play_period(slots, self._report)
+        self._slots += slots
+        self._work += slots * self._slot_work()
+
+    def _agent(self, position: Singles) -> CompiledAgent:
+        return network_agent("candidate", self._weights.with_values(position), {})
+
+
+def _slots_before_diverging(run: CompiledRun) -> float:
+    totals = run.tally.totals[0]
+    return float(totals["slots"]) if totals["stopped"] else math.inf
+
+
+def _contents(run: CompiledRun) -> tuple[int, int]:
+    """The short flows, and the bits of all flows."""
+    state = run.cells.state
+    flows = int(state.cells["short_flows"][0])
+    return flows, int(state.flows["queue"][0, : state.buffers.shape[1] + flows].sum())
