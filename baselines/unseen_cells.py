@@ -153,11 +153,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--agent", default="pretrained")
     parser.add_argument("--cells", choices=wsl_gym.RANDOM_SEEDS, default="test")
+    # The cells before it have been looked at while the network could still change.
+    parser.add_argument("--first", type=int, default=40, help="how many cells to pass over")
     parser.add_argument("--count", type=int, default=40)
     parser.add_argument("--keep", type=Path, help="a directory that keeps the rules' runs")
     report, arguments = Report.from_arguments(parser)
     cells = []
-    for seed in wsl_gym.RANDOM_SEEDS[arguments.cells][: arguments.count]:
+    for seed in wsl_gym.RANDOM_SEEDS[arguments.cells][arguments.first :][: arguments.count]:
         classic, best = rivals_of(report, seed, arguments.keep)
         protocol = protocol_of(report, best.scenario)
         learned = wsl_gym.evaluate(arguments.agent, best.scenario, warn=False, **protocol)
