@@ -27,7 +27,7 @@ CLASSIC = (
     "delay",
 )
 NEWER = ("sized", "hol", "log", "exp", "mlwdf")
-FLOW_LIMIT, FINALISTS, WORST_SHOWN = 500, 2, 5
+TUNING_FLOW_LIMIT, FINALISTS, WORST_SHOWN = 500, 2, 5
 
 
 class Cell(NamedTuple):
@@ -45,12 +45,13 @@ class Cell(NamedTuple):
 
 def protocol_of(report: Report, scenario: Scenario) -> dict[str, Any]:
     slots = int(np.clip(4000 / scenario.arrival_rate, 20_000, 400_000))
-    return {**report.protocol(slots, seeds=4, warmup=slots // 10), "flow_limit": FLOW_LIMIT}
+    return report.protocol(slots, seeds=4, warmup=slots // 10)
 
 
 def tuned_finalists(names: Sequence[str], scenario: Scenario, slots: int) -> list[Any]:
     """The rules that do best on a tuning seed, each at its best parameters."""
-    short: dict[str, Any] = {"slots": slots // 4, "warmup": slots // 40, "flow_limit": FLOW_LIMIT}
+    short: dict[str, Any] = {"slots": slots // 4, "warmup": slots // 40}
+    short["flow_limit"] = TUNING_FLOW_LIMIT
     scored = []
     for name in names:
         agent = wsl_gym.make_agent(name)
@@ -153,8 +154,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--agent", default="pretrained")
     parser.add_argument("--cells", choices=wsl_gym.RANDOM_SEEDS, default="test")
-    # The cells before it have been looked at while the network could still change.
-    parser.add_argument("--first", type=int, default=40, help="how many cells to pass over")
+    # The cells before it have been looked at while the policy could still change.
+    parser.add_argument("--first", type=int, default=80, help="how many cells to pass over")
     parser.add_argument("--count", type=int, default=40)
     parser.add_argument("--keep", type=Path, help="a directory that keeps the rules' runs")
     report, arguments = Report.from_arguments(parser)

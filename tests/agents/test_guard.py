@@ -75,9 +75,14 @@ def test_the_compiled_loop_equals_predict(play):
     assert evaluate(agent, **SHORT).cost.values[0] == pytest.approx(stepped)
 
 
+def test_the_guard_leaves_the_pretrained_policy_a_crowded_cell_on_slow_fading():
+    result = evaluate("pretrained", wsl_gym.random_scenario(2_000_054), 10_000, 10_000, seeds=2)
+    assert result.flows.mean < 500  # under the guard's rule it passes 1,000
+
+
 def test_the_pretrained_policy_comes_guarded(cell):
     old_at_peak, new_and_finishing = (9000, 20, 20, {"age": 900}), (5, 50, 50)
-    few, many = (cell([old_at_peak] + [new_and_finishing] * count) for count in (5, 400))
+    few, many = (cell([old_at_peak] + [new_and_finishing] * count) for count in (5, 1500))
     for observation in (few, many):
         wsl_gym.view(observation).mean_rate[:] = 20
     agent = make_agent("pretrained")

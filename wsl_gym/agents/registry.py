@@ -45,8 +45,8 @@ def _extensions_and_costs(scenario: Scenario) -> list[str]:
 
 
 _POLICIES = {
-    # Far beyond the guard's usual limits, within which the policy does much better than the guard.
-    "pretrained": Policy(_extensions, Limits(crowd=400, patience=100_000)),
+    # On slow fading a healthy cell holds hundreds of flows, and the guard's rule would hold more.
+    "pretrained": Policy(_extensions, Limits(crowd=1500, patience=100_000)),
     "pretrained-ftp": Policy(_unlike_ftp),
     "pretrained-v1": Policy(_extensions_and_costs),
 }
