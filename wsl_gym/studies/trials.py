@@ -23,7 +23,7 @@ _FLOW_LIMIT = 400
 _GLANCES = 12  # at the cell while it warms up
 _LEAST_DECISIONS, _MOST_CROWDING, _STREAM_WAITS = 1000, 30, 15
 # A share or a quantile needs more flows than the cost does.
-_LONGER_FOR_OTHER_AIMS = 4
+_LONGER_FOR_OTHER_AIMS = 12
 _SLOT_WORK = 8  # a slot takes about as long as this many flows in it do
 _COOLING_PIECES = 4
 # Gaps are shares of the aim. One lucky or ruinous run must not outweigh the rest.
