@@ -26,10 +26,7 @@ def test_it_beats_tuned_wslo_elsewhere(scenario):
     assert ratio_to_tuned_wslo(scenario) < 1
 
 
-TOO_GREEDY = pytest.mark.xfail(strict=True, reason="a known weakness, stated in docs/results.md")
-
-
-@pytest.mark.parametrize("name", ["pretrained-v1", pytest.param("pretrained", marks=TOO_GREEDY)])
+@pytest.mark.parametrize("name", ["pretrained-v1", "pretrained"])
 def test_it_waits_for_good_rates_on_a_slow_channel_near_capacity(name):
     file = Path(__file__).parents[2] / "train/v1/scenarios/rare-peak-long.toml"
     scenario = wsl_gym.make_scenario(file, load=0.7)
