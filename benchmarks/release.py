@@ -8,15 +8,22 @@ from builds import CASES, ROOT, Build
 from timing import measure, print_table, ratio
 
 
+ROUNDS = 25  # the differences are small
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default="cffc1cd", help="by default, release 0.1")
-    commit = parser.parse_args().commit
+    parser.add_argument("--only", nargs="+", choices=list(CASES), default=list(CASES))
+    arguments = parser.parse_args()
+    commit = arguments.commit
     with tempfile.TemporaryDirectory() as folder:
         today, earlier = Build(ROOT), Build.of_commit(commit, Path(folder))
         rows = []
-        for case in CASES:
-            rates = measure({"today": today.work(case), "earlier": earlier.work(case)})
+        for case in arguments.only:
+            rates = measure(
+                {"today": today.work(case), "earlier": earlier.work(case)}, rounds=ROUNDS
+            )
             rows.append((case, ratio(rates["today"], rates["earlier"])))
     print_table(("Path", f"Speed over {commit}"), rows)
 

@@ -138,6 +138,8 @@ def main() -> None:
     print_table(("Path", "Against", "Ratio"), [(a, b, ratio(rates[a], rates[b])) for a, b in pairs])
 
     calls = measure({"--help": command("--help"), "compare": command("compare")})
+    on_ftp = ("compare", "--scenario", "ftp-walking")
+    calls |= measure({" ".join(on_ftp): command(*on_ftp)}, rounds=2)
     cold = measure({"cold": command("compare", cold=True)}, rounds=3)["cold"]
     first = [float(subprocess.check_output([sys.executable, "-c", FIRST_USE])) for _ in range(3)]
     shares = [100 * env_share_of_training() for _ in range(3)]
