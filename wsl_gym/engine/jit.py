@@ -21,7 +21,6 @@ Answer = TypeVar("Answer")
 
 # Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
-_HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 # Files that are compiled into kernels although they do not import this module.
 _ALSO_COMPILED = ("limits.py", "baselines.py")
 _compiling = threading.Lock()
@@ -29,7 +28,7 @@ _compiling = threading.Lock()
 
 def inline(function: Function) -> Function:
     """A helper of kernels, merged into its caller."""
-    return cast(Function, register_jitable(forceinline=True, **_HELPER_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def macro(function: Function) -> Function:
@@ -40,12 +39,12 @@ def macro(function: Function) -> Function:
 def arithmetic(function: Function) -> Function:
     """A helper whose sums may be reordered, so that they use vector instructions."""
     reordering = {"contract", "reassoc", "nsz"}
-    return cast(Function, register_jitable(fastmath=reordering, **_HELPER_OPTIONS)(function))
+    return cast(Function, register_jitable(fastmath=reordering, **_OPTIONS)(function))
 
 
 def rule_code(function: Function) -> Function:
     """Code that may be anyone's: it can allocate and raise, and its indices are checked."""
-    options = {**_HELPER_OPTIONS, "_nrt": True, "boundscheck": True, "forceinline": True}
+    options = {**_OPTIONS, "_nrt": True, "boundscheck": True, "forceinline": True}
     return cast(Function, numba.njit(**options)(function))
 
 
@@ -64,7 +63,7 @@ def or_for_tuples(
         def choose(first: Any, *others: Any) -> Any:
             return alternative if isinstance(first, numba.types.BaseNamedTuple) else function
 
-        overload(either, {"forceinline": True, **_HELPER_OPTIONS}, strict=False)(choose)
+        overload(either, {"forceinline": True, **_OPTIONS}, strict=False)(choose)
         return either
 
     return decorate
