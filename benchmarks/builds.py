@@ -8,7 +8,6 @@ import shutil
 import subprocess
 import sys
 import tarfile
-import tempfile
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from pathlib import Path
@@ -22,6 +21,7 @@ CASES: dict[str, Callable[[], Work]] = {
     "1,024 envs": partial(wslo_stepping, 1024, 400),
     "10,240 envs": partial(wslo_stepping, 10_240, 60),
     "predict": partial(predicting, "wslo"),
+    "short runs": partial(evaluating, "wslo", 2000),
     **{
         name: partial(evaluating, name, 100_000)
         for name in ("wslo", "wslu", "ws", "maxweight", "pf", "srpt", "srpt:power=4", "pi")
@@ -67,19 +67,6 @@ class Build:
             return float(self._process.stdout.readline())
 
         return run
-
-
-def compiling(folder: Path) -> Work:
-    """A first step of an env, with nothing in the cache."""
-    code = "import gymnasium; gymnasium.make('wsl_gym:WSLDownlink-v0').reset(seed=0)"
-
-    def work() -> float:
-        with tempfile.TemporaryDirectory() as empty:
-            env = {**os.environ, "PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": empty}
-            subprocess.run([sys.executable, "-c", code], env=env, cwd=empty, check=True)
-        return 1
-
-    return work
 
 
 if __name__ == "__main__":

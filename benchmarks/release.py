@@ -7,7 +7,6 @@ from pathlib import Path
 from builds import CASES, ROOT, Build
 from timing import measure, print_table, ratio
 
-
 ROUNDS = 25  # the differences are small
 
 

@@ -18,7 +18,7 @@ from wsl_gym import Scenario
 
 def slots_of(scenario: Scenario, slots: int) -> Work:
     def work() -> float:
-        wsl_gym.evaluate("wslo", scenario, slots, 0, 1)
+        wsl_gym.evaluate("wslo", scenario, slots, 0, 1, warn=False)
         return slots
 
     return work
