@@ -6,6 +6,7 @@ import pytest
 
 import wsl_gym
 from wsl_gym import InputError, evaluate, guarded, make_agent
+from wsl_gym.agents.registry import SHIPPED
 
 SHORT = {"slots": 1500, "warmup": 0, "seeds": 2}
 
@@ -84,6 +85,9 @@ def test_the_pretrained_policy_comes_guarded(cell):
     old_at_peak, new_and_finishing = (9000, 20, 20, {"age": 900}), (5, 50, 50)
     few, many = (cell([old_at_peak] + [new_and_finishing] * count) for count in (5, 1500))
     for observation in (few, many):
-        wsl_gym.view(observation).mean_rate[:] = 20
-    agent = make_agent("pretrained")
+        v = wsl_gym.view(observation)
+        v.mean_rate[:], v.mean_first_rate[...], v.mean_size[...] = 20, 30, 100
+        v.free_places[...], v.arrival_rate[...] = 1000, 0.1
+    agent, alone = make_agent("pretrained"), make_agent(SHIPPED["pretrained"])
+    assert alone.predict(few)[0] > 0 and alone.predict(many)[0] > 0
     assert agent.predict(few)[0] > 0 and agent.predict(many)[0] == 0
