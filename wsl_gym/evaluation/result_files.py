@@ -78,7 +78,7 @@ def load_results(path: PathLike) -> list[Result]:
                 entries = [_upgraded(entry, scenario, protocol) for entry in entries]
             return [
                 Result(
-                    **shared | {metric: _read(entry[metric]) for metric in METRICS},
+                    **dict(shared, **{metric: _read(entry[metric]) for metric in METRICS}),
                     **{key: entry[key] for key in ("agent", "oracle", "unstable", "growing")},
                     **{key: _read_by_class(entry[key]) for key in _BY_CLASS},
                     warnings=_sentences(entry["warnings"]),

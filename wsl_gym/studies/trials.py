@@ -96,7 +96,7 @@ class Trial:
             seen.append(run.cells.order_all(HOLD, new_outputs(1, run.cells.rows, True)).observation)
             if self._diverged():  # so the pairs race from an empty cell
                 run.cells.order_all(RESTART)
-                run.tally.totals["stopped"] = 0
+                run.tally.totals[0].stopped = 0
                 break
         return np.concatenate(seen[len(seen) // 4 :])
 
@@ -151,8 +151,8 @@ class Trial:
 
     def _take_stock(self) -> None:
         totals = self._runs[0].tally.totals[0]
-        self._flows = totals["flows"] / totals["slots"]
-        self._stream_wait = totals["long_queue"] / max(totals["stream_sent"], 1)
+        self._flows = totals.flows / totals.slots
+        self._stream_wait = totals.long_queue / max(totals.stream_sent, 1)
 
     def _slot_work(self) -> float:
         return self._scenario.blocks * (_SLOT_WORK + len(self._scenario.streams) + self._flows)
@@ -160,14 +160,14 @@ class Trial:
     def _alike(self) -> bool:
         (flows, bits), (other_flows, other_bits) = map(_contents, self._runs)
         cell = self._runs[0].cells.state.cells[0]
-        tolerance = cell["mean_first_rate"] + 0.2 * cell["mean_size"]
+        tolerance = cell.mean_first_rate + 0.2 * cell.mean_size
         return flows == other_flows and abs(bits - other_bits) <= tolerance
 
     def _holding_gap(self) -> float:
         """Between the two cells' costs so far, leaving out the flows that they turned away."""
         one, other = (run.tally.totals[0] for run in self._runs)
-        blocking = self._scenario.blocking_weight * (one["blocked"] - other["blocked"])
-        return float(one["cost"] - other["cost"] - blocking)
+        blocking = self._scenario.blocking_weight * (one.blocked - other.blocked)
+        return float(one.cost - other.cost - blocking)
 
     def _diverged(self) -> bool:
         return any(run.tally.totals["stopped"][0] for run in self._runs)
@@ -183,7 +183,7 @@ class Trial:
 
 def _slots_before_diverging(run: CompiledRun) -> float:
     totals = run.tally.totals[0]
-    return float(totals["slots"]) if totals["stopped"] else math.inf
+    return float(totals.slots) if totals.stopped else math.inf
 
 
 def _contents(run: CompiledRun) -> tuple[int, int]:
