@@ -3,10 +3,15 @@
 With NUMBA_DISABLE_JIT=1 it runs as plain Python, so that `coverage` can follow it.
 """
 
+import warnings
+
 import gymnasium as gym
 
 import wsl_gym
 from wsl_gym import FlowClass, Scenario, Stream
+from wsl_gym.evaluation.cautions import ResultWarning
+
+warnings.simplefilter("ignore", ResultWarning)  # the runs are too short on purpose
 
 SIZES = (
     wsl_gym.FixedSize(size=40),
