@@ -69,7 +69,7 @@ def test_variants_differ_only_as_documented_and_share_the_trials():
 
 
 def test_the_metric_is_what_is_learned(tmp_path):
-    recipe = Recipe.load().replace(steps=3_000_000, rounds=1, validation_slots=5000)
+    recipe = Recipe.load().replace(steps=12_000_000, rounds=1, validation_slots=5000)
     train(recipe.replace(metric="delay_p99"), tmp_path)
     tail, mean = wsl_gym.compare([tmp_path, "pretrained"], slots=30_000)
     assert tail.delay_p99.mean < 0.8 * mean.delay_p99.mean
