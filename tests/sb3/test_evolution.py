@@ -68,6 +68,11 @@ def test_variants_differ_only_as_documented_and_share_the_trials():
         Recipe(cost_variants=1)
 
 
+def test_a_cell_of_streams_alone_can_be_trained_on():
+    cell = wsl_gym.Scenario(streams=[wsl_gym.Stream(link="G")] * 2, max_flows=1)
+    assert Recipe.load().replace(scenarios=[cell]).training_scenarios() == [cell]
+
+
 def test_the_metric_is_what_is_learned(tmp_path):
     recipe = Recipe.load().replace(steps=12_000_000, rounds=1, validation_slots=5000)
     train(recipe.replace(metric="delay_p99"), tmp_path)
