@@ -78,7 +78,7 @@ def test_the_compiled_loop_equals_predict(play):
 
 def test_the_guard_leaves_the_pretrained_policy_a_crowded_cell_on_slow_fading():
     result = evaluate("pretrained", wsl_gym.random_scenario(2_000_054), 10_000, 10_000, seeds=2)
-    assert result.flows.mean < 500  # under the guard's rule it passes 1,000
+    assert result.flows.mean < 500  # a guard that takes over at 400 lets them pile up
 
 
 def test_the_pretrained_policy_comes_guarded(cell):

@@ -22,7 +22,7 @@ class Perturbation(NamedTuple):
 
 
 class Perturber:
-    """For any network: each weight by itself, in proportion to the others of its array."""
+    """For the flow network: each weight by itself, in proportion to the others of its array."""
 
     def __init__(self, weights: PolicyWeights) -> None:
         self._scales, self.moments = _scales_of(weights), no_moments()
