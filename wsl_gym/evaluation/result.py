@@ -80,6 +80,10 @@ class Result:
     flow_throughput_by_class: dict[str, Estimate] = field(default_factory=dict)
     fairness_by_class: dict[str, Estimate] = field(default_factory=dict)
     recording: Recording | None = field(default=None, compare=False)
+    # What ran, with its parameters, where `agent` is a label that the user gave.
+    variant: str = ""
+    # Tuning was asked for, but it left parameters of this agent as they were.
+    untuned: bool = False
 
     def __post_init__(self) -> None:
         """Release 0.1 did not measure the later metrics, so they are NaN in its results."""
@@ -156,4 +160,5 @@ class Result:
 
 def reference_of(results: Sequence[Result]) -> Result:
     """What the others are paired with: WSLO if it ran, else the first agent."""
-    return next((result for result in results if result.agent.split(":")[0] == "wslo"), results[0])
+    wslos = (r for r in results if (r.variant or r.agent).split(":")[0] == "wslo")
+    return next(wslos, results[0])

@@ -43,6 +43,8 @@ def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> Non
         "results": [
             {
                 "agent": result.agent,
+                "variant": result.variant,
+                "untuned": result.untuned,
                 "oracle": result.oracle,
                 "unstable": result.unstable,
                 "growing": result.growing,
@@ -80,6 +82,7 @@ def load_results(path: PathLike) -> list[Result]:
                 Result(
                     **dict(shared, **{metric: _read(entry[metric]) for metric in METRICS}),
                     **{key: entry[key] for key in ("agent", "oracle", "unstable", "growing")},
+                    **{key: entry[key] for key in ("variant", "untuned") if key in entry},
                     **{key: _read_by_class(entry[key]) for key in _BY_CLASS},
                     warnings=_sentences(entry["warnings"]),
                 )

@@ -41,7 +41,7 @@ def is_untrained(result: Result) -> bool:
 
 def agent_label(result: Result, name: str | None = None) -> str:
     remarks = " (oracle)" * result.oracle + " (not trained for this)" * is_untrained(result)
-    return printable(name or result.agent) + remarks
+    return printable(name or result.agent) + remarks + " (not tuned)" * result.untuned
 
 
 def written(value: object) -> str:
@@ -91,7 +91,8 @@ def describe_runs(result: Result) -> str:
 
 
 def marks_of(result: Result) -> str:
-    return "*" * result.oracle + "^" * (result.status == "growing") + "!" * is_untrained(result)
+    marks = "*" * result.oracle + "^" * (result.status == "growing") + "!" * is_untrained(result)
+    return marks + "~" * result.untuned
 
 
 def mark_notes(results: list[Result]) -> list[str]:
@@ -100,6 +101,7 @@ def mark_notes(results: list[Result]) -> list[str]:
         "*": "oracle: it knows the true links, which observations hide",
         "^": "the backlog was still growing, so the figures depend on the run's length",
         "!": "a policy that was not trained for this scenario",
+        "~": "not tuned, though the rules were",
     }
     used = "".join(map(marks_of, results))
     notes = [f"{mark} {meaning}" for mark, meaning in meanings.items() if mark in used]
