@@ -57,6 +57,11 @@ class CompiledRun(Run):
         return played
 
 
+def compile_loop(agent: CompiledAgent, scenario: Scenario) -> None:
+    """Call it before any threads start, so that Ctrl-C can reach the compiler."""
+    CompiledRun(agent, scenario, 0, 1).play_period(1, lambda slots: None)
+
+
 @with_and_without
 def _play(
     model: Model,

@@ -16,7 +16,7 @@ from wsl_gym.agents.wrapped import WrappedAgent, Wrapper
 from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.evaluation.batched_run import BatchedRun
 from wsl_gym.evaluation.cautions import warn_about
-from wsl_gym.evaluation.compiled_run import CompiledRun
+from wsl_gym.evaluation.compiled_run import CompiledRun, compile_loop
 from wsl_gym.evaluation.recording import check_record_size
 from wsl_gym.evaluation.result import Protocol, Result
 from wsl_gym.evaluation.runs import Played
@@ -132,8 +132,7 @@ def _run_in_threads(
         run = CompiledRun(agent, scenario, seed, protocol.flow_limit)
         return run.play(protocol.warmup, protocol.slots, report, record)
 
-    # Compile in this thread, where Ctrl-C can reach it.
-    CompiledRun(agent, scenario, 0, protocol.flow_limit).play_period(1, lambda slots: None)
+    compile_loop(agent, scenario)
     with ThreadPoolExecutor(min(workers, len(protocol.seeds))) as pool:
         try:
             return Played.joined(list(pool.map(play_seed, protocol.seeds)))
