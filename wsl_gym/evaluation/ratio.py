@@ -49,6 +49,9 @@ class Ratio(Estimate):
         lean = abs(spread[0, 1])
         return float((lean + math.sqrt(lean**2 + clearance * spread[0, 0])) / clearance)
 
+    def scaled(self, factor: float) -> Self:
+        return self.between(factor * np.array(self.numerators), np.array(self.denominators))
+
     def _known(self) -> NDArray[np.float64]:
         """[seed, (numerator, denominator)], for the seeds that have both."""
         pairs = np.column_stack([self.numerators, self.denominators])

@@ -32,6 +32,10 @@ class Estimate:
         error = float(known.std(ddof=1)) / math.sqrt(len(known))
         return student_quantile(len(known) - 1, 0.975) * error
 
+    def scaled(self, factor: float) -> "Estimate":
+        """The same estimate in other units: `mean`, `ci95` and `values` times `factor`."""
+        return Estimate.of(factor * value for value in self.values)
+
     def _known(self) -> NDArray[np.float64]:
         values = np.array(self.values)
         return values[~np.isnan(values)]
