@@ -64,12 +64,32 @@ def test_a_slot_length_gives_milliseconds_and_megabits(made_up):
     assert rows([result, made_up()], "delay")[1][2].strip("*") == "3.00±0.00"
 
 
-def test_the_default_columns_follow_the_scenario(made_up):
-    def headers(name):
-        return set(rows(made_up(scenario=wsl_gym.make_scenario(name)))[0])
+STREAMS = wsl_gym.Scenario(streams=wsl_gym.Scenario.paper().streams)
+OF_FLOWS, PER_FLOW = "cost,delay,delay_p99", "cost,flow_throughput,flow_throughput_p5,utilisation"
 
-    assert headers("deadlines") - headers("default") == {"late %"}
-    assert "error rate %" in headers("ftp-walking") - headers("default")
+
+@pytest.mark.parametrize(
+    ("scenario", "settings", "metrics"),
+    [
+        ("default", {}, f"{OF_FLOWS},blocking,long_queue"),
+        ("deadlines", {"long_links": ""}, f"{OF_FLOWS},blocking,late_share"),
+        ("sim3-short", {}, OF_FLOWS),
+        ("sim1-scheme1", {}, OF_FLOWS),
+        ("sim3-short", {"blocks": 2}, PER_FLOW),
+        ("ftp-walking", {}, f"{PER_FLOW},error_rate"),
+        ("default", {"arrival_rate": 0}, "cost,long_queue"),
+        (STREAMS, {}, "cost,long_queue"),
+    ],
+)
+def test_the_default_columns_follow_the_scenario(made_up, scenario, settings, metrics):
+    result = made_up(scenario=wsl_gym.make_scenario(scenario, **settings), late_share=0.0)
+    assert rows(result) == rows(result, metrics)
+
+
+def test_a_column_stays_if_it_is_named_or_one_scenario_fills_it(made_up):
+    alone = made_up(scenario=STREAMS)
+    assert rows(alone, "delay,blocking")[0] == ["agent", "mean delay", "blocked %"]
+    assert rows([alone, made_up()])[0][1:] == rows(made_up())[0]
 
 
 def test_a_warning_of_one_of_two_namesakes_is_kept(made_up):

@@ -1,7 +1,7 @@
 """The metrics that apply to a scenario, and how each is written in a table."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from wsl_gym.errors import printable
 from wsl_gym.evaluation.metrics import BY_CLASS, METRICS
@@ -43,17 +43,40 @@ def applies(metric: str, scenario: Scenario) -> bool:
     return metric not in needs or needs[metric](scenario)
 
 
+def filled(columns: Iterable[str], results: Sequence[Result]) -> list[str]:
+    """Without the columns that would be blank, or 0 whatever the agent, for all these results."""
+    return [
+        column
+        for column in columns
+        if any(
+            _can_occur(metric_of(column), result.scenario)
+            and not math.isnan(estimates_of(result).get(column, Estimate(())).mean)
+            for result in results
+        )
+    ]
+
+
+def _can_occur(metric: str, scenario: Scenario) -> bool:
+    arrivals, streams = scenario.arrival_rate > 0, scenario.streams
+    return {
+        **dict.fromkeys(("cost", "throughput", "utilisation", "invalid_actions"), True),
+        # A stream that ends is counted as a short flow, at least while it drains.
+        **dict.fromkeys(("flows", "unfinished"), arrivals or any(s.duration for s in streams)),
+        "blocking": arrivals and scenario.max_flows is not None,
+        "long_queue": any(stream.treat_as == "long" for stream in streams),
+        "late_share": has_deadlines(scenario),
+        "error_rate": not (scenario.carrier is None or scenario.carrier.reports_are_perfect),
+    }.get(metric, arrivals)
+
+
 def main_metrics(results: Iterable[Result]) -> list[str]:
     """What a table or a plot shows unless it is told."""
-    scenarios = [result.scenario for result in results]
-    if any(map(has_carrier, scenarios)):
-        metrics = ["cost", *CARRIER_METRICS]
-    else:
-        metrics = ["cost", "delay", "delay_p99"]
+    results = list(results)
+    on_carrier = any(has_carrier(result.scenario) for result in results)
+    of_flows = CARRIER_METRICS if on_carrier else ("delay", "delay_p99")
     # Without these two, a scheduler could look good by turning flows away or starving streams.
-    metrics += ["blocking"] * any(scenario.max_flows is not None for scenario in scenarios)
-    metrics += ["long_queue"] * any(scenario.streams for scenario in scenarios)
-    return metrics + ["late_share"] * any(map(has_deadlines, scenarios))
+    guards = ("blocking", "long_queue")
+    return ["cost", *filled([*of_flows, *guards, "late_share"], results)]
 
 
 def estimates_of(result: Result) -> dict[str, Estimate]:
@@ -80,8 +103,7 @@ def shown_estimate(column: str, result: Result, units: Units) -> Estimate:
     """In the unit that `header` names."""
     metric = metric_of(column)
     scale = 100 if metric in _PERCENTAGES else units.scale(metric, result)
-    estimate = estimates_of(result).get(column, Estimate(()))
-    return Estimate.of(scale * value for value in estimate.values)
+    return estimates_of(result).get(column, Estimate(())).scaled(scale)
 
 
 def cell(column: str, result: Result, units: Units) -> str:
