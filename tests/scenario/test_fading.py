@@ -82,8 +82,8 @@ def test_a_missing_or_damaged_grid_is_named(tmp_path):
     ("settings", "cause"),
     [
         ({"gains": GAINS, "blocks": 3}, "2 columns, but the carrier has 3"),
-        ({"gains": 10 * np.log10(GAINS)}, "not dB"),
-        ({"gains": GAINS * 1e-9}, "divide the gains by their mean"),
+        ({"gains": 10 * np.log10(GAINS)}, "look like decibels"),
+        ({"gains": GAINS * 1e-9}, "Set normalise_gains"),
         ({"gains": GAINS[None]}, r"\[time, block\]"),
         ({"gains": GAINS, "doppler_hz": 5}, "doppler_hz has no effect"),
         ({"doppler_hz": 0.001}, "too short"),

@@ -57,7 +57,7 @@ def test_any_encoding_and_line_ending(encoding, tmp_path, caplog):
     ("text", "message"),
     [
         (CLASS, "format_version is missing"),
-        ("format_version = 3\n" + CLASS, "newer wsl-gym"),
+        ("format_version = 4\n" + CLASS, "newer wsl-gym"),
         (HEAD + "max_flow = 3\n" + CLASS, "'max_flow'.*nearest is 'max_flows'"),
         (HEAD + CLASS + "sise = 3\n", r"classes\[0\].*nearest is 'size'"),
         (HEAD + CLASS.replace('"G"', '"near"'), r"classes\[0\].link.*'near'"),

@@ -49,7 +49,7 @@ class Description(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
     extra_settings: ClassVar[tuple[str, ...]] = ()
-    # Fields that release 0.1 lacked. At their defaults they are not written, because stored
+    # Fields that an earlier release lacked. At their defaults they are not written, because stored
     # sweeps recognise a scenario by its written form.
     later_fields: ClassVar[tuple[str, ...]] = ()
 

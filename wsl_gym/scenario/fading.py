@@ -1,29 +1,32 @@
 """A link that fades over time and frequency."""
 
-import base64
-import io
+import logging
 import math
-import os
-import zlib
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool, model_validator
 
-from wsl_gym import limits
 from wsl_gym.errors import InputError, brief
-from wsl_gym.files import blamed_on, read_bytes
-from wsl_gym.scenario import fading_grid
+from wsl_gym.files import blamed_on
 from wsl_gym.scenario.base import Description, Positive, Real, Whole
 from wsl_gym.scenario.cqi import CQI_TABLES, cqi_rates
+from wsl_gym.scenario.fading_grid import GeneratedGrid
+from wsl_gym.scenario.given_grid import (
+    FromComplex,
+    GivenGrid,
+    encoded,
+    is_packed,
+    with_gains_packed,
+)
+from wsl_gym.scenario.grid_checks import Doubt, doubt_about
 from wsl_gym.scenario.links import Link
 
 Floats = NDArray[np.float64]
 Decibels = Annotated[Real, Field(ge=-30, le=100)]
 _SNR_STEP_DB = 0.1
-_PACKED = "npy:"  # opens the text that stands for a grid in a file
 _GENERATOR_SETTINGS = ("profile", "delay_spread_seconds", "doppler_hz", "grid_seed")
 
 
@@ -64,71 +67,20 @@ def _as_snr(value: Any) -> Any:
     return tuple(map(float, listed)) if listed.ndim else float(listed)
 
 
-def names_a_file(gains: Any) -> bool:
-    return isinstance(gains, str) and not gains.startswith(_PACKED)
-
-
-def _pack_gains(value: Any) -> bytes | None:
-    """The bytes of a float32 .npy file, which can be hashed and compared."""
-    if value is None:
-        return None
-    if isinstance(value, str) and value.startswith(_PACKED):
-        try:
-            packed = base64.b64decode(value[len(_PACKED) :])
-            value = zlib.decompressobj().decompress(packed, 4 * limits.MAX_GRID_GAINS + 4096)
-        except (zlib.error, ValueError):
-            raise InputError("the packed grid is damaged") from None
-    if isinstance(value, str | os.PathLike):
-        with blamed_on(value):
-            return _pack_gains(read_bytes(value))
-    gains = _from_npy(value) if isinstance(value, bytes) else np.asarray(value)
-    if gains.dtype.kind not in "iufc" or gains.ndim not in (1, 2) or not gains.size:
-        raise InputError(f"must be numbers [time, block], not {gains.dtype} of shape {gains.shape}")
-    if gains.size > limits.MAX_GRID_GAINS:
-        raise InputError(f"has {gains.size:,} gains; the limit is {limits.MAX_GRID_GAINS:,}")
-    with np.errstate(over="ignore"):
-        power = np.abs(gains) ** 2 if gains.dtype.kind == "c" else gains
-        power = np.ascontiguousarray(power.reshape(len(gains), -1), "<f4")
-    if not np.isfinite(power).all() or power.min() < 0:
-        raise InputError("must be finite power gains of 0 or more (not dB), or complex amplitudes")
-    if not 0.5 <= (mean := power.mean(dtype=np.float64)) <= 2:
-        raise InputError(
-            f"the mean power gain is {mean:.3g}, so mean_snr_db would not be the mean SNR; "
-            "divide the gains by their mean"
-        )
-    content = io.BytesIO()
-    np.save(content, power)
-    return content.getvalue()
-
-
-def _from_npy(content: bytes) -> NDArray[Any]:
-    """Without `np.load`, which would allocate whatever a damaged header claims."""
-    stream, npy = io.BytesIO(content), np.lib.format
-    try:
-        read = (
-            npy.read_array_header_1_0
-            if npy.read_magic(stream)[0] == 1
-            else npy.read_array_header_2_0
-        )
-        shape, by_column, dtype = read(stream)
-        values = np.frombuffer(content, dtype, offset=stream.tell())
-        return values.reshape(shape, order="F" if by_column else "C")
-    except Exception:  # its header is parsed as Python, which can raise anything
-        raise InputError("it is cut short, or is not a .npy file of numbers") from None
-
-
-def _write_gains(packed: bytes | None) -> str | None:
-    return _PACKED + base64.b64encode(zlib.compress(packed, 1)).decode() if packed else None
-
-
 class FadingLink(Link):
     """Each flow draws a mean SNR, and fades along its own window of one grid of gains.
 
     The grid is generated from `profile`, `delay_spread_seconds` and `doppler_hz`, or given as
-    `gains`: an array [time, block] or the path of a .npy file. A block's rate is that of the best
-    CQI whose efficiency is at most log2(1 + SNR / gap), less `overhead`. `backoff_db` lowers the
-    SNR that is reported, so that fewer transmissions fail.
+    `gains`: an array [time, block], or the path of a .npy, .npz or ns-3 .fad file. `gains_are`
+    says what real numbers mean, and `normalise_gains` scales their mean power to 1. `gains_blocks`
+    is the number of blocks in a .fad file whose lines do not show it.
+
+    A block's rate is that of the best CQI whose efficiency is at most log2(1 + SNR / gap), less
+    `overhead`. `backoff_db` lowers the SNR that is reported, so that fewer transmissions fail.
     """
+
+    extra_settings: ClassVar[tuple[str, ...]] = ("gains_blocks",)
+    later_fields: ClassVar[tuple[str, ...]] = ("gains_are", "normalise_gains")
 
     kind: Literal["fading"] = "fading"
     mean_snr_db: Annotated[float | tuple[float, ...] | NormalSnr, BeforeValidator(_as_snr)]
@@ -138,37 +90,77 @@ class FadingLink(Link):
     delay_spread_seconds: Real = Field(default=300e-9, ge=0, le=1e-3)
     doppler_hz: Positive = 10.0
     grid_seed: Whole = Field(default=0, ge=0, lt=2**32)
-    gains: Annotated[
-        Any, BeforeValidator(_pack_gains), PlainSerializer(_write_gains, when_used="json")
-    ] = Field(default=None, repr=False)
+    gains: Annotated[Any, PlainSerializer(encoded, when_used="json")] = Field(
+        default=None, repr=False
+    )
+    gains_are: Literal["powers", "magnitudes", "decibels"] | None = None
+    normalise_gains: StrictBool = False
     cqi_table: Whole = Field(default=1, ge=1, le=len(CQI_TABLES))
     snr_gap_db: Real = Field(default=2.0, ge=0, le=30)
     overhead: Real = Field(default=0.0, ge=0, lt=1)
     backoff_db: Real = Field(default=0.0, ge=0, le=30)
 
+    def __init__(self, /, **settings: Any) -> None:
+        super().__init__(**with_gains_packed(settings))
+        if not is_packed(settings.get("gains")) and (doubt := self._doubt()):
+            if doubt.refused_if_new:
+                raise InputError(f"gains: {doubt.sentence}")
+            self.log_cautions()
+
     def _check(self) -> None:
-        defaults = type(self).model_fields
-        changed = [
-            key for key in _GENERATOR_SETTINGS if getattr(self, key) != defaults[key].default
-        ]
-        if self.gains is not None and changed:
-            raise InputError(f"{changed[0]} has no effect where gains are given")
+        defaults, given = type(self).model_fields, self.gains is not None
+        for key in _GENERATOR_SETTINGS if given else self.later_fields:
+            if getattr(self, key) != defaults[key].default:
+                raise InputError(
+                    f"{key} has no effect {'where' if given else 'unless'} gains are given"
+                )
+        if self.gains_are and isinstance(self.gains, FromComplex):
+            raise InputError("complex gains are amplitudes, so leave gains_are out")
         if self.doppler_hz * self.slot_seconds > 10:
             raise InputError("doppler_hz × slot_seconds must be at most 10; use a RayleighLink")
+        self._doubt()
+
+    def _doubt(self) -> Doubt | None:
+        if not isinstance(grid := self.grid_source, GivenGrid):
+            return None
+        rates = tuple(self.rates.tolist())
+        with blamed_on("gains"):
+            return doubt_about(grid, rates)
+
+    @property
+    def cautions(self) -> list[str]:
+        """Sentences that say why the gains may not be what they are taken for."""
+        return [doubt.sentence] if (doubt := self._doubt()) else []
+
+    def log_cautions(self) -> None:
+        for sentence in self.cautions:
+            logging.getLogger("wsl_gym").warning("%s", sentence)
 
     def check_blocks(self, blocks: int) -> None:
-        if self.gains is None:
-            fading_grid.grid_slots(self.doppler_hz * self.slot_seconds, blocks)
-        elif (width := self.grid(blocks).shape[1]) != blocks:
-            raise InputError(f"the gains have {width} columns, but the carrier has {blocks} blocks")
+        slots, width = self.grid_source.shape(blocks)
+        if width != blocks:
+            advice = (
+                "they look like [block, time], so give their transpose"
+                if slots == blocks
+                else "set blocks to match, or give a column for each block"
+            )
+            raise InputError(
+                f"the gains have {width} columns, but the carrier has {blocks} blocks; {advice}"
+            )
+
+    @property
+    def grid_source(self) -> GeneratedGrid | GivenGrid:
+        """Equal for links that share a grid."""
+        if self.gains is not None:
+            form = "complex" if isinstance(self.gains, FromComplex) else self.gains_are
+            return GivenGrid(self.gains, form, self.normalise_gains)
+        spread = self.delay_spread_seconds * self.bandwidth_hz
+        doppler = self.doppler_hz * self.slot_seconds
+        return GeneratedGrid(self.profile, spread, doppler, self.grid_seed)
 
     def grid(self, blocks: int) -> NDArray[np.float32]:
         """The power gains [time, block]."""
-        if self.gains is not None:
-            return _from_npy(self.gains)
-        spread = self.delay_spread_seconds * self.bandwidth_hz
-        doppler = self.doppler_hz * self.slot_seconds
-        return fading_grid.generate(self.profile, spread, doppler, blocks, self.grid_seed)
+        return self.grid_source.powers(blocks)
 
     @property
     def rates(self) -> NDArray[np.int64]:
@@ -192,11 +184,11 @@ class FadingLink(Link):
     def cqi_chances(self) -> Floats:
         """[mean SNR, CQI]: the chance that a block can truly carry that CQI and no more."""
         needed = self.thresholds / self.snr_levels()[0][:, None]
-        if self.gains is None:
-            at_least = np.exp(-needed)
-        else:
-            ordered = _sorted_gains(self.gains)
+        if isinstance(grid := self.grid_source, GivenGrid):
+            ordered = _sorted_gains(grid)
             at_least = 1 - np.searchsorted(ordered, needed.astype(np.float32)) / len(ordered)
+        else:
+            at_least = np.exp(-needed)
         return -np.diff(at_least, append=0)
 
     def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
@@ -205,5 +197,5 @@ class FadingLink(Link):
 
 
 @lru_cache(maxsize=2)
-def _sorted_gains(packed: bytes) -> NDArray[np.float32]:
-    return np.sort(_from_npy(packed), axis=None)
+def _sorted_gains(grid: GivenGrid) -> NDArray[np.float32]:
+    return np.sort(grid.powers(), axis=None)

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,19 @@ PROFILES = {
 # In periods of the Doppler frequency. Two flows then seldom start within a period of each other.
 _WANTED_PERIODS, _FEWEST_PERIODS = 2000, 200
 _FEWEST_SLOTS = 2**16
+
+
+class GeneratedGrid(NamedTuple):
+    profile: str
+    spread: float
+    doppler: float
+    seed: int
+
+    def shape(self, blocks: int) -> tuple[int, ...]:
+        return grid_slots(self.doppler, blocks), blocks
+
+    def powers(self, blocks: int) -> NDArray[np.float32]:
+        return generate(self.profile, self.spread, self.doppler, blocks, self.seed)
 
 
 def grid_slots(doppler: float, blocks: int) -> int:

@@ -19,8 +19,9 @@ from wsl_gym.scenario.scenario_file import read_settings, write_settings
 from wsl_gym.scenario.spare_time import spare_time
 from wsl_gym.scenario.traffic import FlowClass, Stream
 
-# Version 2 adds the later fields. A scenario that uses none is still written as version 1.
-SCENARIO_FORMAT_VERSION = 2
+# Version 2 adds the later fields, and 3 the meaning of a grid. A scenario is written in the
+# earliest version that holds it.
+SCENARIO_FORMAT_VERSION = 3
 _PAPER_ARRIVAL_RATE = 0.55
 _PAPER_MAX_PACKETS = 10
 
@@ -138,7 +139,8 @@ class Scenario(Description):
         """Write a self-contained TOML file that reads back equal."""
         tables = (link for link in self.links if getattr(link, "cqi_table", 1) != 1)
         later = self.cell_settings or self.load_pattern or self.slot_seconds or any(tables)
-        write_settings(path, SCENARIO_FORMAT_VERSION if later else 1, self.to_dict())
+        stated = any(link.gains_are or link.normalise_gains for link in self.fading_links)
+        write_settings(path, 3 if stated else 2 if later else 1, self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, from which `Scenario(**data)` makes an equal scenario."""

@@ -11,7 +11,8 @@ import tomli_w
 from wsl_gym.errors import InputError, brief, check_format_version, check_names
 from wsl_gym.files import PathLike, blamed_on, write_atomically
 from wsl_gym.scenario.base import of_kind
-from wsl_gym.scenario.fading import names_a_file
+from wsl_gym.scenario.fading import FadingLink
+from wsl_gym.scenario.given_grid import is_packed, with_gains_packed
 from wsl_gym.scenario.link_kinds import LINK_KINDS
 from wsl_gym.scenario.links import PAPER_LINKS
 from wsl_gym.scenario.readers import traces
@@ -88,8 +89,8 @@ def _describe(
     if not isinstance(table, dict) or "kind" not in table:
         return of_kind(table, kinds)
     check_names([table["kind"]], [*kinds, *readers], "kind")
-    if table["kind"] == "fading" and names_a_file(table.get("gains")):
-        table = {**table, "gains": _beside(folder, table["gains"])}
+    if table["kind"] == "fading":
+        return _fading_link(table, folder)
     if table["kind"] in kinds:
         return of_kind(table, kinds)
     reader = readers[table["kind"]]
@@ -102,6 +103,15 @@ def _describe(
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     stamp = (status.st_mtime_ns, status.st_ctime_ns, status.st_size)
     return _read_once(reader, path, stamp, **options)
+
+
+def _fading_link(table: dict[str, Any], folder: Path) -> FadingLink:
+    if isinstance(gains := table.get("gains"), str) and not is_packed(gains):
+        table = {**table, "gains": _beside(folder, gains)}
+    # Packed first, so that a grid which an earlier release took is doubted and not refused.
+    link = FadingLink(**with_gains_packed(table))
+    link.log_cautions()
+    return link
 
 
 def _beside(folder: Path, name: Any) -> Path:
