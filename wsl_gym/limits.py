@@ -16,6 +16,7 @@ MAX_PHASES = 10_000
 MAX_BLOCKS = 275  # the most that a 5G carrier has
 MAX_LAG = 1_000  # slots of a report's delay or period, or of a retry's delay
 MAX_GRID_GAINS = 2**25
+MAX_CELL_GAINS = 2**28  # over the distinct grids of a scenario: 1 GiB
 MAX_DEADLINE = 2**24  # exact in an observation
 MAX_RECORD_BYTES = 2 * 2**30
 MAX_CDF_POINTS = 1_000_000

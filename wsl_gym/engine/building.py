@@ -1,7 +1,9 @@
 """From a scenario to its Model."""
 
+import math
 from collections.abc import Sized
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from wsl_gym.engine.model import ClassModel, LinkModel, Model, Phase, Settings, 
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
 from wsl_gym.scenario import links, sizes
 from wsl_gym.scenario.carrier import Carrier
-from wsl_gym.scenario.fading import FadingLink
+from wsl_gym.scenario.fading import FadingLink, Grid
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import FlowClass, Stream, clipped_poisson
 
@@ -106,34 +108,36 @@ def _phases(scenario: Scenario, tables: _Shelf) -> list[dict[str, int]]:
 def _build_links(distinct: tuple[links.Link, ...], blocks: int) -> _Links:
     """Cached apart from the model, so that a sweep over loads shares its traces too."""
     tables, rates = _Shelf(zeros(Alias, 0)), _Shelf(np.zeros(0, np.int64))
-    curves, gains = _Shelf(np.zeros((0, 2))), _Shelf(np.zeros(0, np.float32))
+    curves = _Shelf(np.zeros((0, 2)))
+    grids = dict.fromkeys(k.grid_source for k in distinct if isinstance(k, FadingLink))
+    gains, starts = _joined_grids(tuple(grids), blocks)
     fields: list[dict[str, Any]] = []
     for link in distinct:
         fields.append({**_link_fields(link, tables, rates), "mean_rate": link.mean_rate})
         if isinstance(link, FadingLink):
-            fields[-1] |= _fading_fields(link, link.grid(blocks), curves, gains)
-    fading = tuple(k.replace(backoff_db=0) for k in distinct if isinstance(k, FadingLink))
-    parts = (tables.joined(), rates.joined(), curves.joined(), _joined_grids(fading, blocks))
+            grid = link.grid_source
+            fields[-1] |= _fading_fields(link, curves)
+            fields[-1] |= {"grid": starts[grid], "grid_slots": grid.shape(blocks)[0]}
+    parts = (tables.joined(), rates.joined(), curves.joined(), gains)
     return _Links(records(LinkModel, fields), *parts)
 
 
 @lru_cache(maxsize=4)
-def _joined_grids(fading: tuple[FadingLink, ...], blocks: int) -> Singles:
-    """Cached apart again, so that a sweep over back-offs shares them."""
-    grids = (link.grid(blocks).ravel() for link in fading)
-    return np.concatenate([np.zeros(0, np.float32), *grids])
+def _joined_grids(grids: tuple[Grid, ...], blocks: int) -> tuple[Singles, dict[Grid, int]]:
+    """With where each begins. Cached apart again, so that a sweep over back-offs shares them."""
+    edges = [0, *accumulate(math.prod(grid.shape(blocks)) for grid in grids)]
+    gains = np.empty(edges[-1], np.float32)  # filled one by one, so that none is held twice
+    for grid, (start, stop) in zip(grids, pairwise(edges), strict=True):
+        gains[start:stop] = grid.powers(blocks).ravel()
+    return gains, dict(zip(grids, edges, strict=False))
 
 
-def _fading_fields(
-    link: FadingLink, grid: Singles, curves: _Shelf, gains: _Shelf
-) -> dict[str, float]:
+def _fading_fields(link: FadingLink, curves: _Shelf) -> dict[str, float]:
     snrs, _ = link.snr_levels()
     return {
         "snr_levels": len(snrs),
         "snrs": curves.add(np.column_stack([snrs, link.cqi_chances() @ link.rates])),
         "thresholds": curves.add(np.column_stack([link.thresholds, link.rates])),
-        "grid": gains.add(grid.ravel()),
-        "grid_slots": len(grid),
         "backoff": 10 ** (-link.backoff_db / 10),
     }
 

@@ -25,6 +25,7 @@ from wsl_gym.scenario.grid_checks import Doubt, doubt_about
 from wsl_gym.scenario.links import Link
 
 Floats = NDArray[np.float64]
+Grid = GeneratedGrid | GivenGrid
 Decibels = Annotated[Real, Field(ge=-30, le=100)]
 _SNR_STEP_DB = 0.1
 _GENERATOR_SETTINGS = ("profile", "delay_spread_seconds", "doppler_hz", "grid_seed")
@@ -149,7 +150,7 @@ class FadingLink(Link):
             )
 
     @property
-    def grid_source(self) -> GeneratedGrid | GivenGrid:
+    def grid_source(self) -> Grid:
         """Equal for links that share a grid."""
         if self.gains is not None:
             form = "complex" if isinstance(self.gains, FromComplex) else self.gains_are

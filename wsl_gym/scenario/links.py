@@ -188,7 +188,12 @@ class TraceLink(Link):
 
     In `replay` mode each flow starts at its own random offset, holds each sample for
     `hold_slots`, and wraps around. In `distribution` mode each slot draws any sample.
+
+    `slot_seconds` is the slot that the rates were worked out for, which a scenario checks against
+    its own. It changes no rate, so it is neither written nor compared.
     """
+
+    later_fields: ClassVar[tuple[str, ...]] = ("slot_seconds",)
 
     kind: Literal["trace"] = "trace"
     samples: Annotated[
@@ -196,6 +201,16 @@ class TraceLink(Link):
     ] = Field(repr=False)
     mode: Literal["replay", "distribution"] = "replay"
     hold_slots: Whole = Field(default=1, ge=1, le=limits.MAX_SLOTS)
+    slot_seconds: Positive | None = Field(default=None, exclude=True)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TraceLink) and self._compared() == other._compared()
+
+    def __hash__(self) -> int:
+        return hash(self._compared())
+
+    def _compared(self) -> tuple[bytes, str, int]:
+        return self.samples, self.mode, self.hold_slots
 
     @property
     def rates(self) -> NDArray[np.int64]:

@@ -54,7 +54,9 @@ def scenario_names() -> list[str]:
 
 def make_scenario(scenario: ScenarioLike = None, **settings: Any) -> Scenario:
     """Resolve a Scenario, its `to_dict()`, a name or a TOML path, then apply `settings` to it."""
-    return _resolve(scenario).replace(**settings)
+    resolved = _resolve(scenario).replace(**settings)
+    resolved.check_runnable()  # a stored scenario opens unchecked
+    return resolved
 
 
 def _resolve(scenario: ScenarioLike) -> Scenario:

@@ -39,8 +39,8 @@ class Scenario(Description):
                     + blocking_weight × flows blocked
 
     `max_flows=None` is no cap, and `learning_period=None` an infinite D. Passing `arrival_rate`
-    or `load` rescales the classes' rates and keeps their proportions. `slot_seconds` only lets
-    tables show milliseconds and Mbit/s.
+    or `load` rescales the classes' rates and keeps their proportions. `slot_seconds` lets
+    tables show milliseconds and Mbit/s, and must agree with every link that has a slot length.
     """
 
     extra_settings: ClassVar[tuple[str, ...]] = ("arrival_rate", "load")
@@ -81,6 +81,9 @@ class Scenario(Description):
                 f"the busiest phase of load_pattern brings {busiest * self.arrival_rate:g} flows "
                 f"a slot; at most {limits.MAX_ARRIVALS_PER_SLOT} arrive in a slot"
             )
+        # Earlier releases stored results of scenarios that fail this check, and those must open.
+        if not _is_written_form(settings):
+            self.check_runnable()
 
     @model_validator(mode="after")
     def _has_traffic(self) -> Self:
@@ -92,10 +95,25 @@ class Scenario(Description):
     def _fading_fits(self) -> Self:
         for link in self.fading_links:
             link.check_blocks(self.blocks)
-        lengths = {link.slot_seconds for link in self.fading_links} | {self.slot_seconds} - {None}
-        if len(lengths) > 1:
-            raise InputError(f"a cell has one slot length, but slot_seconds is each of {lengths}")
         return self
+
+    def check_runnable(self) -> None:
+        """Refuse slot lengths that disagree, and fading grids that together pass the limit."""
+        links = [*(c.link for c in self.classes), *(s.link for s in self.streams)]
+        lengths = {getattr(k, "slot_seconds", None): f"a {type(k).__name__}" for k in links}
+        lengths[self.slot_seconds] = "the scenario"
+        stated = {length: owner for length, owner in lengths.items() if length}
+        if stated and not math.isclose(min(stated), max(stated), rel_tol=1e-6):
+            each = " and ".join(f"{x:g} in {stated[x]}" for x in (min(stated), max(stated)))
+            raise InputError(f"a cell has one slot length, but slot_seconds is {each}")
+        grids = {link.grid_source for link in self.fading_links}
+        gains = sum(math.prod(grid.shape(self.blocks)) for grid in grids)
+        if gains > limits.MAX_CELL_GAINS:
+            raise InputError(
+                f"the fading links need {len(grids)} grids with {gains:,} gains in all; the limit "
+                f"is {limits.MAX_CELL_GAINS:,}. Use fewer Doppler frequencies, profiles or grid "
+                "seeds: links that differ only in their SNR share a grid"
+            )
 
     @classmethod
     def paper(
@@ -294,6 +312,14 @@ SETTINGS = (
     *Carrier.model_fields,
     "backoff_db",
 )
+
+
+def _is_written_form(settings: dict[str, Any]) -> bool:
+    """Whether they are as `to_dict` gives them, with a table for every link."""
+    sources = [*settings.get("classes", ()), *settings.get("streams", ())]
+    return {"name", "classes", "streams"} <= settings.keys() and all(
+        isinstance(source, dict) and isinstance(source["link"], dict) for source in sources
+    )
 
 
 def _letters(setting: str, letters: Any) -> str:

@@ -52,7 +52,9 @@ class Trace:
                 f"of {slot_seconds:g} s"
             )
         rates = np.rint(self.bits_per_second * slot_seconds)
-        return TraceLink(samples=rates, mode=mode, hold_slots=round(hold))
+        return TraceLink(
+            samples=rates, mode=mode, hold_slots=round(hold), slot_seconds=slot_seconds
+        )
 
 
 def read_cqi(
