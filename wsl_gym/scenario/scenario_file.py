@@ -102,7 +102,8 @@ def _describe(
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     stamp = (status.st_mtime_ns, status.st_ctime_ns, status.st_size)
-    return _read_once(reader, path, stamp, **options)
+    where = tuple(options.pop("where", {}).items())
+    return _read_once(reader, path, stamp, where, **options)
 
 
 def _fading_link(table: dict[str, Any], folder: Path) -> FadingLink:
@@ -128,14 +129,18 @@ def _check_reader_options(reader: Callable[..., Any], options: dict[str, Any]) -
     for key in required:
         if key not in options:
             raise InputError(f"{key} is required")
-    for key, value in options.items():
-        if not isinstance(value, str | int | float):
+    if not isinstance(where := options.get("where", {}), dict):
+        raise InputError(f"where must be a table, such as {{ rnti = 70 }}, not {brief(where)}")
+    for key, value in (*options.items(), *where.items()):
+        if value is not where and not isinstance(value, str | int | float):
             raise InputError(f"{key} must be a number or text, not {brief(value)}")
 
 
 @lru_cache(maxsize=32, typed=True)
-def _read_once(reader: Callable[..., Any], path: Path, stamp: object, **options: Any) -> Any:
+def _read_once(
+    reader: Callable[..., Any], path: Path, stamp: object, where: tuple[Any, ...], **options: Any
+) -> Any:
     """Envs made from one file share its trace until the file changes."""
     to_link = {key: options.pop(key) for key in ("slot_seconds", "mode") if key in options}
-    found = reader(path, **options)
+    found = reader(path, **options, **({"where": dict(where)} if where else {}))
     return found.to_link(**to_link) if to_link else found

@@ -45,8 +45,12 @@ def is_number(cell: str) -> bool:
     return any(_parse(_tidy(cell), mark) is not None for mark in ".,")
 
 
+def is_missing(cell: str) -> bool:
+    return _tidy(cell) in _MISSING
+
+
 def could_be_a_sample(cell: str) -> bool:
-    return _tidy(cell) in _MISSING or is_number(cell)
+    return is_missing(cell) or is_number(cell)
 
 
 def _parse(cell: str, decimal: str) -> float | None:

@@ -56,7 +56,7 @@ def header_matching(lines: list[str], columns: Sequence[Column]) -> Layout | Non
 
 def with_columns(layout: Layout, columns: Sequence[Column]) -> Layout:
     """Place the chosen columns, and then the others among those that are left."""
-    chosen = [None if c.choice is None else _chosen_index(layout, c) for c in columns]
+    chosen = [None if c.choice is None else chosen_index(layout, c) for c in columns]
     left = [index for index in range(layout.width) if index not in chosen]
     indices = [
         _only_candidate(layout, column, left) if index is None else index
@@ -109,7 +109,7 @@ def _matches(header: Layout, column: Column) -> list[int]:
     return [i for i, label in enumerate(header.labels) if re.search(column.pattern, label)]
 
 
-def _chosen_index(layout: Layout, column: Column) -> int:
+def chosen_index(layout: Layout, column: Column) -> int:
     if column.position is not None:
         if column.position >= layout.width:
             raise InputError(

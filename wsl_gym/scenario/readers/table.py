@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from itertools import compress, islice
 
+import numpy as np
+
 from wsl_gym.scenario.readers import headers, positions
 from wsl_gym.scenario.readers.cells import Columns, to_numbers
 from wsl_gym.scenario.readers.layout import Column, Layout, NoSuchColumnsError
+from wsl_gym.scenario.readers.mixed_logs import Where, no_such_rows, row_filter, warn_if_mixed
 from wsl_gym.scenario.readers.rows import as_label, rows_after
 from wsl_gym.scenario.readers.short_rows import RowFitter, warn_of_padded_rows
 from wsl_gym.scenario.readers.source import Source, name_lines
@@ -18,10 +21,23 @@ from wsl_gym.scenario.readers.summaries import (
 _ROWS_SAMPLED = 1000
 
 
-def read_samples(source: Source, columns: Sequence[Column], decimal: str | None) -> Columns:
-    """The columns of a log, the measured one last, without any rows that sum it up."""
+def read_samples(
+    source: Source,
+    columns: Sequence[Column],
+    decimal: str | None,
+    where: Where | None,
+    no_reading: Sequence[int] = (),
+) -> Columns:
+    """The columns of a log, the measured one last, without any rows that sum it up.
+
+    `no_reading` are the numbers that loggers write in the measured column where they have none.
+    """
     layout = find_layout(source, columns, decimal)
-    return without_unlabelled_summaries(source, layout, *read_rows(source, layout, decimal))
+    table = without_unlabelled_summaries(source, layout, *read_rows(source, layout, decimal, where))
+    measured = table.values[:, -1]
+    measured[np.isin(measured, no_reading)] = np.nan
+    warn_if_mixed(source, layout, table.lines[~np.isnan(measured)])
+    return table
 
 
 def find_layout(source: Source, columns: Sequence[Column], decimal: str | None) -> Layout:
@@ -44,15 +60,19 @@ def find_layout(source: Source, columns: Sequence[Column], decimal: str | None) 
         ) from None
 
 
-def read_rows(source: Source, layout: Layout, decimal: str | None) -> tuple[Columns, list[str]]:
+def read_rows(
+    source: Source, layout: Layout, decimal: str | None, where: Where | None = None
+) -> tuple[Columns, list[str]]:
     """The numbers, and each row's cell in the key column, if the table has one."""
     place = (source.lines, layout.start, layout.delimiter)
     sample = [row for _, row in islice(rows_after(*place), _ROWS_SAMPLED)]
     fitter, labels = RowFitter(source, layout, sample), SummaryLabels(source, layout, sample)
     warn_of_padded_rows(source, layout, sample)
-    key = key_column(layout, sample)
+    key, is_chosen = key_column(layout, sample), row_filter(layout, where)
     numbers, cells, keys, summaries = [], [], [], []
     for number, row in rows_after(*place):
+        if is_chosen and not is_chosen(row):
+            continue
         if number in labels.suspects and labels.is_summary(row, number):
             summaries.append(number)
             continue
@@ -63,6 +83,8 @@ def read_rows(source: Source, layout: Layout, decimal: str | None) -> tuple[Colu
         numbers.append(number)
         for index in layout.indices:
             cells.append(row[index])
+    if where and not numbers:
+        raise no_such_rows(layout, where, sample)
     fitter.report(len(numbers))
     if summaries:
         source.warn(f"{name_lines(summaries)}: left out, being labelled as a summary")

@@ -14,6 +14,7 @@ from wsl_gym.scenario.links import TraceLink
 from wsl_gym.scenario.readers.cells import Columns
 from wsl_gym.scenario.readers.headers import likeliest_header
 from wsl_gym.scenario.readers.layout import Column
+from wsl_gym.scenario.readers.mixed_logs import TIME, Where
 from wsl_gym.scenario.readers.size_cdf import SIZE_UNITS
 from wsl_gym.scenario.readers.source import Source, name_lines, opened
 from wsl_gym.scenario.readers.table import read_samples
@@ -24,7 +25,7 @@ RATE_UNITS = {
     "byte/s": 8.0, "kbyte/s": 8e3, "Mbyte/s": 8e6,
 }  # fmt: skip
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
-_TIME, _THROUGHPUT = r"time|^(t|sec|seconds?|ms)\b", r"throughput|rate|bandwidth|bps|bit/s"
+_THROUGHPUT = r"throughput|rate|bandwidth|bps|bit/s"
 _AMOUNT = r"bytes|bits"
 _BEST_CQI = len(CQI_EFFICIENCY) - 1
 _NO_CQI = 255  # ns-3
@@ -58,13 +59,18 @@ class Trace:
 
 
 def read_cqi(
-    path: PathLike, column: str | int = "CQI", *, decimal: str | None = None
+    path: PathLike,
+    column: str | int = "CQI",
+    *,
+    decimal: str | None = None,
+    where: Where | None = None,
 ) -> NDArray[np.int64]:
     """The valid CQI values, 0 to 15, of a column, given by its name or its number from 1.
 
     Missing ones are counted and logged. Averaged ones are rounded, with halves to even.
+    In this and every other reader of logs, `where={"rnti": 70}` keeps one user's rows.
     """
-    return _cqi_and_missing(path, column, decimal)[0]
+    return _cqi_and_missing(path, column, decimal, where)[0]
 
 
 def read_cqi_trace(
@@ -75,6 +81,7 @@ def read_cqi_trace(
     sample_seconds: float,
     cqi_table: int = 1,
     decimal: str | None = None,
+    where: Where | None = None,
 ) -> Trace:
     """A CQI column as rates: the bits per symbol of a 3GPP table times the bandwidth.
 
@@ -82,7 +89,7 @@ def read_cqi_trace(
     """
     rates = cqi_rates(positive_number("bandwidth_hz", bandwidth_hz), 1.0, cqi_table)
     sample_seconds = positive_number("sample_seconds", sample_seconds)
-    cqi, missing = _cqi_and_missing(path, column, decimal)
+    cqi, missing = _cqi_and_missing(path, column, decimal, where)
     return Trace(rates[cqi].astype(np.float64), sample_seconds, missing)
 
 
@@ -93,13 +100,14 @@ def read_rate_trace(
     unit: str,
     sample_seconds: float,
     decimal: str | None = None,
+    where: Where | None = None,
 ) -> Trace:
     """A column of rates in `unit`, such as "kbit/s", given by its name or its number from 1."""
     check_names([unit], RATE_UNITS, "unit")
     sample_seconds = positive_number("sample_seconds", sample_seconds)
     with opened(path) as source:
-        table = read_samples(source, [Column("column", column)], decimal)
-        table, missing = _complete_rows(source, _as_missing(table, [_NO_READING]))
+        table = read_samples(source, [Column("column", column)], decimal, where, [_NO_READING])
+        table, missing = _complete_rows(source, table)
         table.refuse_first(table.values[:, 0] < 0, 0, "the rate {} is negative")
     return Trace(table.values[:, 0] * RATE_UNITS[unit], sample_seconds, missing)
 
@@ -111,6 +119,7 @@ def read_mahimahi(
     packet_bytes: int = 1500,
     column: str | int | None = None,
     decimal: str | None = None,
+    where: Where | None = None,
 ) -> Trace:
     """Lines that each give the millisecond of one delivery, counted in bins of `sample_seconds`.
 
@@ -119,7 +128,7 @@ def read_mahimahi(
     sample_seconds = positive_number("sample_seconds", sample_seconds)
     packet_bits = 8 * whole_number("packet_bytes", packet_bytes, 1, 10**9)
     with opened(path) as source:
-        table = read_samples(source, [Column("column", column, _TIME)], decimal)
+        table = read_samples(source, [Column("column", column, TIME)], decimal, where)
         table, missing = _complete_rows(source, table)
         times = table.values[:, 0]
         table.refuse_first((times < 0) | (times % 1 != 0), 0, "{} is not a whole millisecond")
@@ -141,6 +150,7 @@ def read_throughput(
     time_column: str | int | None = None,
     duration_column: str | int | None = None,
     decimal: str | None = None,
+    where: Where | None = None,
 ) -> Trace:
     """Throughput over time, averaged over bins of `sample_seconds`.
 
@@ -156,14 +166,14 @@ def read_throughput(
     if duration_column is None and unit in SIZE_UNITS:
         raise InputError(f"unit {unit!r} is an amount, so duration_column must be given too")
     if duration_column is None:
-        timing = Column("time_column", time_column, _TIME)
+        timing = Column("time_column", time_column, TIME)
     elif time_column is None:
         timing = Column("duration_column", duration_column)
     else:
         raise InputError("give time_column or duration_column, not both")
     measured = Column("column", column, _AMOUNT if unit in SIZE_UNITS else _THROUGHPUT)
     with opened(path) as source:
-        table = _as_missing(read_samples(source, [timing, measured], decimal), [_NO_READING])
+        table = read_samples(source, [timing, measured], decimal, where, [_NO_READING])
         _, missing = _complete_rows(source, table)
         table = table.where(~np.isnan(table.values[:, 0]))
         times, values = table.values.T
@@ -198,12 +208,14 @@ def _binned(spans: Floats, amounts: Floats, sample_seconds: float) -> Floats:
 
 
 def _cqi_and_missing(
-    path: PathLike, column: str | int, decimal: str | None
+    path: PathLike, column: str | int, decimal: str | None, where: Where | None
 ) -> tuple[NDArray[np.int64], int]:
     with opened(path) as source:
         choice = _usual_cqi_name(source) if column == "CQI" else column
-        table = read_samples(source, [Column("column", choice)], decimal)
-        table, missing = _complete_rows(source, _as_missing(table, [_NO_CQI, _NO_READING]))
+        table = read_samples(
+            source, [Column("column", choice)], decimal, where, [_NO_CQI, _NO_READING]
+        )
+        table, missing = _complete_rows(source, table)
         cqi = table.values[:, 0]
         table.refuse_first((cqi < 0) | (cqi > _BEST_CQI), 0, "CQI {} is not from 0 to 15")
         averaged = table.lines[cqi % 1 != 0].tolist()
@@ -221,13 +233,6 @@ def _usual_cqi_name(source: Source) -> str:
     header = likeliest_header(source.lines)
     labels = header.labels if header else []
     return "dl_cqi" if "dl cqi" in labels and "cqi" not in labels else "CQI"
-
-
-def _as_missing(table: Columns, marks: list[int]) -> Columns:
-    """Some loggers write a number in the measured column where they have no reading."""
-    values = table.values.copy()
-    values[np.isin(values[:, -1], marks), -1] = np.nan
-    return table._replace(values=values)
 
 
 def _complete_rows(source: Source, table: Columns) -> tuple[Columns, int]:
