@@ -44,6 +44,15 @@ def test_a_stored_result_with_two_slot_lengths_opens_but_is_not_run_again(tmp_pa
     assert wsl_gym.make_scenario(stored.scenario, slot_seconds=0.01).slot_length == 0.01
 
 
+def test_a_stored_file_with_two_slot_lengths_opens_and_a_typed_one_is_refused(tmp_path):
+    cell(SLOW).to_file(path := tmp_path / "cell.toml")
+    path.write_text("slot_seconds = 1\n" + path.read_text())
+    assert Scenario.from_file(path).slot_seconds == 1
+    path.write_text(path.read_text().replace("streams = []", ""))
+    with pytest.raises(InputError, match="one slot length"):
+        Scenario.from_file(path)
+
+
 def test_grids_past_the_limit_are_refused_before_any_is_made():
     links = [FadingLink(**RADIO, slot_seconds=1e-3, doppler_hz=1 + n / 100) for n in range(60)]
     with pytest.raises(InputError, match=r"60 grids.*limit is 268,435,456"):

@@ -81,7 +81,7 @@ class Scenario(Description):
                 f"the busiest phase of load_pattern brings {busiest * self.arrival_rate:g} flows "
                 f"a slot; at most {limits.MAX_ARRIVALS_PER_SLOT} arrive in a slot"
             )
-        # Earlier releases stored results of scenarios that fail this check, and those must open.
+        # Earlier releases stored scenarios that fail this check, and those must still open.
         if not _is_written_form(settings):
             self.check_runnable()
 
@@ -315,10 +315,10 @@ SETTINGS = (
 
 
 def _is_written_form(settings: dict[str, Any]) -> bool:
-    """Whether they are as `to_dict` gives them, with a table for every link."""
-    sources = [*settings.get("classes", ()), *settings.get("streams", ())]
-    return {"name", "classes", "streams"} <= settings.keys() and all(
-        isinstance(source, dict) and isinstance(source["link"], dict) for source in sources
+    """Whether they are as `to_dict` and `to_file` write them: all given, and in plain tables."""
+    always_written = Scenario.model_fields.keys() - Scenario.later_fields
+    return always_written <= settings.keys() and all(
+        isinstance(source, dict) for source in (*settings["classes"], *settings["streams"])
     )
 
 
