@@ -8,7 +8,6 @@ so there is no discount for greed to hide behind.
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import partial
 from threading import Event
 
@@ -16,10 +15,10 @@ import numpy as np
 
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.agents.weights import Weights
-from wsl_gym.engine.arrays import Floats, Singles
-from wsl_gym.evaluation.compiled_run import CompiledRun
+from wsl_gym.engine.arrays import Floats
+from wsl_gym.evaluation.compiled_run import compile_loop
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.studies.perturbations import no_moments, step_for
+from wsl_gym.studies.perturbations import Search
 from wsl_gym.studies.trials import Evolution, Outcome, Trial
 
 # Training traffic starts here, far above the seeds of tuning, validation and evaluation.
@@ -27,18 +26,6 @@ FIRST_TRAINING_SEED = 2**40
 _MOMENTUM, _LEAST_NEWS, _SLOW_START = 0.7, 0.02, 8
 # A cell with this many slots between its arrivals is drawn half as often as a busy one.
 _SLOW_CELL = 30
-
-
-@dataclass
-class Search:
-    """Where the search stands: all that a checkpoint needs."""
-
-    position: Singles
-    momentum: Singles
-    moments: Floats  # of the network's context, over the cells of recent trials
-    energy: float = 0.0  # of recent updates
-    updates: int = 0
-    slots: int = 0
 
 
 class Evolver:
@@ -61,7 +48,7 @@ class Evolver:
         chances = np.concatenate([share * _chances_within(group) for group, share in groups])
         self._chances = chances / chances.sum()
         start = weights.stacked().ravel()
-        self.search = Search(start, np.zeros_like(start), no_moments())
+        self.search = Search(start, np.zeros_like(start))
 
     @property
     def weights(self) -> Weights:
@@ -70,8 +57,7 @@ class Evolver:
     def evolve(self, until: int, total: int, workers: int, report: Callable[[int], None]) -> None:
         """Update until this many slots have been simulated, of the whole search's `total`."""
         self._abandoned.clear()
-        first = CompiledRun(network_agent("start", self.weights, {}), self._scenarios[0], 0, 1)
-        first.play_period(1, self._check)  # compile where Ctrl-C reaches
+        compile_loop(network_agent("start", self.weights, {}), self._scenarios[0])
         with ThreadPoolExecutor(workers) as pool:
             try:
                 while self.search.slots < until:
@@ -89,16 +75,16 @@ class Evolver:
         # The longest trials first, so that no core waits for one.
         cells.sort(key=lambda cell: self._scenarios[cell].arrival_rate)
         seeds = (FIRST_TRAINING_SEED + generator.integers(2**60, size=len(cells))).tolist()
-        outcomes = list(pool.map(partial(self._try, self.weights, noise), cells, seeds))
-        gradient, energy, moments, slots = map(sum, zip(*outcomes, strict=True))
+        outcomes = pool.map(partial(self._try, self.weights, noise), cells, seeds)
+        *summed, perturbers = zip(*outcomes, strict=True)
+        gradient, energy, slots = map(sum, summed)
 
         search.updates += 1
         news = max(1 / search.updates, _LEAST_NEWS)
         search.energy += news * (energy - search.energy)
-        search.moments += news * (moments / len(outcomes) - search.moments)
         search.momentum += (1 - _MOMENTUM) * (gradient - search.momentum)
         rate *= min(search.updates / _SLOW_START, 1) / (1 - _MOMENTUM**search.updates)
-        step = step_for(self.weights, search.momentum, search.moments)
+        step = perturbers[0].step(self.weights, search, perturbers, news)
         search.position = search.position - rate / (math.sqrt(search.energy) + 1e-12) * step
         return int(slots)
 

@@ -1,11 +1,13 @@
-"""The random changes that evolution tries on a network's weights."""
+"""The random changes that evolution tries on a network's weights, and the steps that it takes."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wsl_gym.agents.adaptive_weights import ADAPTED, BIAS, CONTEXT, RIVAL, AdaptiveWeights
-from wsl_gym.agents.weights import PolicyWeights, Weights
+from wsl_gym.agents.weights import PolicyWeights
 from wsl_gym.engine.arrays import Floats, Singles
 from wsl_gym.envs import adaptive_features as f
 from wsl_gym.scenario.scenario import Scenario
@@ -16,6 +18,18 @@ _WITHIN_A_CELL, _ACROSS_CELLS = 2.0, 1.0
 _HIDDEN_SCALE, _HIDDEN_STEP, _CELL_STEP = 0.15, 3.0, 0.3
 
 
+@dataclass
+class Search:
+    """Where the search stands: all that a checkpoint needs."""
+
+    position: Singles
+    momentum: Singles
+    moments: Floats | float = 0.0  # of an adaptive network's context, over recent trials' cells
+    energy: float = 0.0  # of recent updates
+    updates: int = 0
+    slots: int = 0
+
+
 class Perturbation(NamedTuple):
     offset: Singles  # from the weights
     credit: Singles  # the gradient, for each unit by which the offset raises the aim
@@ -24,12 +38,19 @@ class Perturbation(NamedTuple):
 class Perturber:
     """For the flow network: each weight by itself, in proportion to the others of its array."""
 
-    def __init__(self, weights: PolicyWeights) -> None:
-        self._scales, self.moments = _scales_of(weights), no_moments()
+    def __init__(self, weights: PolicyWeights, scenario: Scenario, seen: Singles) -> None:
+        self._scales = _scales_of(weights)
 
     def draw(self, generator: np.random.Generator) -> Perturbation:
         credit = generator.standard_normal(len(self._scales), np.float32)
         return Perturbation(self._scales * credit, credit)
+
+    @staticmethod
+    def step(
+        weights: PolicyWeights, search: Search, cells: Sequence["Perturber"], news: float
+    ) -> Singles:
+        """The search's momentum in the weights' own units."""
+        return _scales_of(weights) * search.momentum
 
 
 class AdaptivePerturber:
@@ -68,35 +89,28 @@ class AdaptivePerturber:
         of_cell = self._contexts[:, : f.CELL_FEATURES].T @ (to_units[:, f.CELL_FEATURES :] * active)
         return Perturbation(_joined([0 * of_cell, *offsets]), _joined([of_cell, *credits]))
 
+    @staticmethod
+    def step(
+        weights: AdaptiveWeights, search: Search, cells: Sequence["AdaptivePerturber"], news: float
+    ) -> Singles:
+        """The search's momentum in the weights' own units.
 
-def perturber_for(
-    weights: Weights, scenario: Scenario, seen: Singles
-) -> Perturber | AdaptivePerturber:
-    """`seen` are observations of the scenario under these weights."""
-    if isinstance(weights, AdaptiveWeights):
-        return AdaptivePerturber(weights, scenario, seen)
-    return Perturber(weights)
+        The parts of the context are correlated, so their moments over all cells are divided out.
+        Those of an update's `cells` first enter the search's, with the weight `news`.
+        """
+        search.moments += news * (sum(c.moments for c in cells) / len(cells) - search.moments)
+        cell, *others, _ = weights.with_values(search.momentum)
+        moments, known = search.moments + _ACROSS_CELLS * np.eye(CONTEXT), slice(f.CELL_FEATURES)
+        steps: list[Any] = [_CELL_STEP * np.linalg.solve(moments[known, known], cell)]
+        for kind, scales in enumerate(_SCALES):
+            adapter, *hidden = others[3 * kind : 3 * kind + 3]
+            steps.append(np.linalg.solve(moments, adapter) * scales)
+            steps += [_HIDDEN_STEP * _HIDDEN_SCALE * part for part in hidden]
+        return _joined(steps)
 
 
-def no_moments() -> Floats:
-    return np.zeros((CONTEXT, CONTEXT))
-
-
-def step_for(weights: Weights, gradient: Singles, moments: Floats) -> Singles:
-    """The gradient in the weights' own units.
-
-    The parts of the context are correlated, so their `moments` over all cells are divided out.
-    """
-    if isinstance(weights, PolicyWeights):
-        return _scales_of(weights) * gradient
-    cell, *others, _ = weights.with_values(gradient)
-    moments, known = moments + _ACROSS_CELLS * np.eye(CONTEXT), slice(f.CELL_FEATURES)
-    steps = [_CELL_STEP * np.linalg.solve(moments[known, known], cell)]
-    for kind, scales in enumerate(_SCALES):
-        adapter, *hidden = others[3 * kind : 3 * kind + 3]
-        steps.append(np.linalg.solve(moments, adapter) * scales)
-        steps += [_HIDDEN_STEP * _HIDDEN_SCALE * part for part in hidden]
-    return _joined(steps)
+# For each kind of weights. One is made for a trial, from observations of its cell under them.
+PERTURBERS: dict[type, Any] = {PolicyWeights: Perturber, AdaptiveWeights: AdaptivePerturber}
 
 
 def _scales_of(weights: PolicyWeights) -> Singles:

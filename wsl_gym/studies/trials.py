@@ -10,14 +10,14 @@ from pydantic import Field
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.agents.weights import Weights
-from wsl_gym.engine.arrays import Floats, Singles
+from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.cells import HOLD, RESTART, new_outputs
 from wsl_gym.evaluation.aims import aim
 from wsl_gym.evaluation.compiled_run import CompiledRun
 from wsl_gym.limits import MAX_SLOTS
 from wsl_gym.scenario.base import Description, Positive, Whole
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.studies.perturbations import perturber_for
+from wsl_gym.studies.perturbations import PERTURBERS, AdaptivePerturber, Perturber
 
 _FLOW_LIMIT = 400
 _GLANCES = 12  # at the cell while it warms up
@@ -47,8 +47,8 @@ class Evolution(Description):
 class Outcome(NamedTuple):
     gradient: Singles
     energy: float  # the square of each of its entries, were it noise alone
-    moments: Floats
     slots: int
+    perturber: Perturber | AdaptivePerturber
 
 
 class Trial:
@@ -73,7 +73,7 @@ class Trial:
         self._work = self._flows = self._stream_wait = 0.0
 
     def play(self, noise: float) -> Outcome:
-        perturber = perturber_for(self._weights, self._scenario, self._warm_up())
+        perturber = PERTURBERS[type(self._weights)](self._weights, self._scenario, self._warm_up())
         pairs: list[tuple[Singles, float, float]] = []
         most_work = self._work + 2 * self._settings.most_work
         while len(pairs) < self._settings.pairs and self._work < most_work and not self._diverged():
@@ -84,7 +84,7 @@ class Trial:
         spread = math.sqrt(np.mean(shares**2))
         shares /= (spread + _LEAST_SPREAD) ** _LEVELLING * math.sqrt(len(pairs))
         gradient = shares.astype(np.float32) @ credits
-        return Outcome(gradient, float(shares @ shares), perturber.moments, self._slots)
+        return Outcome(gradient, float(shares @ shares), self._slots, perturber)
 
     def _warm_up(self) -> Singles:
         """Play for longer than a run lasts, and return some observations of the later part."""
