@@ -6,6 +6,7 @@ from stable_baselines3 import PPO
 
 import wsl_gym
 from wsl_gym import InputError
+from wsl_gym.engine.building import build_model
 from wsl_gym.sb3 import DownlinkVecEnv, Recipe, export_policy, pretrained_model, train
 
 TINY = {
@@ -71,6 +72,21 @@ def test_variants_differ_only_as_documented_and_share_the_trials():
 def test_a_cell_of_streams_alone_can_be_trained_on():
     cell = wsl_gym.Scenario(streams=[wsl_gym.Stream(link="G")] * 2, max_flows=1)
     assert Recipe.load().replace(scenarios=[cell]).training_scenarios() == [cell]
+    _, *tight = Recipe.load().replace(scenarios=[cell], tight_variants=2).training_scenarios()
+    assert [(each.max_flows, each.streams) for each in tight] == [(n, cell.streams) for n in (2, 3)]
+
+
+def test_variants_and_their_models_are_built_once(tmp_path, monkeypatch):
+    built, groups_of = [], Recipe.training_groups
+
+    def noted(recipe):
+        built.append(groups_of(recipe))
+        return built[-1]
+
+    monkeypatch.setattr(Recipe, "training_groups", noted)
+    build_model.cache_clear()
+    train(Recipe.load().replace(**TINY, cost_variants=1), tmp_path, workers=1)
+    assert len(built) == 1 and build_model.cache_info().misses == 2
 
 
 def test_the_metric_is_what_is_learned(tmp_path):

@@ -1,13 +1,15 @@
 """A recipe's rounds of evolution, on the weights of its model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 
 from wsl_gym.sb3.recipe import Recipe
-from wsl_gym.studies.evolution import Evolver, Search
+from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.studies.evolution import Evolver
+from wsl_gym.studies.perturbations import Search
 
 
 def evolve_round(
@@ -17,9 +19,13 @@ def evolve_round(
     saved: dict[str, Any],
     workers: int,
     report: Callable[[int], None],
+    groups: Sequence[tuple[Sequence[Scenario], float]] = (),
 ) -> dict[str, Any]:
-    """Round `number` of the whole run. It goes on from `saved`, and returns what to save next."""
-    weights, groups = model.policy.to_weights(), recipe.training_groups()
+    """Round `number` of the whole run. It goes on from `saved`, and returns what to save next.
+
+    `groups` are the recipe's training groups, which need not be built again for each round.
+    """
+    weights, groups = model.policy.to_weights(), groups or recipe.training_groups()
     evolver = Evolver(weights, groups, recipe.evolution, recipe.metric, recipe.seed)
     if saved:
         evolver.search = Search(**{key: _as_numpy(value) for key, value in saved.items()})

@@ -118,7 +118,7 @@ class Recipe(Description):
         """The scenarios to train on, in groups that each have a share of evolution's trials."""
         generator = np.random.default_rng(self.seed)
         variants = _with_random_costs(self.scenarios, self.cost_variants, generator)
-        bare = [each.replace(streams=()) for each in self.scenarios if self.tight_variants]
+        bare = [each.replace(streams=()) for each in self.scenarios if each.classes]
         bases = [*self.scenarios, *bare]
         tight = _tightened(_with_random_costs(bases, self.tight_variants, generator))
         listed = [group for group in (list(self.scenarios), variants, tight) if group]

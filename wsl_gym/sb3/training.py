@@ -5,6 +5,7 @@ import io
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import cache
 from pathlib import Path
 
 import filelock
@@ -95,7 +96,7 @@ def _run_rounds(
         for s in recipe.validation_scenarios()
     ]
     learner = Learner(recipe, state.yardsticks)
-    model = learner.model
+    model, groups = learner.model, cache(recipe.training_groups)
     if state.rounds:
         started -= state.rounds[-1].seconds
         model.num_timesteps = state.rounds[-1].steps
@@ -114,7 +115,9 @@ def _run_rounds(
             elif number <= recipe.learning_rounds:
                 learner.learn(number, logger, progress)
             else:
-                state.search = evolve_round(recipe, model, number, state.search, workers, progress)
+                state.search = evolve_round(
+                    recipe, model, number, state.search, workers, progress, groups()
+                )
             ratios = cost_ratios(recipe, model, state.yardsticks, workers)
             finished = Round(model.num_timesteps, time.perf_counter() - started, ratios)
             is_best = recipe.keep == "last" or all(
