@@ -22,6 +22,9 @@ class Axis:
     low: float = -math.inf
     high: float = math.inf
     whole: bool = False
+    digits: int = 3  # finer than the noise, and they make a name that can be typed
+    origin: float = 0  # what `start`, the strides and the digits are measured from
+    reach: int = _MOST_STRIDES  # from the start to the edge of the search, in strides
 
     @classmethod
     def around(cls, start: float, factor: float = 2, whole: bool = False) -> "Axis":
@@ -30,19 +33,38 @@ class Axis:
         return cls(start, max(-start, 1), False, whole=whole)
 
     @classmethod
+    def near_one(cls, start: float) -> "Axis":
+        """For a factor such as 0.999, in which the distance from 1 is what matters."""
+        return cls(start - 1, 4, True, low=0.5, high=1.5, origin=1)
+
+    @classmethod
     def between(cls, low: float, high: float, whole: bool = False) -> "Axis":
+        digits = max(3, 2 + math.ceil(math.log10(max(-low, high) / (high - low))))
         if low > 0:
-            return cls(math.sqrt(low * high), (high / low) ** 0.25, True, low, high, whole)
-        return cls((low + high) / 2, (high - low) / 4, False, low, high, whole)
+            scale = (math.sqrt(low * high), (high / low) ** 0.25, True)
+        else:
+            scale = ((low + high) / 2, (high - low) / 4, False)
+        return cls(*scale, low, high, whole, digits, reach=2)
 
     def at(self, coordinate: float) -> float:
-        """Three digits are finer than the noise, and make a name that can be typed."""
         if self.logarithmic:
             value = self.start * self.stride**coordinate
         else:
             value = self.start + self.stride * coordinate
-        value = round(value) if self.whole else float(f"{value:.3g}")
+        value = round(value) if self.whole else float(f"{value:.{self.digits}g}")
+        value = round(self.origin + value, 12) if self.origin else value
         return min(max(value, self.low), self.high)
+
+    def inside_of(self, value: float) -> float:
+        """The value a stride further in, if this one is at the edge of the search; else itself."""
+        if not self.logarithmic:
+            coordinate = (value - self.start) / self.stride
+        elif (factor := (value - self.origin) / self.start) > 0:
+            coordinate = math.log(factor, self.stride)
+        else:  # rounded to the origin
+            return value
+        at_edge = abs(coordinate) > self.reach - 0.25
+        return self.at(coordinate - math.copysign(1, coordinate)) if at_edge else value
 
 
 def minimise(loss: Callable[[tuple[float, ...]], float], axes: Sequence[Axis]) -> tuple[float, ...]:
