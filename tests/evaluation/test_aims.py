@@ -1,7 +1,8 @@
+import numpy as np
 import pytest
 
 import wsl_gym
-from wsl_gym.evaluation.aims import aim
+from wsl_gym.evaluation.aims import aim, overall_aim
 from wsl_gym.evaluation.evaluate import make_protocol, play
 
 
@@ -21,3 +22,13 @@ def test_blocking_or_starving_improves_a_delay_but_not_its_aim(metric, cheat):
     if metric == "delay_median":
         assert cheating.delay_median.mean < honest.delay_median.mean
     assert aims[0] > aims[1]
+
+
+def test_the_aim_of_a_quantile_is_that_of_all_flows_together():
+    run = ("pf", wsl_gym.Scenario.paper(0.01, long_links=""))
+    tally = play(wsl_gym.make_agent(run[0]), run[1], make_protocol(2000, 0, 200)).tally
+    delays = np.repeat(np.arange(tally.delays.shape[1]), tally.delays.sum(axis=0))
+    lost = tally.totals["unfinished"].sum() / tally.totals["arrived"].sum()
+    together = np.quantile(delays, 0.99 / (1 - lost), method="inverted_cdf")
+    assert together <= overall_aim("delay_p99", tally) <= together + 1
+    assert overall_aim("cost", tally) == aim("cost", tally).mean()

@@ -5,10 +5,11 @@ a scheduler that fills the cell with starved flows, or never serves a stream.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from wsl_gym.engine.arrays import Floats, Ints
+from wsl_gym.engine.arrays import Floats, Ints, zeros
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.evaluation.histograms import delay_at, smooth_quantile, throughput_at
 from wsl_gym.evaluation.metrics import (
@@ -18,7 +19,7 @@ from wsl_gym.evaluation.metrics import (
     QUANTILES,
     THROUGHPUT_QUANTILES,
 )
-from wsl_gym.evaluation.tally import Tally
+from wsl_gym.evaluation.tally import Tally, Totals
 from wsl_gym.scenario.scenario import Scenario
 
 # These already charge for every flow that is blocked or kept waiting.
@@ -53,6 +54,22 @@ def aim(metric: str, tally: Tally) -> Floats:
     # A share can reach 0, so a factor alone would not do.
     value = value * (1 + _NEGLECT_PENALTY * neglect) + neglect * (metric not in MORE_IS_BETTER)
     return np.nan_to_num(value, nan=_NEVER)
+
+
+def overall_aim(metric: str, tally: Tally, pooled: bool = True) -> float:
+    """The mean over the seeds. A `pooled` quantile is that of all their flows together."""
+    if pooled and metric in QUANTILES | THROUGHPUT_QUANTILES:
+        totals: Any = zeros(Totals, 1)
+        for name in totals.dtype.names:
+            totals[name] = tally.totals[name].clip(0).sum()
+        delays, throughputs = (h.sum(0, keepdims=True) for h in (tally.delays, tally.throughputs))
+        tally = tally._replace(totals=totals, delays=delays, throughputs=throughputs)
+    return float(aim(metric, tally).mean())
+
+
+def is_void(metric: str, value: float) -> bool:
+    """Whether an aim says only that too few flows finished for the metric to have a value."""
+    return metric not in ("cost", "long_queue") and value > _NEVER / 1000
 
 
 def check_aim(metric: str, scenario: Scenario) -> None:
