@@ -1,0 +1,172 @@
+"""The runs by which tuning judges its candidates, and the reasons to doubt its choice."""
+
+import math
+import traceback
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.protocol import Agent
+from wsl_gym.agents.registry import Baseline
+from wsl_gym.agents.rules import RuleAgent
+from wsl_gym.agents.variants import core_of, with_parameters
+from wsl_gym.errors import InputError
+from wsl_gym.evaluation.aims import check_aim, is_void, overall_aim
+from wsl_gym.evaluation.evaluate import make_protocol, play
+from wsl_gym.evaluation.metrics import QUANTILES, THROUGHPUT_QUANTILES
+from wsl_gym.evaluation.result import Protocol, Result
+from wsl_gym.evaluation.summary import summarise
+from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.studies.search import Axis
+
+# Far from the seeds 0, 1, … that `evaluate` uses unless told otherwise.
+FIRST_TUNING_SEED = 1_000_000
+# A trial should see this many flows, and this many beyond a quantile. Half as many get a warning.
+_FLOWS, _FLOWS_IN_A_TAIL = 1000, 40
+# A trial is not lengthened beyond this many decisions, which take a few seconds.
+_MOST_COMPILED_DECISIONS, _MOST_PYTHON_DECISIONS = 60_000_000, 500_000
+_LEAST_GAIN = 0.005  # over the last stride before an edge
+
+
+class Lengths(NamedTuple):
+    """Those of a trial in a cell that is busy enough."""
+
+    slots: int
+    warmup: int
+    seeds: int
+
+
+class Rank(NamedTuple):
+    diverged: bool
+    aim: float
+
+
+class Trials:
+    """Every variant of the agent meets the same traffic, and is run once.
+
+    `settings` are `evaluate`'s. Those of `usual` stand in for any that are missing or None.
+    """
+
+    def __init__(
+        self,
+        agent: Agent,
+        scenario: Scenario,
+        metric: str,
+        usual: Lengths,
+        settings: Mapping[str, Any],
+    ) -> None:
+        check_aim(metric, scenario)
+        self.agent, self.scenario, self.metric = agent, scenario, metric
+        given = {key: value for key, value in settings.items() if value is not None}
+        self._running = {key: given.pop(key, None) for key in ("workers", "progress")}
+        self._pooled = given.pop("pooled", True)
+        protocol = make_protocol(**usual._asdict() | given)
+        if "slots" not in given:
+            factor = self._lengthening(protocol)
+            longer = {key: factor * getattr(usual, key) for key in ("slots", "warmup")}
+            protocol = make_protocol(**usual._asdict() | longer | given)
+        self.protocol = replace(
+            protocol, seeds=tuple(FIRST_TUNING_SEED + s for s in protocol.seeds)
+        )
+        # Both by the tuple of the values tried.
+        self.results: dict[tuple[Any, ...], Result] = {}
+        self._ranks: dict[tuple[Any, ...], Rank] = {}
+
+    def rank(self, values: Mapping[str, Any]) -> Rank:
+        """Of the agent with these values. The least is the best."""
+        if (key := tuple(values.values())) not in self.results:
+            try:
+                run = (with_parameters(self.agent, values), self.scenario, self.protocol)
+            except InputError as error:
+                if not (self.results and _is_a_limit(self.agent, error)):
+                    raise
+                return Rank(True, math.inf)
+            played = play(*run, **self._running)
+            self.results[key] = summarise(*run, played)
+            value = overall_aim(self.metric, played.tally, self._pooled)
+            self._ranks[key] = Rank(self.results[key].unstable, value)
+        return self._ranks[key]
+
+    def doubts(self, best: Mapping[str, Any], axes: Mapping[str, Axis]) -> Iterator[str]:
+        """Sentences that say what to do. `best` was found along `axes`."""
+        key = tuple(best.values())
+        flows, wanted = self._flows(self.protocol), flows_wanted(self.metric)
+        if 0 < flows < wanted / 2:
+            slots = math.ceil(self.protocol.slots * wanted / flows)
+            yield (
+                f"Tuning judged each trial by about {flows:,.0f} flows, so its choice may be "
+                f"noise. Call tune with slots={slots}, and run the agent that it gives."
+            )
+        if all(result.status != "stable" for result in self.results.values()):
+            yield (
+                "Every trial of tuning diverged or was still growing, so its choice means little. "
+                "Lower the load, or call tune with more slots or a higher flow_limit."
+            )
+        elif self.results[key].status != "stable":
+            yield (
+                "The backlog was still growing in the best trial of tuning, so its choice may "
+                "suit short runs only. Call tune with more slots."
+            )
+        elif is_void(self.metric, self._ranks[key].aim):
+            yield (
+                "Even the best trial of tuning finished too few of its flows to be judged by "
+                f"{self.metric}, so tuning aimed to lose fewer. Lower the load, or raise the cap."
+            )
+        else:
+            if idle := self._without_effect(list(best)):
+                yield (
+                    f"Tuning found no effect of {' or '.join(idle)} on {self.metric}: the trials "
+                    "tied, so its choice is arbitrary. Tune over another range, or give a value."
+                )
+            yield from self._at_edges(best, axes)
+
+    def _without_effect(self, names: list[str]) -> list[str]:
+        if len(set(self._ranks.values())) == 1:
+            return names
+        if isinstance(core_of(self.agent), Baseline):  # some have a parameter for deadlines alone
+            return []
+        return [name for place, name in enumerate(names) if self._tied_along(place)]
+
+    def _tied_along(self, place: int) -> bool:
+        """Whether some trials differed in this parameter alone, and all such trials tied."""
+        alike = defaultdict(list)
+        for key, rank in self._ranks.items():
+            alike[key[:place] + key[place + 1 :]].append(rank)
+        return {len(set(ranks)) for ranks in alike.values() if len(ranks) > 1} == {1}
+
+    def _at_edges(self, best: Mapping[str, Any], axes: Mapping[str, Axis]) -> Iterator[str]:
+        level = Rank(False, (1 + _LEAST_GAIN) * self.rank(best).aim)
+        for name, axis in axes.items():
+            if self.rank({**best, name: axis.inside_of(best[name])}) > level:
+                yield (
+                    f"Tuning chose {name}={best[name]:.12g}, at the edge of what it searched, "
+                    f"where {self.metric} was still improving. Call tune with a range that goes "
+                    f"further, as in over={{{name!r}: (low, high)}}."
+                )
+
+    def _lengthening(self, protocol: Protocol) -> int:
+        if not (flows := self._flows(protocol)):
+            return 1
+        compiled = isinstance(self.agent, CompiledAgent)
+        most = _MOST_COMPILED_DECISIONS if compiled else _MOST_PYTHON_DECISIONS
+        decisions = protocol.slots * len(protocol.seeds) * self.scenario.blocks
+        return max(1, math.ceil(min(flows_wanted(self.metric) / flows, most // decisions)))
+
+    def _flows(self, protocol: Protocol) -> float:
+        return self.scenario.arrival_rate * protocol.slots * len(protocol.seeds)
+
+
+def flows_wanted(metric: str) -> float:
+    share = (QUANTILES | THROUGHPUT_QUANTILES).get(metric, 0.5)
+    return max(_FLOWS, round(_FLOWS_IN_A_TAIL / min(share, 1 - share)))
+
+
+def _is_a_limit(agent: Agent, error: InputError) -> bool:
+    """Whether a rule, or a user's constructor, refused a value. Otherwise we refused the agent."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    constructors = (f for f in frames if f.f_code.co_name in ("__init__", "__post_init__"))
+    return isinstance(core_of(agent), RuleAgent) or any(
+        not frame.f_globals.get("__name__", "").startswith("wsl_gym.") for frame in constructors
+    )
