@@ -53,7 +53,8 @@ def run_options(command: Command) -> Command:
             flag_value=_ALL,
             metavar="[A,B,...]",
             callback=lambda context, option, value: value == _ALL or value or False,
-            help="First tune all that each rule leaves open, or these parameters of any agent.",
+            help="First tune all that each rule leaves open, or these parameters of any agent. "
+            "no-new-alpha tunes the rules without giving any an alpha, which would make it WSL.",
         ),
         whole_option("--flow-limit", default=2000, help="Where a run with no cap is unstable."),
         whole_option("--first-seed", default=0, help="The seeds count up from this."),

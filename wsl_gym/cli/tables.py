@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+from wsl_gym.agents.registry import default_options
 from wsl_gym.cli.terminal import print_table, say
 from wsl_gym.errors import printable
 from wsl_gym.evaluation.cautions import ResultWarning
@@ -17,6 +18,8 @@ from wsl_gym.reports.columns import figure as figure
 from wsl_gym.reports.entries import Swept, entries_of
 from wsl_gym.reports.units import Units
 from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.studies.labelling import has_alpha
+from wsl_gym.studies.tuning import NO_NEW_ALPHA
 
 _LONGEST_NAME_IN_A_HEADER = 15
 _DELAYS = ("delay", "delay_p99", "flows", "blocking", "unfinished")
@@ -67,10 +70,12 @@ def print_comparison(
             # With one class, these would repeat the figures above.
             if applies(metric, scenario) and (metric == "delay" or len(scenario.classes) > 1):
                 show(f"{metric}[{name}]" for name in scenario.class_names)
+    by_label = {result.agent: result for result in results}
+    _print_variants(by_label)
     say()
     if optimum is not None:
         say(f"The least possible cost is {optimum:.4f}.")
-    print_notes({result.agent: result for result in results})
+    print_notes(by_label)
 
 
 def print_sweep(sweep: Swept, aim: str) -> None:
@@ -88,17 +93,24 @@ def print_sweep(sweep: Swept, aim: str) -> None:
             ("agent", *keys, *(header(column, units) for column in group)),
             [[row[0], *key, *row[1:]] for row, *key in zip(rows, *keys.values(), strict=True)],
         )
+    by_label = {entry.label: entry.result for entry in entries}
+    _print_variants(by_label)
     say()
-    print_notes({entry.label: entry.result for entry in entries})
+    print_notes(by_label)
 
 
 def print_notes(results: Mapping[str, Result]) -> None:
     """What a reader of the tables must know about each result, which is known by its key."""
+    if any(map(_was_given_alpha, results.values())):
+        say(
+            "With an alpha, any rule is WSL and reads the flows' remaining sizes. "
+            f"--tune {NO_NEW_ALPHA} gives none to a rule that has none."
+        )
     for note in labels.mark_notes(list(results.values())):
         say(note)
     for label, result in results.items():
         if result.invalid_actions.mean > 0:
-            share = Estimate.of(100 * value for value in result.invalid_actions.values)
+            share = result.invalid_actions.scaled(100)
             say(f"{printable(label)}: {share}% of actions hit an empty row and wasted the slot")
     for note in labels.warning_notes(results):
         say(note)
@@ -109,6 +121,19 @@ def warnings_held_back() -> Iterator[None]:
     """For a run whose warnings `print_notes` will show."""
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         yield
+
+
+def _print_variants(results: Mapping[str, Result]) -> None:
+    if rows := [(printable(key), printable(r.variant)) for key, r in results.items() if r.variant]:
+        print_table(("agent", "what ran"), rows)
+
+
+def _was_given_alpha(result: Result) -> bool:
+    """Whether it is of a built-in rule that has no α of its own, and that ran with one."""
+    return (
+        has_alpha(result)
+        and default_options(result.variant or result.agent).get("alpha", 0) is None
+    )
 
 
 def _print_costs(results: Sequence[Result], optimum: float | None, units: Units) -> None:

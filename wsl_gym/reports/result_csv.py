@@ -31,13 +31,12 @@ def write_results_csv(path: PathLike, results: Sequence[Result], **notes: Any) -
 
 
 def entry_rows(results: Results, unlimited: str | None = "none") -> list[dict[str, Any]]:
-    """In a sweep's rows, `variant` shows the parameters that a cell was given or tuned to."""
     rows = []
     for agent, result, setting, value in entries_of(results):
         row = {**result_row(result, unlimited), "agent": agent}
         if isinstance(results, Swept):
             swept = {"setting": setting, "value": unlimited if value is None else value}
-            row = {**swept, **row, "variant": result.agent}
+            row = swept | row
         elif setting:
             row["scenario"] = value
         rows.append(row)
@@ -45,7 +44,10 @@ def entry_rows(results: Results, unlimited: str | None = "none") -> list[dict[st
 
 
 def result_row(result: Result, unlimited: str | None = "none") -> dict[str, Any]:
-    """`unlimited` stands for no cap, and for an infinite learning period."""
+    """`variant` is what ran, with the parameters that it was given or tuned to.
+
+    `unlimited` stands for no cap, and for an infinite learning period.
+    """
     scenario, period = result.scenario, result.scenario.learning_period
     estimates = {k: v for k, v in estimates_of(result).items() if applies(metric_of(k), scenario)}
     return {
@@ -65,6 +67,8 @@ def result_row(result: Result, unlimited: str | None = "none") -> dict[str, Any]
         "format_version": FORMAT_VERSION,
         "package_version": result.package_version,
         "warnings": " ".join(result.warnings),
+        "variant": result.variant or result.agent,
+        "untuned": result.untuned,
     }
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from wsl_gym.agents.spec import agent_list, agent_through, distinct_names
+from wsl_gym.agents.spec import distinct_names
 from wsl_gym.agents.wrapped import Wrapper
 from wsl_gym.evaluation.aims import check_aim
 from wsl_gym.evaluation.cautions import warn_about
@@ -16,7 +16,8 @@ from wsl_gym.moved import moved_name
 from wsl_gym.reports.notebook import table_and_figure
 from wsl_gym.reports.plots import comparison_figure, save_figure
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
-from wsl_gym.studies.tuning import Wanted, check_wanted, tuned
+from wsl_gym.studies.labelling import HIDDEN_ALPHA, WITH_ALPHA, entrants_of
+from wsl_gym.studies.tuning import Wanted, check_wanted, choose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +28,9 @@ class Comparison(list[Result]):
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Bars of the main metrics and the delay's tail, saved to `path` if there is one."""
-        figure = comparison_figure(self)
+        figure = comparison_figure(
+            [replace(r, agent=r.agent + WITH_ALPHA * (HIDDEN_ALPHA in r.warnings)) for r in self]
+        )
         if path is not None:
             save_figure(figure, path)
         return figure
@@ -47,12 +50,16 @@ def compare(
 ) -> Comparison:
     """`evaluate` each agent with the same `settings`, so that the results pair up.
 
+    `agents` is a list, text with commas, or `{label: agent}`. A result's `agent` is then its label,
+    and its `variant` is what ran.
     With `tune=True`, the parameters that a rule leaves open are first tuned for `metric`, on other
-    seeds. With a list of names, those are tuned, in every agent that has them.
+    seeds. That may give a rule an α, which makes it WSL; `tune="no-new-alpha"` does not. With a
+    list of names, those are tuned, in every agent that has them.
     `wrapper` applies to every agent; to wrap only one, list `make_agent(agent, wrapper=...)`.
     """
     scenario, warn = make_scenario(scenario), settings.pop("warn", True)
-    made = [agent_through(agent, wrapper) for agent in agent_list(agents)]
+    entrants = entrants_of(agents, wrapper)
+    made = [entrant.agent for entrant in entrants]
     check_wanted(tune, made, metric)
     check_aim(metric, scenario)
     if settings.get("record"):  # the records of all the agents are held at once
@@ -63,11 +70,11 @@ def compare(
     for agent in made:
         agent.prepare(scenario)
     shared = {key: settings[key] for key in ("workers", "flow_limit") if key in settings}
-    made = [tuned(agent, scenario, tune, metric, **shared) for agent in made]
-    results = [
-        replace(evaluate(agent, scenario, warn=False, **settings), agent=name)
-        for agent, name in zip(made, distinct_names(made), strict=True)
-    ]
+    choices = [choose(agent, scenario, tune, metric, **shared) for agent in made]
+    names, results = distinct_names([choice.agent for choice in choices]), []
+    for entrant, choice, name in zip(entrants, choices, names, strict=True):
+        result = evaluate(choice.agent, scenario, warn=False, **settings)
+        results.append(entrant.named(choice.noted_on(result), name))
     for result in results if warn else ():
         warn_about(result)
     return Comparison(results)

@@ -12,7 +12,7 @@ import numpy as np
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names, default_options
-from wsl_gym.agents.spec import agent_list, agent_through, distinct_names
+from wsl_gym.agents.spec import distinct_names
 from wsl_gym.agents.variants import parameters_of, with_parameters
 from wsl_gym.agents.wrapped import Wrapper
 from wsl_gym.errors import InputError, brief, check_names
@@ -28,9 +28,10 @@ from wsl_gym.scenario.base import none_if_unlimited
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
 from wsl_gym.studies.executors import run_locally, run_on_dask
+from wsl_gym.studies.labelling import WITH_ALPHA, Entrant, entrants_of
 from wsl_gym.studies.sweep_agents import frozen, mark_of, thawed
 from wsl_gym.studies.sweep_store import SweepStore
-from wsl_gym.studies.tuning import Wanted, check_wanted, tuned
+from wsl_gym.studies.tuning import Wanted, check_wanted, choose, tuned_otherwise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,12 +42,16 @@ Key = tuple[str, Any]
 
 @dataclass(frozen=True)
 class Sweep:
-    """`results[agent, value]` is one cell, over all the seeds."""
+    """`results[agent, value]` is one cell, over all the seeds.
+
+    `with_alpha` are the rules to which tuning gave an α in some cell, so that they ran as WSL.
+    """
 
     setting: str
     values: tuple[Any, ...]
     agents: tuple[str, ...]
     results: dict[Key, Result]
+    with_alpha: tuple[str, ...] = ()
 
     def of(self, agent: str) -> list[Result]:
         return [self.results[agent, value] for value in self.values]
@@ -57,7 +62,7 @@ class Sweep:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The main metrics against the setting, saved to `path` if there is one."""
-        curves = {agent: self.of(agent) for agent in self.agents}
+        curves = {a + WITH_ALPHA * (a in self.with_alpha): self.of(a) for a in self.agents}
         figure = sweep_figure(self.setting, self.values, curves)
         if path is not None:
             save_figure(figure, path)
@@ -88,18 +93,19 @@ def sweep(
     Cells run on all local cores, or on the Dask cluster whose address is `scheduler`; the
     numbers are the same. With `out`, each cell is saved as it finishes, and a second call
     runs only what is missing. Each cell gets a fresh copy of a user's agent. `slots`, `warmup`,
-    `seeds`, `flow_limit`, `wrapper` and `warn` are `evaluate`'s; `tune` and `metric` are
+    `seeds`, `flow_limit`, `wrapper` and `warn` are `evaluate`'s; `agents`, `tune` and `metric` are
     `compare`'s.
     """
     check_names(protocol_settings, ("slots", "warmup", "seeds", "flow_limit"), "argument")
     protocol, base = asdict(make_protocol(**protocol_settings)), make_scenario(scenario)
-    values, specs, workers = _checked_values(values), agent_list(agents), worker_count(workers)
-    made = [agent_through(spec, wrapper) for spec in specs]
-    names = distinct_names(made)
+    values, workers = _checked_values(values), worker_count(workers)
+    entrants = entrants_of(agents, wrapper)
+    made = [entrant.agent for entrant in entrants]
+    names = [e.label or name for e, name in zip(entrants, distinct_names(made), strict=True)]
     _check_setting(setting, made)
     check_wanted(tune, made, metric)
     # Both are taken before any of the user's code runs, which could change its state.
-    marks = {} if out is None else dict(zip(names, map(mark_of, made), strict=True))
+    marks = {} if out is None else dict(zip(names, map(_mark, entrants), strict=True))
     stays_here = workers == 1 and not scheduler
     copies = [frozen(agent, f"agent {agent.name}", stays_here) for agent in made]
     cells = {
@@ -113,7 +119,10 @@ def sweep(
         settings = {"setting": setting, "tune": tune, **protocol, "scenario": base.to_dict()}
         settings |= {} if metric == "cost" else {"metric": metric}
         store = SweepStore(Path(out), settings, marks)
-        results = {key: saved for key in cells if (saved := store.load(*key))}
+        for key, cell in cells.items():
+            saved = store.load(*key)
+            if saved and not (tune and tuned_otherwise(saved, cell.agent(), tune, metric)):
+                results[key] = saved
         progress(len(results))
     missing = [key for key in cells if key not in results]
     threads_each = 1 if scheduler else max(1, workers // max(1, len(missing)))
@@ -130,12 +139,30 @@ def sweep(
             results[key] = result
             progress(1)
 
-    finished = Sweep(setting, values, tuple(names), {key: results[key] for key in cells})
+    finished = _labelled(setting, values, dict(zip(names, entrants, strict=True)), results)
     if out is not None:
         finished.to_csv(Path(out) / "sweep.csv")
     for (name, value), result in finished.results.items() if warn else ():
         warn_about(replace(result, agent=f"{name} at {setting}={value}"))
     return finished
+
+
+def _mark(entrant: Entrant) -> str | None:
+    """A label hides the agent's name, which a fingerprint of the user's own need not hold."""
+    name, mark = entrant.agent.name, mark_of(entrant.agent)
+    return mark if mark is None or entrant.label in ("", name) else f"{name} {mark}"
+
+
+def _labelled(
+    setting: str, values: tuple[Any, ...], entrants: dict[str, Entrant], ran: dict[Key, Result]
+) -> Sweep:
+    results = {
+        (name, value): entrant.named(ran[name, value], ran[name, value].agent, setting)
+        for name, entrant in entrants.items()
+        for value in values
+    }
+    gained = (name for (name, _), r in results.items() if entrants[name].gained_alpha(r, setting))
+    return Sweep(setting, values, tuple(entrants), results, tuple(dict.fromkeys(gained)))
 
 
 def _checked_values(values: Any) -> tuple[Any, ...]:
@@ -187,7 +214,9 @@ def _run_cell(
     progress: Callable[[int], None] | None = None,
 ) -> tuple[Key, Result]:
     running: dict[str, Any] = {"workers": workers, "progress": progress}
-    chosen = tuned(
+    choice = choose(
         cell.agent(), cell.scenario, *tuning, flow_limit=protocol["flow_limit"], **running
     )
-    return key, evaluate(chosen, cell.scenario, **protocol, **running, warn=False)
+    return key, choice.noted_on(
+        evaluate(choice.agent, cell.scenario, **protocol, **running, warn=False)
+    )
