@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 from typing import Any
 
-from report import Report, best_of, cell, label
+from report import Report, best_of, cell, tuned_label
 
 import wsl_gym
 from wsl_gym import Result, make_scenario
@@ -33,13 +33,14 @@ def with_blocks(report: Report) -> None:
 
 
 def with_stale_reports(report: Report) -> None:
-    rate, rows = make_scenario("markov", load=0.5).arrival_rate, []
+    rate, rows, srpts = make_scenario("markov", load=0.5).arrival_rate, [], []
     for delay in DELAYS:
         scenario = make_scenario("markov", arrival_rate=rate, report_delay=delay)
         agents = [tuned(report, rule, scenario, 20_000) for rule in ("wslo", "srpt")]
         wslo, srpt, learned = wsl_gym.compare(
             [*agents, "pretrained"], scenario, warn=False, **report.protocol(50_000)
         )
+        srpts.append(srpt)
         costs = (cell(r, r.cost, ".2f") for r in (wslo, srpt, learned))
         rows.append(
             (str(delay), f"{wslo.error_rate:.1%}", *costs, over(learned, best_of([wslo, srpt])))
@@ -48,7 +49,7 @@ def with_stale_reports(report: Report) -> None:
         "Report delay",
         "WSLO's errors",
         "Tuned WSLO",
-        "Tuned SRPT",
+        f"Tuned {tuned_label(srpts)}",
         "`pretrained`",
         "Over the better",
     )
@@ -62,10 +63,7 @@ def on_ftp(report: Report) -> None:
         best = best_of(results[:-1])
         to_mbits = 1e-6 / (best.scenario.slot_length or 1)
         for r in results:
-            rates = (
-                wsl_gym.Estimate.of(v * to_mbits for v in e.values)
-                for e in (r.flow_throughput, r.flow_throughput_p5)
-            )
+            rates = (e.scaled(to_mbits) for e in (r.flow_throughput, r.flow_throughput_p5))
             # Back-offs differ, but the traffic and the channels do not, so the seeds still pair up.
             ratio = replace(r, scenario=best.scenario).ratio(best)
             backoff = f"{r.scenario.fading_links[0].backoff_db:g}"
@@ -73,7 +71,7 @@ def on_ftp(report: Report) -> None:
             rows.append(
                 (
                     f"`{name}`",
-                    label(r, r.agent.split(":")[0]),
+                    tuned_label([r]),
                     backoff,
                     *(f"{e:.1f}" for e in rates),
                     *shares,
@@ -99,7 +97,8 @@ def at_best_backoff(report: Report, agent: Any, name: str) -> Result:
     trials = wsl_gym.sweep([agent], "backoff_db", BACKOFFS_DB, name, **short).of(agent)
     scenario = best_of(trials).scenario
     if agent in ("srpt", "sized"):
-        agent = tuned(report, agent, scenario, 50_000)
+        lengths = report.protocol() if report.quick else {}  # files are rare, so tune sizes them
+        agent = wsl_gym.tune(agent, scenario, flow_limit=500, **lengths).agent
     return wsl_gym.evaluate(agent, scenario, warn=False, **report.protocol(300_000))
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from report import Report, cell, label
+from report import Report, cell, tuned_label
 
 import wsl_gym
 from wsl_gym import SUITE, Result
 
-UNTUNED = ("wslo:alpha=50", "maxweight", "delay", "random")
+UNTUNED = ("wslo:alpha=50", "pf:alpha=none", "maxweight", "delay", "random")
 INDEX_RULES = (
     "wsls",
     "srpt",
@@ -63,7 +63,7 @@ def main() -> None:
         return float(np.exp(np.log(ratios(agent) or [np.inf]).mean()))
 
     def name_of(agent: str) -> str:
-        return label(board[agent]["default"], agent)
+        return tuned_label(list(board[agent].values()), agent)
 
     def entry(agent: str, name: str) -> str:
         result: Result = board[agent][name]
@@ -96,12 +96,10 @@ def main() -> None:
 def with_costs(report: Report, references: dict[str, Result]) -> None:
     rows = []
     for agent in COST_AWARE:
-        rows.append([f"`{agent}`"])
-        for name, wslo in references.items():
-            (result,) = wsl_gym.compare(
-                agent, name, tune=not report.quick, warn=False, **report.protocol()
-            )
-            rows[-1].append(cell(result, result.ratio(wslo)))
+        settings = {"tune": not report.quick, "warn": False, **report.protocol()}
+        results = [wsl_gym.compare(agent, name, **settings)[0] for name in references]
+        ratios = (cell(r, r.ratio(references[r.scenario.name])) for r in results)
+        rows.append((tuned_label(results), *ratios))
     report.table(
         "docs/leaderboard.md", "cost-aware", ("", *(f"`{name}`" for name in references)), rows
     )

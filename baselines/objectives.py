@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from report import Report, cell, label, trained
+from report import Report, cell, label, trained, tuned_label
 
 import wsl_gym
 from wsl_gym import Result
@@ -76,7 +76,7 @@ def main() -> None:
             (
                 f"`{name}`",
                 f"`{metric}`",
-                label(rule, rule.agent.split(":")[0]),
+                tuned_label([rule]),
                 *figures,
                 ratio,
                 minutes,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from report import Report, best_of, label
+from report import Report, best_of, tuned_label
 
 import wsl_gym
 from wsl_gym import Estimate, Result, Scenario
@@ -56,7 +56,7 @@ def tuned_finalists(names: Sequence[str], scenario: Scenario, slots: int) -> lis
     for name in names:
         agent = wsl_gym.make_agent(name)
         if name not in ("maxweight", "delay"):
-            agent = wsl_gym.tune(agent, scenario, seeds=1, **short).agent
+            agent = wsl_gym.tune(agent, scenario, seeds=1, warn=False, **short).agent
         trial = wsl_gym.evaluate(agent, scenario, seeds=[1_000_001], warn=False, **short)
         scored.append((trial.unstable, trial.cost.mean, name, agent))
     return [agent for *_, agent in sorted(scored)[:FINALISTS]]
@@ -123,7 +123,7 @@ def publish(report: Report, cells: list[Cell]) -> None:
         (
             str(c.seed),
             described(c.best.scenario),
-            label(c.best, c.best.agent.split(":")[0]),
+            tuned_label([c.best]),
             f"{c.learned.ratio(c.best):.2f}",
             f"{c.learned.ratio(c.classic):.2f}",
         )
