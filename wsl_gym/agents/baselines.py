@@ -49,7 +49,7 @@ def wsls(flow: Flow, cell: Cell) -> float:
 
 @index_rule(alpha=PAPER_ALPHA, workload=true_workload)
 def ws(flow: Flow, cell: Cell, truth: FlowTruth) -> float:
-    return max(flow.can_finish, flow.rate == truth.max_rate)
+    return 1.0 if flow.rate == truth.max_rate else flow.can_finish
 
 
 @index_rule(alpha=False)
