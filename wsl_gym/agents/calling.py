@@ -18,11 +18,15 @@ class Caller:
 
     def restart(self) -> None:
         self.state: Any = None
-        self._lanes = 0
+        self._lanes: int | None = 0
+
+    def resume(self, state: Any) -> None:
+        """Go on from a state, with however many lanes come next."""
+        self.state, self._lanes = state, 0 if state is None else None
 
     def starts(self, lanes: int) -> Any:
         """The lanes whose episode begins with the next call: all at first, and then none."""
-        return np.full(lanes, lanes != self._lanes)
+        return np.full(lanes, self._lanes not in (lanes, None))
 
     def __call__(self, observations: Any, starts: Any, **offered: Any) -> Any:
         if starts.all():

@@ -55,6 +55,14 @@ class PredictorAgent(Agent):
         self.sees_candidates = candidate_space() == view.observation_space
         self._stacks: dict[int, Any] = {}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_takes" in state:  # pickled by release 0.1
+            view = TrainedView(state["_space"], checked=False)
+            PredictorAgent.__init__(self, state["name"], state["predictor"], view)
+            self.caller.resume(state["_state"])
+        else:
+            vars(self).update(state)
+
     def prepare(self, scenario: Scenario) -> None:
         self.caller.restart()
         self.view.check_wrappers(self.name, ())

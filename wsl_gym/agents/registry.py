@@ -67,7 +67,8 @@ class Baseline(RuleAgent):
         return released_fingerprint(self, self.alpha or 0.0, self.values.get("age_cap", np.inf))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return builtin_agent, (self.title, self.options), {"_decisions": self._decisions}
+        state = {"name": self.name, "_decisions": self._decisions}
+        return builtin_agent, (self.title, self.options), state
 
 
 def agent_names() -> list[str]:

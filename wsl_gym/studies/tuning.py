@@ -49,6 +49,9 @@ class Tuning:
     parameters: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"parameters": {"alpha": state["alpha"]}} | state)  # release 0.1 had none
+
 
 def tune(
     agent: Any,
