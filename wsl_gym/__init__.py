@@ -37,7 +37,7 @@ provide("model adapter", "wsl_gym.sb3.adapter:adapt_model")
 provide("model parts", "wsl_gym.sb3.portable:model_parts")
 provide("model reducer", "wsl_gym.sb3.portable:reduce_model")
 provide("result display", "wsl_gym.reports.notebook:result_html")
-sys.meta_path.append(MovedModules())
+sys.meta_path.insert(0, MovedModules())
 
 # Loaded on first use, lightest first, so that `import wsl_gym` does not wait for Numba.
 _PUBLIC_PACKAGES = ("scenario", "envs", "agents", "evaluation", "reports", "studies", "theory")
