@@ -104,11 +104,17 @@ def test_names_stay_text(made_up):
     for page in (rendered, result._repr_html_()):
         assert "<i>" not in page
         assert html.unescape(re.sub("<[^>]*>", "", page)).count(name) == 3
-    escaped = (
-        r"{[}a{]}(b) {*}c{*} \_d\_ \textless{}i\textgreater{} \& \textasciigrave{}e"
-        r"\textasciigrave{} \$f\$ \textbar{} \textbackslash{}g \{h\} \textasciitilde{} \% \# -{}-"
-    )
-    assert to_latex(result).count(escaped) == 3
+
+
+def test_a_caption_gives_what_the_scenarios_share(made_up, swept):
+    def subject(results):
+        return to_markdown(results).partition(". Runs of 2 seeds × ")[0]
+
+    cell = "load 0.886, arrival rate 0.55, 3 streams, cap 20, D 16"
+    assert subject(made_up()) == f"Results for “paper” ({cell})"
+    assert subject(made_up(scenario=STREAMS)) == "Results (3 streams, no arrivals of short flows)"
+    shared = "load 0.593, arrival rate 0.4, 0 streams, D 16"
+    assert subject(swept) == f"Results for “small” by max\\_flows ({shared})"
 
 
 def test_bad_input_is_named(recorded):

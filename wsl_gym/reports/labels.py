@@ -29,6 +29,12 @@ METRIC_LABELS = {
     "utilisation": "share of blocks used",
     "error_rate": "share of transmissions lost",
 }
+MARKS = {
+    "*": "oracle: it knows the true links, which observations hide",
+    "^": "the backlog was still growing, so the figures depend on the run's length",
+    "!": "a policy that was not trained for this scenario",
+    "~": "not tuned, though the rules were",
+}
 
 
 def says_untrained(warning: str) -> bool:
@@ -54,40 +60,51 @@ def scenario_name(scenario: Scenario) -> str:
 
 
 def describe_scenario(scenario: Scenario) -> str:
+    return f"{scenario_name(scenario)}: {', '.join(settings_of(scenario))}"
+
+
+def describe_extras(scenario: Scenario) -> str:
+    return ", ".join(extras_of(scenario))
+
+
+def settings_of(scenario: Scenario) -> list[str]:
+    streams = f"{len(scenario.streams)} stream{'s' * (len(scenario.streams) != 1)}"
+    if not scenario.classes:
+        return [streams, "no arrivals of short flows"]
     period = "infinite" if scenario.learning_period is None else scenario.learning_period
     parts = [] if math.isnan(scenario.load) else [f"load {scenario.load:.3f}"]
     if seconds := scenario.slot_length:
         parts.append(f"{scenario.arrival_rate / seconds:.4g} flows a second")
     else:
         parts.append(f"arrival rate {scenario.arrival_rate:.4g}")
-    parts += [f"{len(scenario.streams)} streams", f"cap {scenario.max_flows or 'none'}"]
-    return f"{scenario_name(scenario)}: {', '.join(parts)}, D {period}"
+    return [*parts, streams, f"cap {scenario.max_flows or 'none'}", f"D {period}"]
 
 
-def describe_extras(scenario: Scenario) -> str:
+def extras_of(scenario: Scenario) -> list[str]:
     """The settings beyond the paper's model that are in use, which are often none."""
     parts = [f"slots of {1000 * scenario.slot_length:g} ms"] if scenario.slot_length else []
     if carrier := scenario.carrier:
         parts.append(f"{carrier.blocks} block{'s' * (carrier.blocks > 1)}")
         if not carrier.reports_are_perfect:
-            parts.append(
-                f"report period {carrier.report_period}, report delay {carrier.report_delay}, "
-                f"retry delay {carrier.retry_delay}"
-            )
+            parts += [
+                f"report period {carrier.report_period}",
+                f"report delay {carrier.report_delay}",
+                f"retry delay {carrier.retry_delay}",
+            ]
     if any(backoffs := dict.fromkeys(link.backoff_db for link in scenario.fading_links)):
         parts.append(f"back-off {' and '.join(f'{each:g}' for each in backoffs)} dB")
     if scenario.late_weight:
         parts.append(f"late weight {scenario.late_weight:g}")
     if pattern := scenario.load_pattern:
         parts.append(f"load in {len(pattern.slots)}{' random' * pattern.random} phases")
-    return ", ".join(parts)
+    return parts
 
 
 def describe_runs(result: Result) -> str:
-    protocol = result.protocol
-    return (
-        f"{len(protocol.seeds)} seeds × {protocol.slots:,} slots; ± is a 95% interval across seeds"
-    )
+    seeds, slots = len(result.seeds), result.protocol.slots
+    if seeds == 1:
+        return f"1 seed × {slots:,} slots, which gives no interval"
+    return f"{seeds} seeds × {slots:,} slots; ± is a 95% interval across seeds"
 
 
 def marks_of(result: Result) -> str:
@@ -97,14 +114,8 @@ def marks_of(result: Result) -> str:
 
 def mark_notes(results: list[Result]) -> list[str]:
     """What the marks in a table of these results mean."""
-    meanings = {
-        "*": "oracle: it knows the true links, which observations hide",
-        "^": "the backlog was still growing, so the figures depend on the run's length",
-        "!": "a policy that was not trained for this scenario",
-        "~": "not tuned, though the rules were",
-    }
     used = "".join(map(marks_of, results))
-    notes = [f"{mark} {meaning}" for mark, meaning in meanings.items() if mark in used]
+    notes = [f"{mark} {meaning}" for mark, meaning in MARKS.items() if mark in used]
     if limits := [result.protocol.flow_limit for result in results if result.unstable]:
         notes.append(f"unstable: a seed passed {min(limits):,} flows and was stopped")
     return notes

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from wsl_gym.errors import InputError, brief, check_names, printable
 from wsl_gym.evaluation.metrics import MORE_IS_BETTER
+from wsl_gym.evaluation.result import Result
 from wsl_gym.reports import columns, labels
 from wsl_gym.reports.entries import Entry, Results, distinct_scenarios, entries_of
 from wsl_gym.reports.units import Units
@@ -17,10 +18,12 @@ _UNRANKED = ("utilisation",)  # a busier carrier is neither better nor worse
 class Cell(NamedTuple):
     text: str
     best: bool = False
+    marks: str = ""
 
 
 class Table(NamedTuple):
     caption: str
+    key: str  # the end of the caption, which says how to read the figures
     headers: list[str]
     names: int  # how many columns, from the left, hold names and not figures
     rows: list[list[Cell]]
@@ -37,16 +40,15 @@ def make_table(results: Results, metrics: Metrics = None) -> Table:
         figures = [_column(column, rivals, units) for column in chosen]
         for entry, *cells in zip(rivals, *figures, strict=True):
             name = printable(entry.result.agent if setting else entry.agent)
-            names = [labels.written(value)] * bool(setting) + [name + labels.marks_of(entry.result)]
+            agent = Cell(name, marks=labels.marks_of(entry.result))
             if entry.result.unstable:
                 cells = [Cell("unstable"), *[Cell("-")] * (len(cells) - 1)]
-            rows.append([*map(Cell, names), *cells])
+            rows.append([*[Cell(labels.written(value))] * bool(setting), agent, *cells])
     names = [setting] * bool(setting) + ["agent"]
     notes = labels.mark_notes(plain) + labels.warning_notes({e.label: e.result for e in entries})
-    caption = _caption(entries, any(cell.best for row in rows for cell in row))
-    return Table(
-        caption, names + [columns.header(c, units) for c in chosen], len(names), rows, notes
-    )
+    key = _key(plain, any(cell.best for row in rows for cell in row))
+    headers = names + [columns.header(column, units) for column in chosen]
+    return Table(f"{_subject(plain, setting)} {key}", key, headers, len(names), rows, notes)
 
 
 def _chosen(entries: list[Entry], metrics: Metrics) -> list[str]:
@@ -79,13 +81,17 @@ def _mean_in(text: str) -> tuple[str, str]:
     return text.partition("±")[0], text.partition("e")[2]
 
 
-def _caption(entries: list[Entry], has_best: bool) -> str:
-    scenarios = distinct_scenarios(entry.result for entry in entries)
-    if len(scenarios) == 1:
-        described = (labels.describe_scenario(scenarios[0]), labels.describe_extras(scenarios[0]))
-        sentences = ["Scenario " + ", ".join(filter(None, described))]
-    else:
-        sentences = ["Scenario " + ", ".join(dict.fromkeys(map(labels.scenario_name, scenarios)))]
-    runs = {labels.describe_runs(entry.result) for entry in entries}
-    sentences += runs if len(runs) == 1 else ["The runs differ in size; ± is a 95% interval"]
-    return ". ".join(sentences + ["The best mean is in bold"] * has_best) + "."
+def _subject(results: list[Result], setting: str) -> str:
+    """Of several scenarios, it gives the name and the settings that they share."""
+    scenarios = distinct_scenarios(results)
+    first, *others = (labels.settings_of(each) + labels.extras_of(each) for each in scenarios)
+    shared = ", ".join(part for part in first if all(part in other for other in others))
+    name, *other_names = {printable(scenario.name) for scenario in scenarios}
+    subject = f"Results for “{name}”" if name and not other_names else "Results"
+    return subject + f" by {setting}" * bool(setting) + f" ({shared})" * bool(shared) + "."
+
+
+def _key(results: list[Result], has_best: bool) -> str:
+    runs, *others = set(map(labels.describe_runs, results))
+    runs = "The runs differ in size; ± is a 95% interval" if others else f"Runs of {runs}"
+    return f"{runs}." + " The best values are in bold." * has_best
