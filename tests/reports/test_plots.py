@@ -1,9 +1,15 @@
 import base64
+import io
+import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from matplotlib.colors import to_hex
+from matplotlib import rc_context
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from scipy.spatial.distance import pdist
 
 import wsl_gym
 from wsl_gym.reports import plots
@@ -38,8 +44,92 @@ def test_an_agent_keeps_its_colour_in_any_company_and_when_tuned(recorded, swept
     figures = [*(plot(tuned) for plot in PLOTS), recorded.plot(), swept.plot()]
     (colour,) = {line_of(figure, "wslo").get_color() for figure in figures}
     assert [to_hex(bar.get_facecolor()) == colour for bar in figures[3].axes[0].patches] == [0, 1]
-    first, second = line_styles(["mine:power=1", "mine:power=2"])
-    assert first["color"] == second["color"] and first["linestyle"] != second["linestyle"]
+    labelled = replace(tuned, agent="maxweight", variant="wslo")
+    for figure in (
+        wsl_gym.plot_delays(labelled),
+        plots.sweep_figure("x", [1], {"maxweight": [labelled]}),
+    ):
+        assert line_of(figure, "maxweight").get_color() == colour
+
+
+def lab(colour):
+    """CIELAB, in which a distance of about 2 can just be seen."""
+    rgb = np.array(to_rgb(colour))
+    linear = np.where(rgb > 0.04045, ((rgb + 0.055) / 1.055) ** 2.4, rgb / 12.92)
+    to_xyz = [[0.4339, 0.3762, 0.1899], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]]
+    xyz = to_xyz @ linear
+    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116)
+    return 116 * y - 16, 500 * (x - y), 200 * (y - z)
+
+
+def test_any_mix_of_agents_differs_in_colour_and_in_grey():
+    names = [
+        *wsl_gym.agent_names(),
+        "wslo:alpha=1",
+        "wslo:alpha=2",
+        *(f"mine{n}" for n in range(20)),
+    ]
+    rng = np.random.default_rng(0)
+    for count in [*range(2, 17)] * 10:
+        styles = line_styles(rng.choice(names, count).tolist())
+        assert pdist([lab(style["color"]) for style in styles]).min() > 25
+        assert len({style["linestyle"] for style in styles}) == min(count, 7)
+
+
+def test_a_second_call_on_the_same_axes_takes_other_styles(recorded):
+    axes = wsl_gym.plot_delays(recorded[1]).axes[0]
+    wsl_gym.plot_delays(recorded[1], axes)
+    first, second = axes.lines
+    assert first.get_color() != second.get_color()
+    assert first.get_linestyle() != second.get_linestyle()
+
+
+@pytest.mark.parametrize("layout", ["ours", None, "constrained"])
+def test_a_legend_is_whole_and_covers_no_panel(layout, recorded):
+    ax = None if layout == "ours" else Figure(layout=layout).subplots(2)[0]
+    figure = wsl_gym.plot_flows(recorded, ax)
+    figure.draw_without_rendering()
+    box = figure.axes[0].get_legend().get_window_extent()
+    assert box.y0 >= 0 and not box.count_overlaps([axes.bbox for axes in figure.axes])
+
+
+@pytest.mark.parametrize(("suffix", "mark"), [("pdf", b"/Subtype /Type3"), ("eps", b"/FontType 3")])
+def test_our_figures_embed_no_type_3_fonts_and_others_are_left_alone(suffix, mark, tmp_path):
+    path = tmp_path / f"figure.{suffix}"
+    for figure, has_type_3 in ((plots.new_figure(1, 1)[0], False), (Figure(), True)):
+        figure.suptitle("Text")
+        figure.savefig(path)
+        assert (mark in path.read_bytes()) == has_type_3
+
+
+def test_nor_does_a_figure_that_we_drew_in(recorded, tmp_path):
+    wsl_gym.plot_flows(recorded, Figure().subplots()).savefig(path := tmp_path / "figure.pdf")
+    assert b"/FontFile2" in path.read_bytes() and b"/Type3" not in path.read_bytes()
+
+
+def test_pages_of_one_file_are_written_for_the_fonts_that_it_will_embed():
+    def pages_of(save):
+        with rc_context({"pdf.compression": 0}), PdfPages(content := io.BytesIO()) as pages:
+            save(plots.new_figure(1, 1)[0], pages)
+        return re.findall(rb"(?s)BT.*?ET", content.getvalue())
+
+    plain = pages_of(lambda figure, pages: Figure.savefig(figure, pages, format="pdf"))
+    assert plain and pages_of(lambda figure, pages: pages.savefig(figure)) == plain
+
+
+def test_panels_that_would_be_empty_are_left_out(made_up):
+    cell = wsl_gym.Scenario(streams=wsl_gym.Scenario.paper().streams)
+    streams = wsl_gym.evaluate("wslo", cell, 200, 0, 2, record=True)
+    shown = ["cost per slot", "long-lived backlog (bits)", "throughput (bits per slot)"]
+    assert [axes.get_xlabel() for axes in plots.comparison_figure([streams]).axes] == shown
+    swept = plots.sweep_figure("x", [1], {"wslo": [streams]})
+    assert [axes.get_ylabel() for axes in swept.axes] == shown
+    (over_time,) = plots.result_figure(streams).axes
+    assert over_time.lines[0].get_ydata().mean() == pytest.approx(streams.long_queue.values[0])
+    assert wsl_gym.plot_delays(streams).axes[0].texts[0].get_text() == "no short flow finished"
+    perfect = made_up(scenario=wsl_gym.make_scenario("sim3-short", blocks=2))
+    labels = " ".join(axes.get_xlabel() for axes in plots.comparison_figure([perfect]).axes)
+    assert "blocks used" in labels and not re.search("lost|blocked|backlog", labels)
 
 
 def test_the_curves_are_those_of_the_records(recorded):

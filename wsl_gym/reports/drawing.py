@@ -1,21 +1,27 @@
 """What all figures share. Matplotlib is loaded when the first is made."""
 
 import io
+import textwrap
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wsl_gym.errors import check_names
 from wsl_gym.files import PathLike, check_writable, write_atomically
-from wsl_gym.reports.labels import describe_extras, describe_scenario
+from wsl_gym.reports.labels import describe_extras, describe_scenario, settings_of
 from wsl_gym.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.legend import Legend
+
+_LONGEST_LEGEND_LINE, _LEGEND_GAP_EMS = 44, 3.2
 
 
 def check_plot_path(path: PathLike) -> None:
-    check_names([Path(path).suffix.lower()], (".png", ".svg", ".pdf"), "plot file type")
+    check_names([Path(path).suffix.lower()], (".png", ".svg", ".pdf", ".eps"), "plot file type")
     check_writable(path)
 
 
@@ -23,14 +29,30 @@ def new_figure(rows: int, columns: int, **settings: Any) -> tuple["Figure", list
     from wsl_gym.reports.notebook_figure import NotebookFigure
 
     figure = NotebookFigure(figsize=(3.9 * columns, 2.9 * rows + 0.6), layout="constrained")
+    embed_true_type(figure)
     return figure, [
         tidy(axes) for axes in figure.subplots(rows, columns, squeeze=False, **settings).flat
     ]
 
 
+def embed_true_type(figure: "Figure") -> None:
+    """Publishers refuse Type 3 fonts. Matplotlib chooses them by a global setting, as it saves."""
+    vars(figure).setdefault("savefig", partial(_save_with_true_type, figure))
+
+
+def _save_with_true_type(figure: "Figure", fname: Any, **options: Any) -> None:
+    from matplotlib import rc_context
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    # PdfPages embeds its fonts later, by the global setting, and its pages must agree with that.
+    fonts: Any = {} if isinstance(fname, PdfPages) else {"pdf.fonttype": 42, "ps.fonttype": 42}
+    with rc_context(fonts):
+        type(figure).savefig(figure, fname, **options)
+
+
 def tidy(axes: "Axes") -> "Axes":
     axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(alpha=0.25)
+    axes.grid(color="0.92")
     axes.set_axisbelow(True)
     return axes
 
@@ -44,32 +66,69 @@ def save_figure(figure: "Figure", path: PathLike) -> None:
 
 def add_legend(figure: "Figure") -> None:
     """One legend below the figure, for the labelled lines of all its panels."""
+    below: Any = "outside lower center"
+    make_room_for(_fitted_legend(partial(figure.legend, loc=below), figure.axes, figure.bbox.width))
+
+
+def add_legend_below(axes: "Axes") -> "Legend":
+    """Under the axis's label, where it can cover no data."""
+    from matplotlib.transforms import offset_copy
+
+    figure: Any = axes.figure.figure
+    points = _LEGEND_GAP_EMS * float(axes.xaxis.label.get_fontsize())
+    below = offset_copy(axes.transAxes, figure, y=-points, units="points")
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    return _fitted_legend(partial(axes.legend, fontsize=9, **place), [axes], axes.bbox.width)
+
+
+def make_room_for(legend: "Legend") -> None:
+    figure: Any = legend.figure
+    figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi)
+
+
+def _fitted_legend(make: Callable[..., "Legend"], panels: list["Axes"], room: float) -> "Legend":
     lines: dict[str, Any] = {}
-    for axes in figure.axes:
+    for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
         lines.update(zip(labels, handles, strict=True))
-    below: Any = "outside lower center"
-    for columns in range(len(lines), 0, -1):
-        legend = figure.legend(lines.values(), lines, loc=below, ncols=columns, frameon=False)
-        if columns == 1 or legend.get_window_extent().width < 0.98 * figure.bbox.width:
-            return
+    labels = [wrapped(label, _LONGEST_LEGEND_LINE) for label in lines]
+    columns = max(len(lines), 1)
+    while True:
+        legend = make(list(lines.values()), labels, ncols=columns, frameon=False, handlelength=3)
+        if columns == 1 or legend.get_window_extent().width < 0.98 * room:
+            return legend
         legend.remove()
+        columns -= 1
+
+
+def wrapped(label: str, width: int) -> str:
+    """Of text that `as_text` has escaped."""
+    return as_text(textwrap.fill(label.replace(r"\$", "$"), width))
+
+
+def draw_band(axes: "Axes", x: Any, low: Any, high: Any, colour: str) -> None:
+    """Paler than its line even in EPS, which has no transparency."""
+    from matplotlib.colors import to_rgb
+
+    tint = tuple(0.55 + 0.45 * part for part in to_rgb(colour))
+    axes.fill_between(x, low, high, color=tint, alpha=0.4, lw=0)
 
 
 def plain_log_ticks(axis: Any, wide: bool = False) -> None:
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     axis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 
 
 def scenario_title(scenario: Scenario, width: int = 120) -> str:
     """In lines of about `width` characters, broken only between settings."""
     lines = []
-    for described in filter(None, (describe_scenario(scenario), describe_extras(scenario))):
+    main = describe_scenario(scenario) if scenario.name else ", ".join(settings_of(scenario))
+    for described in filter(None, (main, describe_extras(scenario))):
         first, *rest = described.split(", ")
-        lines.append(first)
+        lines += textwrap.wrap(first, width) or [first]
         for part in rest:
             if len(lines[-1]) + len(part) < width:
                 lines[-1] += f", {part}"

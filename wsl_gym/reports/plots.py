@@ -9,10 +9,10 @@ import numpy as np
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike
 from wsl_gym.reports.colours import COLOURS as COLOURS
-from wsl_gym.reports.colours import agent_colour, line_styles
-from wsl_gym.reports.columns import has_carrier, main_metrics
+from wsl_gym.reports.colours import MARKERS, line_styles, what_ran
+from wsl_gym.reports.columns import filled, main_metrics
 from wsl_gym.reports.drawing import add_legend as add_legend
-from wsl_gym.reports.drawing import as_text, scenario_title, tidy
+from wsl_gym.reports.drawing import as_text, draw_band, scenario_title, tidy, wrapped
 from wsl_gym.reports.drawing import check_plot_path as check_plot_path
 from wsl_gym.reports.drawing import new_figure as new_figure
 from wsl_gym.reports.drawing import plain_log_ticks as plain_log_ticks
@@ -22,32 +22,33 @@ from wsl_gym.reports.labels import METRIC_LABELS as METRIC_LABELS
 from wsl_gym.reports.labels import agent_label, scenario_name, written
 from wsl_gym.reports.record_plots import draw_delays, draw_flows, draw_slowdown
 from wsl_gym.reports.units import Units
+from wsl_gym.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Curves = Mapping[str, Sequence[Result]]
-_MARKERS = "osD^vP*X"
-_COLUMNS = 3
+_COLUMNS, _FEWEST_PANELS = 3, 6
+# Narrow enough that the text is still 8 pt when three panels span a page of 7 inches.
+_PANEL_INCHES, _BAR_LINE_INCHES, _LONGEST_LABEL_LINE = 2.9, 0.19, 26
 
 
 def draw_curves(axes: "Axes", xs: Sequence[float], curves: Curves, metric: str) -> None:
     """Means with 95% bands. A hollow point still grew; a cross on the top edge diverged."""
     order, shown = np.argsort(xs), []
-    units, styles = Units(_all_of(curves)), line_styles(list(curves))
+    units = Units(_all_of(curves))
+    styles = line_styles([what_ran(results[0]) for results in curves.values()])
     for index, (name, unordered) in enumerate(curves.items()):
         x, results = np.array(xs)[order], [unordered[i] for i in order]
         unstable = np.array([result.unstable for result in results])
         growing = np.array([result.growing for result in results])
         means, widths = _means_and_widths(results, metric, units)
-        colour, marker = styles[index]["color"], _MARKERS[index % len(_MARKERS)]
+        colour, marker = styles[index]["color"], MARKERS[index % len(MARKERS)]
         label = as_text(max((agent_label(result, name) for result in results), key=len))
         axes.plot(x, means, marker=marker, markersize=4, label=label, **styles[index])
         axes.plot(x[growing], means[growing], marker, color=colour, markerfacecolor="white")
-        axes.fill_between(
-            x, (means - widths).clip(0), means + widths, color=colour, alpha=0.2, lw=0
-        )
+        draw_band(axes, x, (means - widths).clip(0), means + widths, colour)
         heights = np.full(unstable.sum(), 0.98 - 0.04 * index)
         axes.plot(x[unstable], heights, "x", color=colour, transform=axes.get_xaxis_transform())
         shown += means[np.isfinite(means)].tolist()
@@ -61,7 +62,7 @@ def draw_curves(axes: "Axes", xs: Sequence[float], curves: Curves, metric: str) 
         plain_log_ticks(axes.yaxis, wide=max(shown) > 300 * min(shown))
     elif shown and max(shown) == 0:
         axes.set_ylim(-0.02, 1)
-    axes.set_ylabel(units.label(metric).replace("percentile flow", "percentile\nflow"))
+    axes.set_ylabel(wrapped(units.label(metric), _LONGEST_LABEL_LINE))
 
 
 def draw_capacity(axes: "Axes", x: float) -> None:
@@ -71,23 +72,24 @@ def draw_capacity(axes: "Axes", x: float) -> None:
 def sweep_figure(setting: str, values: Sequence[Any], curves: Curves) -> "Figure":
     results = _all_of(curves)
     metrics = _shown_metrics(results)
-    figure, panels = new_figure(len(metrics) // _COLUMNS, _COLUMNS)
+    figure, panels = _grid(len(metrics), 2.3)
     numeric = all(isinstance(value, int | float) for value in values)
     xs = values if numeric else range(len(values))
-    scenario = results[-1].scenario
+    scenario, named = results[-1].scenario, setting.replace("_", " ")
     for axes, metric in zip(panels, metrics, strict=True):
         draw_curves(axes, xs, curves, metric)
-        axes.set_xlabel(setting)
+        axes.set_xlabel(named)
         if not numeric:
-            axes.set_xticks(xs, [as_text(written(value) or "none") for value in values])
+            axes.set_xticks(xs, [wrapped(written(value) or "none", 12) for value in values])
         if setting == "load":
             draw_capacity(axes, 1)
         elif setting == "arrival_rate" and scenario.classes and results[-1].load < math.inf:
             draw_capacity(axes, scenario.capacity)
     if len(distinct_scenarios(results)) == 1:
-        figure.suptitle(scenario_title(scenario))
+        _add_title(figure, scenario)
     else:
-        figure.suptitle(as_text(f"{scenario_name(scenario)}, by {setting}"))
+        title = f"{scenario_name(scenario)}, by {named}" if scenario.name else f"by {named}"
+        figure.suptitle(wrapped(title, 60), fontsize=10)
     add_legend(figure)
     return figure
 
@@ -95,39 +97,44 @@ def sweep_figure(setting: str, values: Sequence[Any], curves: Curves) -> "Figure
 def comparison_figure(results: Sequence[Result]) -> "Figure":
     """Bars of the main metrics, and below them the delay's tail."""
     entries = entries_of_one_scenario(results)
+    settled = [i for i, r in enumerate(results) if not r.unstable and filled(["delay"], [r])]
     metrics, units = _shown_metrics(results), Units(results)
-    figure, panels = new_figure(len(metrics) // _COLUMNS + 1, _COLUMNS, sharey="row")
-    places = np.arange(len(results))
-    colours = [agent_colour(result.agent) for result in results]
+    styles = line_styles(list(map(what_ran, results)))
     labels = [
-        agent_label(r).replace(" (not", "\n(not") + f"\n{r.status}" * (r.status != "stable")
+        wrapped(agent_label(r) + f", {r.status}" * (r.status != "stable"), _LONGEST_LABEL_LINE)
         for r in results
     ]
-    for axes, metric in zip(panels, metrics, strict=False):
+    lines = len(labels) * max(label.count("\n") + 1 for label in labels)
+    height = 0.8 + _BAR_LINE_INCHES * max(lines, 4)
+    figure, panels = _grid(len(metrics), height, 2.5 * bool(settled), sharey=True)
+    places, colours = np.arange(len(results)), [style["color"] for style in styles]
+    for axes, metric in zip(panels, metrics, strict=True):
         means, widths = _means_and_widths(results, metric, units)
         axes.barh(places, means, xerr=np.nan_to_num(widths), color=colours, ecolor="#666666")
-        axes.set_xlabel(units.label(metric))
-        axes.locator_params(axis="x", nbins=5)
-        axes.set_yticks(places, map(as_text, labels))
+        axes.set_xlabel(wrapped(units.label(metric), _LONGEST_LABEL_LINE + 4))
+        axes.locator_params(axis="x", nbins=4)
+        axes.set_yticks(places, labels)
         axes.set(xlim=(0, None), ylim=(len(results) - 0.5, -0.5))
-    grid: Any = panels[0].get_gridspec()
-    for axes in panels[len(metrics) :]:
-        axes.remove()
-    tail = tidy(figure.add_subplot(grid[-1, :]))
-    if settled := [entry for entry in entries if not entry.result.unstable]:
-        draw_delays(tail, settled)
+    if settled:
+        grid: Any = panels[0].get_gridspec()
+        tail = tidy(figure.add_subplot(grid[-1, :]))
+        draw_delays(tail, [entries[i] for i in settled], styles=[styles[i] for i in settled])
         add_legend(figure)
-    figure.suptitle(scenario_title(results[0].scenario))
+    _add_title(figure, results[0].scenario)
     return figure
 
 
 def result_figure(result: Result) -> "Figure":
-    """The delay's tail, and whatever else its records allow."""
-    drawers: list[Any] = [draw_delays, *[draw_slowdown, draw_flows] * bool(result.recording)]
+    """The delay's tail and whatever else its records allow, or bars if there is none of that."""
+    finished, recorded = bool(filled(["delay"], [result])), bool(result.recording)
+    drawers: list[Any] = [draw_delays, *[draw_slowdown] * recorded] * finished
+    drawers += [draw_flows] * recorded
+    if not drawers:
+        return comparison_figure([result])
     figure, panels = new_figure(1, len(drawers))
     for draw, axes in zip(drawers, panels, strict=True):
         draw(axes, entries_of(result))
-    figure.suptitle(scenario_title(result.scenario, 48 * len(drawers)), fontsize=9)
+    _add_title(figure, result.scenario)
     add_legend(figure)
     return figure
 
@@ -141,12 +148,28 @@ def plot_comparison(path: PathLike, results: Sequence[Result]) -> None:
 
 
 def _shown_metrics(results: Sequence[Result]) -> list[str]:
-    """The main metrics, and enough others to fill the last row."""
+    """The main metrics, and others to fill the last row if the scenario has enough."""
     main = main_metrics(results)
-    others = ["delay", "flows", "unfinished", "slowdown", "fairness"]
-    if not any(has_carrier(result.scenario) for result in results):
-        others.remove("delay")
-    return [*main, *others][: _COLUMNS * max(2, math.ceil(len(main) / _COLUMNS))]
+    others = filled(["delay", "flows", "unfinished", "slowdown", "fairness", "throughput"], results)
+    count = max(_FEWEST_PANELS, _COLUMNS * math.ceil(len(main) / _COLUMNS))
+    return list(dict.fromkeys([*main, *others]))[:count]
+
+
+def _grid(
+    count: int, height: float, below: float = 0, **settings: Any
+) -> tuple["Figure", list["Axes"]]:
+    """Rows of panels, `height` inches each, and an empty row of `below` inches."""
+    columns = 2 if count in (2, 4) else _COLUMNS
+    heights = [height] * math.ceil(count / columns) + [below] * bool(below)
+    figure, panels = new_figure(len(heights), columns, height_ratios=heights, **settings)
+    figure.set_size_inches(_PANEL_INCHES * columns, sum(heights) + 0.4)
+    for axes in panels[count:]:
+        axes.remove()
+    return figure, panels[:count]
+
+
+def _add_title(figure: "Figure", scenario: Scenario) -> None:
+    figure.suptitle(scenario_title(scenario, int(11 * figure.get_figwidth())), fontsize=10)
 
 
 def _means_and_widths(results: Sequence[Result], metric: str, units: Units) -> tuple[Any, Any]:

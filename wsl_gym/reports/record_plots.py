@@ -10,18 +10,30 @@ from wsl_gym.errors import InputError, brief
 from wsl_gym.evaluation.metrics import QUANTILES
 from wsl_gym.evaluation.result import Result
 from wsl_gym.evaluation.statistics import Estimate
-from wsl_gym.reports.colours import line_styles
-from wsl_gym.reports.drawing import as_text, new_figure, plain_log_ticks, scenario_title
+from wsl_gym.reports.colours import MARKERS, line_styles, what_ran
+from wsl_gym.reports.columns import filled
+from wsl_gym.reports.drawing import (
+    add_legend_below,
+    as_text,
+    draw_band,
+    embed_true_type,
+    make_room_for,
+    new_figure,
+    plain_log_ticks,
+    scenario_title,
+)
 from wsl_gym.reports.entries import Entry, Results, entries_of_one_scenario
-from wsl_gym.reports.labels import agent_label
+from wsl_gym.reports.labels import METRIC_LABELS, agent_label
 from wsl_gym.reports.units import Units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SIZE_BINS, _MOST_POINTS = 10, 400
+_SIZE_BINS = 10
+_POINTS_ALONE, _POINTS_IN_COMPANY = 100, 40  # lines that cross must be smoother to be followed
 _NOTABLE_LOSS = 0.001
+Styles = list[dict[str, Any]]
 
 
 def plot_delays(results: Results, ax: "Axes | None" = None, *, tail: bool = True) -> "Figure":
@@ -39,7 +51,10 @@ def plot_slowdown(results: Results, ax: "Axes | None" = None) -> "Figure":
 
 
 def plot_flows(results: Results, ax: "Axes | None" = None, *, seed: int | None = None) -> "Figure":
-    """The short flows in the cell over one seed's run, by default the first seed's."""
+    """The short flows in the cell over one seed's run, by default the first seed's.
+
+    For a cell of streams alone, it shows their backlog.
+    """
     return _plot(partial(draw_flows, seed=seed), results, ax)
 
 
@@ -49,9 +64,9 @@ def _plot(draw: Callable[["Axes", list[Entry]], None], results: Results, ax: Any
     entries = entries_of_one_scenario(results)
     if any(entry.result.recording is None for entry in entries):
         raise InputError("this plot needs records; evaluate or compare with record=True")
-    if ax is None:
+    if ours := ax is None:
         figure, (ax,) = new_figure(1, 1)
-        figure.set_size_inches(6.4, 4.2)
+        figure.set_size_inches(4.4, 3.2)
     elif not isinstance(ax, Axes):
         raise InputError(f"ax must be one Axes of matplotlib, not {brief(ax)}")
     draw(ax, entries)
@@ -59,21 +74,29 @@ def _plot(draw: Callable[["Axes", list[Entry]], None], results: Results, ax: Any
     inches = ax.bbox.width / ax.figure.dpi
     title, before = scenario_title(entries[0].result.scenario, int(14 * inches) + 1), ax.get_title()
     ax.set_title(before if title in before else f"{before}\n{title}".strip(), fontsize=9)
-    ax.legend(fontsize=8, framealpha=0.8, edgecolor="none")
-    return ax.figure.figure  # the whole figure, if the axes lie in a part of one
+    figure = ax.figure.figure  # the whole figure, if the axes lie in a part of one
+    legend = add_legend_below(ax)
+    if ours:
+        make_room_for(legend)
+    elif ax.figure is figure and ax.get_subplotspec() and not figure.get_constrained_layout():
+        figure.tight_layout()  # or the legend would be cut off, or lie on the panel below
+    embed_true_type(figure)
+    return figure
 
 
-def draw_delays(axes: "Axes", entries: list[Entry], tail: bool = True) -> None:
+def draw_delays(
+    axes: "Axes", entries: list[Entry], tail: bool = True, styles: Styles | None = None
+) -> None:
     """A result without records gives three points of its tail: its percentiles."""
     units = Units(entry.result for entry in entries)
-    for result, style in _lines(entries):
+    for result, style, marker in _lines(axes, entries, styles):
         scale = units.scale("delay", result)
         if result.recording is None:
             estimates = [getattr(result, metric) for metric in QUANTILES]
             means, widths = scale * np.array([(e.mean, e.ci95) for e in estimates]).T
             shares = [1 - share for share in QUANTILES.values()]
             axes.errorbar(means, shares, xerr=np.nan_to_num(widths), fmt="none", c=style["color"])
-            axes.plot(means, shares, marker="o", markersize=4, **style)
+            axes.plot(means, shares, marker=marker, markersize=4, **style)
             continue
         delays, counts = np.unique(_finished(result)["delay"], return_counts=True)
         done = np.cumsum(counts) / max(counts.sum(), 1)
@@ -87,22 +110,24 @@ def draw_delays(axes: "Axes", entries: list[Entry], tail: bool = True) -> None:
         _logarithmic(axes, "x")
         if tail:
             _logarithmic(axes, "y")
+    else:
+        _say_none_finished(axes)
 
 
 def draw_slowdown(axes: "Axes", entries: list[Entry]) -> None:
     sizes = np.concatenate([_finished(entry.result)["size"] for entry in entries])
     edges = np.geomspace(sizes.min(initial=2**62), sizes.max(initial=1), _SIZE_BINS + 1)[1:-1]
-    for result, style in _lines(entries):
+    for result, style, marker in _lines(axes, entries):
         flows = _finished(result)
         bins = flows.groupby(np.searchsorted(edges, flows["size"]))
         middles = bins["size"].mean().to_numpy()
         estimates = [Estimate.of(part.groupby("seed")["slowdown"].mean()) for _, part in bins]
         means, widths = np.reshape([(e.mean, e.ci95) for e in estimates], (-1, 2)).T
-        axes.plot(middles, means, marker="o", markersize=4, **style)
+        axes.plot(middles, means, marker=marker, markersize=4, **style)
         # A wide band could reach below 0, which a logarithmic axis cannot show.
         low, high = np.maximum(means - widths, means / 10), means + widths
         if len(middles) > 1:
-            axes.fill_between(middles, low, high, color=style["color"], alpha=0.2, lw=0)
+            draw_band(axes, middles, low, high, style["color"])
         else:
             axes.vlines(middles, low, high, color=style["color"])
     axes.set(xlabel="flow size (bits)", ylabel="mean slowdown")
@@ -112,6 +137,8 @@ def draw_slowdown(axes: "Axes", entries: list[Entry]) -> None:
         else:
             axes.set_xticks(sizes[:1], [f"{sizes[0]:,}"])
         _logarithmic(axes, "y")
+    else:
+        _say_none_finished(axes)
 
 
 def draw_flows(axes: "Axes", entries: list[Entry], seed: int | None = None) -> None:
@@ -119,22 +146,32 @@ def draw_flows(axes: "Axes", entries: list[Entry], seed: int | None = None) -> N
     if any(seed not in entry.result.seeds for entry in entries):
         raise InputError(f"seed {brief(seed)} is not among the seeds of every result")
     seconds = entries[0].result.scenario.slot_length
-    window = -(-max(entry.result.protocol.slots for entry in entries) // _MOST_POINTS)
-    for result, style in _lines(entries):
+    points = _POINTS_IN_COMPANY if entries[1:] else _POINTS_ALONE
+    window = -(-max(entry.result.protocol.slots for entry in entries) // points)
+    shown = "flows" if filled(["flows"], [entry.result for entry in entries]) else "long_queue"
+    for result, style, marker in _lines(axes, entries):
         run = result.series[result.series["seed"] == seed]
-        means = run.groupby(np.arange(len(run)) // window)[["slot", "flows"]].mean()
-        axes.plot(means["slot"] * (seconds or 1), means["flows"], linewidth=1, **style)
+        means = run.groupby(np.arange(len(run)) // window)[["slot", shown]].mean()
+        if entries[1:]:
+            style |= {"linewidth": 1.1, "marker": marker, "markersize": 4, "markevery": 5}
+        axes.plot(means["slot"] * (seconds or 1), means[shown], **style)
     axes.set_xlabel(f"{'time (s)' if seconds else 'slot'}, seed {seed}")
-    axes.set_ylabel("short flows" + f" (mean of {window:,} slots)" * (window > 1))
+    axes.set_ylabel(METRIC_LABELS[shown] + f"\n(mean of {window:,} slots)" * (window > 1))
     axes.update_datalim([(0, 0)], updatex=False)
     axes.autoscale_view()
     axes.locator_params(axis="x", nbins=5)
 
 
-def _lines(entries: list[Entry]) -> Iterator[tuple[Result, dict[str, Any]]]:
+def _lines(
+    axes: "Axes", entries: list[Entry], styles: Styles | None = None
+) -> Iterator[tuple[Result, dict[str, Any], str]]:
     """Delays leave out the flows that never finish, so a line's label says how many those are."""
-    styles = line_styles([entry.result.agent for entry in entries])
-    for entry, style in zip(entries, styles, strict=True):
+    from matplotlib.colors import to_hex
+
+    # An earlier call may have drawn on these axes.
+    drawn = [to_hex(line.get_color()) for line in axes.lines if str(line.get_label())[:1] != "_"]
+    styles = styles or line_styles([what_ran(entry.result) for entry in entries], drawn)
+    for place, (entry, style) in enumerate(zip(entries, styles, strict=True), len(drawn)):
         result = entry.result
         label = agent_label(result, entry.label)
         if result.status != "stable":
@@ -145,7 +182,12 @@ def _lines(entries: list[Entry]) -> Iterator[tuple[Result, dict[str, Any]]]:
             lost, how = (result.flow_records["outcome"] != "finished").mean(), "not finished"
         if lost >= _NOTABLE_LOSS:
             label += f", {lost:.1%} {how}"
-        yield result, {**style, "label": as_text(label)}
+        yield result, {**style, "label": as_text(label)}, MARKERS[place % len(MARKERS)]
+
+
+def _say_none_finished(axes: "Axes") -> None:
+    axes.text(0.5, 0.5, "no short flow finished", ha="center", transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])
 
 
 def _finished(result: Result) -> Any:
