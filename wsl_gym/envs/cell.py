@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from wsl_gym.envs import arguments
 from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.observation import Observation
+from wsl_gym.envs.time_limits import Limit, single_limit, vector_limit
 from wsl_gym.envs.vector import DownlinkVectorEnv
 from wsl_gym.scenario.named import ScenarioLike
 
@@ -13,7 +13,8 @@ class CellEnv(DownlinkEnv):
     """`DownlinkEnv` with class weights, deadlines and a carrier.
 
     A step assigns one block. The step that ends a slot is rewarded with minus the next slot's
-    cost, and the others with 0. An episode is truncated after `max_episode_slots`.
+    cost, and the others with 0. An episode is truncated after `max_episode_slots` or Gymnasium's
+    `max_episode_steps`, whichever comes first, and after 1,000 slots if neither is given.
     """
 
     wide = True
@@ -23,11 +24,11 @@ class CellEnv(DownlinkEnv):
         self,
         scenario: ScenarioLike = None,
         render_mode: str | None = None,
-        max_episode_slots: int | None = 1000,
+        max_episode_slots: Limit = ...,
         **settings: Any,
     ) -> None:
         super().__init__(scenario, render_mode, **settings)
-        self._time_limit = arguments.steps_in(max_episode_slots, self.scenario)
+        self._time_limit = single_limit(max_episode_slots, self.scenario)
         self._steps = 0
 
     def reset(
@@ -46,7 +47,7 @@ class CellEnv(DownlinkEnv):
 
 
 class CellVectorEnv(DownlinkVectorEnv):
-    """`DownlinkVectorEnv` for `CellEnv`. `max_episode_steps` replaces the limit in slots."""
+    """`DownlinkVectorEnv` for `CellEnv`. Its episodes end when those would."""
 
     wide = True
     _fixed = (*DownlinkVectorEnv._fixed, "max_episode_slots")
@@ -55,9 +56,8 @@ class CellVectorEnv(DownlinkVectorEnv):
         self,
         num_envs: int = 1,
         scenario: ScenarioLike = None,
-        max_episode_slots: int | None = 1000,
+        max_episode_slots: Limit = ...,
         **settings: Any,
     ) -> None:
         super().__init__(num_envs, scenario, **settings)
-        if "max_episode_steps" not in settings:
-            self._time_limit = arguments.steps_in(max_episode_slots, self.scenario)
+        self._time_limit = vector_limit(max_episode_slots, settings, self.scenario)

@@ -167,7 +167,7 @@ class Learner:
             recipe.envs_per_scenario * len(self._scenarios),
             [s.replace(max_flows=s.max_flows or recipe.training_cap) for s in self._scenarios],
             seed=FIRST_TRAINING_SEED + (int(traffic_seed) << 20),
-            max_episode_steps=None,
+            max_episode_steps=-1,
             replicas=recipe.replicas,
             full_info=False,
         )

@@ -16,6 +16,7 @@ from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
 from wsl_gym.envs.rendering import remembered, render_batch, undecided
 from wsl_gym.envs.scene import Decision
+from wsl_gym.envs.time_limits import Limit, vector_limit
 from wsl_gym.errors import InputError, check_names, whole_number
 from wsl_gym.limits import MAX_ENVS, MAX_PLACES
 from wsl_gym.scenario.named import ScenarioLike
@@ -228,12 +229,11 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
 
 
 class CellVecEnv(DownlinkVecEnv):
-    """The same for WSLCell-v0. `max_episode_steps` replaces the limit in slots."""
+    """The same for WSLCell-v0, with that env's limits on an episode."""
 
     wide = True
     _fixed = (*DownlinkVecEnv._fixed, "max_episode_slots")
 
-    def __init__(self, *given: Any, max_episode_slots: int | None = 1000, **settings: Any) -> None:
+    def __init__(self, *given: Any, max_episode_slots: Limit = ..., **settings: Any) -> None:
         super().__init__(*given, **settings)
-        if "max_episode_steps" not in settings:
-            self._time_limit = arguments.steps_in(max_episode_slots, self.scenarios[0])
+        self._time_limit = vector_limit(max_episode_slots, settings, self.scenarios[0])
