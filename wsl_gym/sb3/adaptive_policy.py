@@ -20,10 +20,10 @@ from wsl_gym.envs.adaptive_features import (
     CostWeights,
     pack_features,
 )
-from wsl_gym.envs.observation import as_batch, view
+from wsl_gym.envs.observation import view
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike
-from wsl_gym.sb3.networks import FlowBatch, PooledCritic, as_tensors, by_row
+from wsl_gym.sb3.networks import FlowBatch, OutsideTorch, PooledCritic, as_tensors, by_row
 from wsl_gym.sb3.policy import FlowPolicy
 from wsl_gym.scenario.scenario import Scenario
 
@@ -31,7 +31,7 @@ from wsl_gym.scenario.scenario import Scenario
 _SHARPNESS = 4.0
 
 
-class AdaptiveFeaturiser(nn.Module):
+class AdaptiveFeaturiser(OutsideTorch):
     """A flow's last feature says whether it is a stream."""
 
     def __init__(self, costs: CostWeights) -> None:
@@ -43,7 +43,7 @@ class AdaptiveFeaturiser(nn.Module):
 
     def forward(self, observations: Tensor, costs: np.ndarray | None = None) -> FlowBatch:
         """`costs` may give each lane its own weights."""
-        raw = as_batch(observations.detach().cpu().numpy())
+        raw = self.as_array(observations)
         require_raw(raw[:1], "a flow policy")
         packed = pack_features(raw, self.costs if costs is None else costs)
         kinds = view(raw).long_lived[packed.lanes, packed.rows]

@@ -1,6 +1,6 @@
 """Networks over the set of flows present. They compute nothing for empty rows."""
 
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import torch
@@ -15,6 +15,11 @@ from wsl_gym.errors import InputError
 EXCLUDED = -1e8
 # A feature that barely varies in training must not be magnified where it does vary.
 _LEAST_SPREAD = 0.25
+_NOT_A_GRAPH = (
+    "a flow policy makes its features outside torch, so it cannot be traced, scripted or exported "
+    "to ONNX. Save it with wsl_gym.sb3.export_policy, and run that file with wsl_gym.make_agent, "
+    "which needs no torch; or train a stock MlpPolicy, which does export"
+)
 
 
 class FlowBatch(NamedTuple):
@@ -43,7 +48,21 @@ def by_row(batch: FlowBatch, scores: Tensor) -> Tensor:
     return idle.index_put_((batch.lanes, batch.rows), scores)
 
 
-class Featuriser(nn.Module):
+class OutsideTorch(nn.Module):
+    """A module that computes in NumPy. A trace would keep its example's answers as constants."""
+
+    def as_array(self, observations: Tensor) -> np.ndarray:
+        # torch.export and today's ONNX exporter trace with fx, whose public test logs a warning.
+        by_fx = getattr(torch.fx._symbolic_trace, "_is_fx_tracing_flag", False)
+        if by_fx or torch.jit.is_tracing():
+            raise InputError(_NOT_A_GRAPH)
+        return as_batch(observations.detach().cpu().numpy())
+
+    def __prepare_scriptable__(self) -> NoReturn:
+        raise InputError(_NOT_A_GRAPH)
+
+
+class Featuriser(OutsideTorch):
     """Observations to features, shifted and scaled as `calibrate` last measured."""
 
     shift: Tensor
@@ -62,7 +81,7 @@ class Featuriser(nn.Module):
             self.scale.copy_(torch.as_tensor(1 / features.std(axis=0).clip(_LEAST_SPREAD)))
 
     def forward(self, observations: Tensor) -> FlowBatch:
-        packed = pack_features(as_batch(observations.detach().cpu().numpy()))
+        packed = pack_features(self.as_array(observations))
         batch = as_tensors(packed, observations, self.shift.device)
         batch.cells.sub_(self.shift[:CELL_FEATURES]).mul_(self.scale[:CELL_FEATURES])
         batch.flows.sub_(self.shift[CELL_FEATURES:]).mul_(self.scale[CELL_FEATURES:])

@@ -55,7 +55,7 @@ class RawFeaturiser(Featuriser):
 
     def forward(self, observations: Tensor) -> FlowBatch:
         # It changes every lane, so one is enough to look at.
-        require_raw(observations[:1].detach().cpu().numpy(), "a flow policy")
+        require_raw(self.as_array(observations)[:1], "a flow policy")
         return super().forward(observations)
 
 
