@@ -109,3 +109,27 @@ def test_equal_slot_weights_score_as_the_largest_rate_does():
 
     by_slot = wsl_gym.evaluate(lambda _: np.ones(8), STALE, 100, 10, 2, wrapper=SlotWeights)
     assert by_slot.cost == wsl_gym.evaluate(largest_rate, STALE, 100, 10, 2).cost
+
+
+def test_symmetric_slot_weights_stand_for_the_same_weights():
+    plain, centred = (
+        SlotWeights(gym.make("WSLCell-v0", scenario=STALE), symmetric)
+        for symmetric in (False, True)
+    )
+    centred = gym.make(centred.spec)
+    assert plain.action_space == gym.spaces.Box(0, 1, (8,))
+    assert centred.action_space == gym.spaces.Box(-1, 1, (8,))
+    np.testing.assert_equal(plain.reset(seed=0), centred.reset(seed=0))
+    for weights in np.random.default_rng(0).integers(9, size=(100, 8)) / 8:
+        np.testing.assert_equal(plain.step(weights), centred.step(2 * weights - 1))
+    with pytest.raises(InputError, match="8 weights from -1 to 1"):
+        centred.step([-1.5] * 8)
+
+
+@pytest.mark.parametrize("wrapper", [SlotWeights, wsl_gym.CandidateFlows])
+def test_a_wrapper_of_one_env_says_how_to_wrap_many(wrapper):
+    with pytest.raises(InputError, match=r"wraps a single env.*For many, use"):
+        wrapper(gym.make_vec("WSLCell-v0", 2))
+    envs = gym.make_vec("WSLCell-v0", 2, "sync", wrappers=[wrapper])
+    envs.reset(seed=0)
+    assert envs.step(envs.action_space.sample())[1].shape == (2,)

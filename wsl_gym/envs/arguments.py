@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from wsl_gym.engine.cells import Cells
-from wsl_gym.errors import InputError, check_keywords, check_names, whole_number
+from wsl_gym.errors import InputError, brief, check_keywords, check_names, whole_number
 from wsl_gym.limits import MAX_ENVS, MAX_SEED
 from wsl_gym.scenario.named import ScenarioLike, make_scenario, scenario_names
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
@@ -48,6 +49,13 @@ def make_cells(
     check_shown(resolved, wide)
     lanes = whole_number("num_envs", num_envs, 1, MAX_ENVS)
     return Cells(resolved, lanes, required_cap(resolved), wide)
+
+
+def require_single(env: Any, wrapper: str, for_many: str) -> None:
+    if not isinstance(env, gym.Env):
+        raise InputError(
+            f"{wrapper} wraps a single env, not {brief(env)}. For many, use {for_many}"
+        )
 
 
 def checked_render_mode(mode: str | None) -> str | None:

@@ -12,6 +12,7 @@ from wsl_gym.engine.cells import checked_actions
 from wsl_gym.engine.jit import inline, kernel
 from wsl_gym.engine.layout import place_in
 from wsl_gym.engine.reading import rows_shown, value_at
+from wsl_gym.envs.arguments import require_single
 from wsl_gym.envs.features import (
     CELL_FEATURES,
     FLOW_FEATURES,
@@ -55,6 +56,7 @@ class CandidateFlows(
     """
 
     def __init__(self, env: gym.Env[Observation, Any], reward_scale: float = 0.01) -> None:
+        require_single(env, "CandidateFlows", "VectorCandidateFlows, or sb3.VecCandidateFlows")
         gym.utils.RecordConstructorArgs.__init__(self, reward_scale=reward_scale)
         super().__init__(env)
         self.observation_space = candidate_space()

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from wsl_gym.engine.arrays import Floats
+from wsl_gym.envs.arguments import require_single
 from wsl_gym.envs.observation import Observation, view
 from wsl_gym.errors import InputError, brief
 
@@ -16,10 +17,21 @@ class SlotWeights(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Rec
 
     Each block goes to the largest weight × reported rate among the flows with bits left; of
     equals, to the one with the larger rate. A weight stays with its flow as rows move up.
+
+    With `symmetric`, an action a runs from -1 to 1 and stands for the weight (a + 1) / 2. That
+    suits a Gaussian policy, such as PPO's, whose first samples are centred on 0.
     """
 
-    def __init__(self, env: gym.Env[Observation, Any]) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
+    _lowest = 0
+
+    def __init__(self, env: gym.Env[Observation, Any], symmetric: bool = False) -> None:
+        require_single(
+            env,
+            "SlotWeights",
+            'gym.make_vec("WSLCell-v0", 8, "sync", wrappers=[SlotWeights]), or with '
+            'Stable-Baselines3, make_vec_env("WSLCell-v0", 8, wrapper_class=SlotWeights)',
+        )
+        gym.utils.RecordConstructorArgs.__init__(self, symmetric=symmetric)
         super().__init__(env)
         if (env.observation_space, env.action_space) != (
             env.unwrapped.observation_space,
@@ -27,7 +39,8 @@ class SlotWeights(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Rec
         ):
             raise InputError("SlotWeights needs the env's own spaces, so apply it before others")
         self._rows = len(view(np.zeros(env.observation_space.shape or ())).rows)
-        self.action_space = gym.spaces.Box(0, 1, (self._rows,), np.float32)
+        self._lowest = -1 if symmetric else 0
+        self.action_space = gym.spaces.Box(self._lowest, 1, (self._rows,), np.float32)
         self._observation = np.zeros(env.observation_space.shape or (), np.float32)
 
     def reset(
@@ -50,8 +63,9 @@ class SlotWeights(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Rec
                 weights = np.append(np.delete(weights, row), 0)
 
     def _checked(self, action: Any) -> Floats:
+        low = self._lowest
         with suppress(TypeError, ValueError):
-            weights = np.array(action, np.float64)
-            if weights.shape == (self._rows,) and ((weights >= 0) & (weights <= 1)).all():
-                return weights
-        raise InputError(f"an action is {self._rows} weights from 0 to 1, not {brief(action)}")
+            given = np.array(action, np.float64)
+            if given.shape == (self._rows,) and ((given >= low) & (given <= 1)).all():
+                return (given - low) / (1 - low)
+        raise InputError(f"an action is {self._rows} weights from {low} to 1, not {brief(action)}")
