@@ -30,6 +30,7 @@ from wsl_gym.sb3.normalisation import normaliser_of, read_normaliser, saved_norm
 from wsl_gym.sb3.zoo import zoo_run_of
 
 Stages = list[Normaliser | FrameStack]
+_ENV_WITH_ID = re.compile(r"<\w+<[^<>\s]+>>")  # without an id it is <Env instance>
 
 
 def trained_view(
@@ -82,8 +83,8 @@ def _inspect(env: Any) -> tuple[int, list[type | str]]:
     elif isinstance(env, SubprocVecEnv) and not env.closed and not env.waiting:
         # An env prints as <Outer<Inner<Env>>>, and unlike the env, that can always be sent here.
         for text in env.env_method("__str__"):
-            names = re.findall(r"<(\w+)(?=<)", text)
-            wrappers += [_class_named(name) for name in names if name != "DownlinkEnv"]
+            around = _ENV_WITH_ID.sub("<>", text)
+            wrappers += map(_class_named, re.findall(r"<(\w+)(?=<)", around))
     return frames, list(dict.fromkeys(wrappers))
 
 
