@@ -1,11 +1,18 @@
+import re
+import warnings
+from contextlib import closing
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.vec_env import DummyVecEnv
+from sb3_contrib import TQC, CrossQ
+from stable_baselines3 import DDPG, PPO, SAC, TD3
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import wsl_gym
-from wsl_gym import Scenario, SlotWeights
+from wsl_gym import InputError, Scenario, SlotWeights
+from wsl_gym.envs.cell import CellEnv
 from wsl_gym.sb3 import CellVecEnv, Recipe, train
 from wsl_gym.sb3.learner import _WideWarmStarted
 
@@ -37,8 +44,38 @@ def test_stock_algorithms_learn_slot_weights_and_are_scored_as_they_play(algorit
     assert result.cost.mean == pytest.approx(np.mean(costs))
 
 
+@pytest.mark.parametrize("algorithm", [SAC, TD3, DDPG, TQC, CrossQ])
+def test_a_zip_with_continuous_actions_scores_as_its_model(algorithm, tmp_path):
+    wrapper, path = partial(SlotWeights, symmetric=True), tmp_path / "model.zip"
+    env = wrapper(gym.make("WSLCell-v0", scenario=STALE))
+    model = algorithm("MlpPolicy", env, buffer_size=9, seed=0, policy_kwargs={"net_arch": [8]})
+    model.save(path)
+    run = {"slots": 30, "warmup": 0, "seeds": 1}
+    live, saved = wsl_gym.compare([model, path], STALE, wrapper=wrapper, **run)
+    assert live.cost == saved.cost
+    for other in (None, SlotWeights):
+        with pytest.raises(InputError, match=r"actions in Box\(-1, 1.*wrapper="):
+            wsl_gym.evaluate(path, STALE, wrapper=other, **run)
+
+
+class Slower(gym.Wrapper):
+    def step(self, action):
+        return self.env.step(action)
+
+
+@pytest.mark.parametrize("registered", [True, False])
+def test_in_subprocesses_only_true_wrappers_draw_a_warning(registered):
+    plain = partial(gym.make, "WSLCell-v0") if registered else CellEnv
+    for wrapper, expected in [(gym.Wrapper, []), (Slower, ["trained through Slower and"])]:
+        envs = SubprocVecEnv([lambda w=wrapper: w(plain(scenario=STALE))], "fork")
+        with closing(envs), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            wsl_gym.make_agent(PPO("MlpPolicy", envs, device="cpu")).prepare(STALE)
+        assert re.findall(r"trained through .*? and", str([*map(str, caught)])) == expected
+
+
 def test_a_warm_start_is_counted_in_slots():
-    env = _WideWarmStarted(1, STALE, seed=0, max_episode_steps=None)
+    env = _WideWarmStarted(1, STALE, seed=0, max_episode_steps=-1)
     env.baselines, env.warm_start = [wsl_gym.make_agent("pf")], 10
     env.reset()
     assert env._lanes.blocks[0].cells.state.cells["slot"].tolist() == [10]

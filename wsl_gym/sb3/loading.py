@@ -5,8 +5,8 @@ import json
 import zipfile
 from typing import Any
 
-from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
-from stable_baselines3 import A2C, DQN, PPO
+from sb3_contrib import ARS, QRDQN, TQC, TRPO, CrossQ, MaskablePPO, RecurrentPPO
+from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from wsl_gym.errors import InputError
@@ -41,8 +41,12 @@ def _algorithm_of(data: dict[str, dict[str, str]]) -> type[BaseAlgorithm]:
     policy = data["policy_class"].get("__module__", "")
     if "exploration_rate" in data:
         return QRDQN if "qrdqn" in policy or "n_quantiles" in data else DQN
-    if "buffer_size" in data:
-        raise InputError("it has continuous actions: load it yourself, and pass the model")
+    if "top_quantiles_to_drop_per_net" in data:
+        return TQC
+    if "target_entropy" in data:
+        return CrossQ if "policy_delay" in data else SAC
+    if "policy_delay" in data:
+        return TD3  # of which DDPG is a special case
     if "n_delta" in data:
         return ARS
     if "recurrent" in policy or "_last_lstm_states" in data:
