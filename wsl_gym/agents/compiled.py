@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,10 @@ from wsl_gym.errors import InputError, whole_number
 from wsl_gym.limits import MAX_SEED
 from wsl_gym.scenario.scenario import Scenario
 
+Shown = tuple[Observation, Ints]  # one observation, and the source of each row's flow
+# In the user's own loop, a rule is checked at each of its first calls, and then now and again.
+_FIRST_CHECKS, _CALLS_BETWEEN_CHECKS, _LANES_CHECKED = 32, 256, 8
+
 
 class CompiledAgent(Agent):
     """Ties depend only on `seed`, the lane and the number of decisions so far.
@@ -30,6 +34,8 @@ class CompiledAgent(Agent):
     effort = 1
     # The package's own agents give a row, with a warning, for an array that is no observation.
     forgives_noise = True
+    # Only such code is checked against its Python.
+    has_users_code = False
 
     # For a shipped policy: the settings of a scenario that its training never met.
     untrained_for: Callable[[Scenario], list[str]] | None = None
@@ -64,6 +70,13 @@ class CompiledAgent(Agent):
             return [f"This policy was not trained with {' or '.join(new)}. Train one that is."]
         return super().cautions(scenario)
 
+    def draws_at_random(self) -> bool:
+        """Whether its code draws from Numba's own generators, apart from breaking ties."""
+        return False
+
+    def verify(self, observations: Iterable[Shown], scenario: Scenario | None) -> None:
+        """Raise if, for these, the user's compiled code does not answer as its Python does."""
+
     def choose(self, observations: Observation, truth: Truth | None) -> NDArray[np.int64]:
         observations = as_batch(observations)
         lanes, rows = len(observations), row_count(observations)
@@ -71,7 +84,10 @@ class CompiledAgent(Agent):
         sources = np.empty((lanes, 0), np.int64)
         if self.oracle and truth is not None:
             sources = _checked_sources(truth, (lanes, rows))
-        numbers, decide = self.numbers(truth and truth.scenario), self.decider().decide_batch
+        scenario, calls = truth and truth.scenario, self._decisions
+        decide, numbers = self.decider().decide_batch, self.numbers(scenario)
+        if self.has_users_code and (calls < _FIRST_CHECKS or calls % _CALLS_BETWEEN_CHECKS == 0):
+            self.verify(zip(observations[:_LANES_CHECKED], sources, strict=False), scenario)
         actions, scratch = np.empty(lanes, np.int64), self.scratch(rows)
         ties = (np.uint64(self.seed), self._decisions)
         try:

@@ -1,5 +1,6 @@
 """A stable rule that takes over from any agent in a crowded cell, or when a stream starves."""
 
+from collections.abc import Iterable
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.agents.baselines import wslo_at_peak
-from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.compiled import CompiledAgent, Shown
 from wsl_gym.agents.decide import Decider
 from wsl_gym.agents.protocol import Agent, Outer
 from wsl_gym.agents.rules import named_with
@@ -82,6 +83,10 @@ class CompiledGuard(CompiledAgent, Outer):
         self.agent, self.limits, self.oracle = agent, limits, agent.oracle
         self.effort, self.forgives_noise = agent.effort, agent.forgives_noise
 
+    @property
+    def has_users_code(self) -> bool:  # type: ignore[override]
+        return self.agent.has_users_code
+
     def around(self, agent: Agent) -> Agent:
         return guard(agent, self.limits._asdict())
 
@@ -94,11 +99,14 @@ class CompiledGuard(CompiledAgent, Outer):
     def work_size(self, rows: int) -> int:
         return max(self.agent.work_size(rows), 1)
 
+    def draws_at_random(self) -> bool:
+        return self.agent.draws_at_random()
+
+    def verify(self, observations: Iterable[Shown], scenario: Scenario | None) -> None:
+        self.agent.verify(observations, scenario)
+
     def blame(self, error: Exception) -> None:
         self.agent.blame(error)
-
-    def fingerprint(self) -> str:
-        return f"{self.name} {self.agent.fingerprint()}"
 
 
 class _Fallback(CompiledAgent):

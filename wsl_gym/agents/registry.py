@@ -59,6 +59,7 @@ class Baseline(RuleAgent):
     """A rule that ships with the package, so that its name stands for its code."""
 
     forgives_noise = True
+    has_users_code = False
 
     def decider(self) -> Decider:
         return self.form.decider(tuple(self.values.values()), label=self.title)

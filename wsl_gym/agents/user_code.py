@@ -1,168 +1,184 @@
-"""Compiling a plain function, with those that it calls, and saying briefly why it failed."""
+"""Two fresh copies of a user's function and of those that it calls: compiled, and in Python."""
 
-import linecache
-import re
+import math
 import uuid
-from collections.abc import Callable, Hashable, Iterator
-from functools import lru_cache
-from types import CellType, CodeType, FunctionType, ModuleType
+from collections.abc import Callable
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
+from numba.core.registry import cpu_target
 
-from wsl_gym.agents.link_facts import FlowTruth
+from wsl_gym.agents.python_semantics import FloatPowers, WholePowers
+from wsl_gym.agents.rule_errors import explain
+from wsl_gym.agents.rule_errors import located as located
+from wsl_gym.agents.surroundings import (
+    Helper,
+    Surroundings,
+    contents,
+    defaults_of,
+    globals_in,
+    helper_of,
+    is_own_module,
+    names_in,
+)
 from wsl_gym.engine.jit import rule_code
-from wsl_gym.engine.layout import Cell, Flow
-from wsl_gym.errors import InputError, check_names, printable
+from wsl_gym.errors import InputError
 
-# Numba has its own versions of these packages' functions, and their constants do not change.
-_LIBRARIES = ("numpy", "numba", "math", "cmath", "random", "operator", "builtins", "scipy")
-_KINDS: dict[str, Any] = {"Flow": Flow, "Record": Flow, "Cell": Cell, "FlowTruth": FlowTruth}
-_UNKNOWN_FIELD = re.compile(r"Unknown attribute '(\w+)' of type .*?(Flow\w*|Cell|Record)\(")
+Function = Callable[..., Any]
+# Compiled, these give infinity or NaN as NumPy does, where Python would raise.
+_NEVER_RAISING = ("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "sinh", "cosh", "pow")
 
 
-def snapshot(value: Any, names: tuple[str, ...] = (), seen: tuple[int, ...] = ()) -> Hashable:
-    """All that compiling a function would freeze: its code, its callees', and their constants.
-
-    `names` are the attributes that may be read of a module.
-    """
-    if id(value) in seen:
-        return None
-    seen = (*seen, id(value))
-    if function := _own_function(value):
-        names = _names_in(function.__code__)
-        outside = [function.__globals__[name] for name in names if name in function.__globals__]
-        outside += [_contents(cell) for cell in function.__closure__ or ()]
-        outside += function.__defaults__ or ()
-        return function.__code__, *(snapshot(each, names, seen) for each in outside)
-    if _is_own_module(value):
-        return tuple(snapshot(vars(value).get(name), names, seen) for name in names)
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.shape, value.tobytes()
-    if isinstance(value, tuple):
-        return type(value), *(snapshot(each, names, seen) for each in value)
-    return (type(value), value) if isinstance(value, Hashable) else id(value)
+def snapshot(value: Any) -> Any:
+    """All that compiling a function would freeze."""
+    return Surroundings(value).frozen
 
 
 def unchecked(function: FunctionType, arguments: tuple[Any, ...], result: str) -> Any:
-    """`function`, to be compiled with its caller, which passes all arguments by position."""
-    if numba.config.DISABLE_JIT:
-        return _copy(function, function.__globals__, function.__closure__)
-    return _compilable(function, (), {})
+    """The package's own `function`, to be compiled with its caller."""
+    return in_python(function) if numba.config.DISABLE_JIT else _Compiled().of(function)
 
 
-def checked(function: FunctionType, arguments: tuple[Any, ...], result: str) -> Callable[..., Any]:
-    """The same, compiled now for arguments like these. It must return "a number" or "a row"."""
-    dispatcher = unchecked(function, arguments, result)
+def checked(function: FunctionType, arguments: tuple[Any, ...], result: str) -> Function:
+    """A user's, compiled now for arguments like these. It must return "a number" or "a row"."""
     if numba.config.DISABLE_JIT:
-        return dispatcher
-    try:
-        dispatcher.compile(tuple(map(numba.typeof, arguments)))
-    except Exception as error:  # Numba raises many kinds for code that it cannot take
-        raise InputError(_explain(function, str(error))) from None
-    returned = dispatcher.nopython_signatures[0].return_type
+        return in_python(function)
     allowed = (numba.types.Float, numba.types.Boolean) if result == "a number" else ()
-    if not isinstance(returned, (numba.types.Integer, *allowed)):
-        cause = f"it must return {result} on every path, not {returned}"
-        raise InputError(located(function, None, cause))
-    dispatcher.disable_compile()
-    return dispatcher
-
-
-def located(function: FunctionType, line: int | None, cause: str) -> str:
-    code = function.__code__
-    line = line or code.co_firstlineno
-    source = linecache.getline(code.co_filename, line, function.__globals__).strip()
-    where = f"{code.co_filename}, line {line}" + (f" ({source[:100]})" if source else "")
-    return printable(f"rule {function.__name__}: {where}: {cause}")
-
-
-def _compilable(value: Any, names: tuple[str, ...], done: dict[int, Any]) -> Any:
-    """`value`, with a fresh compiled copy in place of every function of the user's in it."""
-    if id(value) in done:
-        return done[id(value)]
-    if _is_own_module(value):
-        module = done[id(value)] = ModuleType(value.__name__)
-        for name in vars(value).keys() & names:
-            setattr(module, name, _compilable(getattr(value, name), names, done))
-        del done[id(value)]  # another function may read other names of it
-        return module
-    function = _own_function(value)
-    if function is None:
-        return value
-    names, scope = _names_in(function.__code__), dict(function.__globals__)
-    cells = tuple(CellType() for _ in function.__closure__ or ())
-    copy = _copy(function, scope, cells, by_position=not done)
-    # Machine code is linked by name, and must not be taken for cached code of the same name.
-    copy.__qualname__ += f"_{uuid.uuid4().hex}"
-    done[id(value)] = rule_code(copy)
-    scope.update({name: _compilable(scope[name], names, done) for name in scope.keys() & names})
-    for cell, original in zip(cells, function.__closure__ or (), strict=True):
-        cell.cell_contents = _compilable(_contents(original), names, done)
-    return done[id(value)]
-
-
-def _copy(
-    function: FunctionType, scope: dict[str, Any], cells: Any, by_position: bool = True
-) -> FunctionType:
-    code, defaults = function.__code__, function.__defaults__
-    if by_position and code.co_kwonlyargcount:
-        count = code.co_argcount + code.co_kwonlyargcount
-        code, defaults = code.replace(co_argcount=count, co_kwonlyargcount=0), None
-    copy = FunctionType(code, scope, function.__name__, defaults, cells)
-    copy.__kwdefaults__ = None if by_position else function.__kwdefaults__
-    return copy
-
-
-def _own_function(value: Any) -> FunctionType | None:
-    """The Python function behind a plain function, a jitted one or another rule."""
-    if is_jitted(value):
-        value = value.py_func
-    elif hasattr(type(value), "rule_function"):
-        value = value.rule_function
-    if isinstance(value, FunctionType) and (value.__module__ or "").split(".")[0] not in _LIBRARIES:
-        return value
-    return None
-
-
-def _is_own_module(value: Any) -> bool:
-    return isinstance(value, ModuleType) and value.__name__.split(".")[0] not in _LIBRARIES
-
-
-def _contents(cell: CellType) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:  # not assigned yet
-        return None
-
-
-@lru_cache(maxsize=1024)
-def _names_in(code: CodeType) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for part in _nested(code) for name in part.co_names))
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
-
-
-def _explain(function: FunctionType, report: str) -> str:
-    """Numba's report runs to pages. Keep its first cause, and the first line of the user's."""
-    report = re.sub(r"\x1b\[[\d;]*m", "", report)
-    causes = (line for line in report.splitlines() if line.strip() and "Failed in " not in line)
-    cause = next(causes, "").strip().rstrip(":")[:160]
-    if unknown := _UNKNOWN_FIELD.search(report):
+    for pipeline in FloatPowers, WholePowers:
         try:
-            check_names([unknown[1]], _KINDS[unknown[2]]._fields, "column")
-        except InputError as error:
-            cause = str(error)
-    else:
-        cause = f"Numba cannot compile this ({cause}). A rule may use numbers, math and NumPy"
-    code = function.__code__
-    own_file = re.escape(code.co_filename.replace("\\", "/").rsplit("/", 1)[-1])
-    line = re.search(rf'{own_file}(?:", line | \()(\d+)', report)
-    return located(function, int(line[1]) if line else None, cause)
+            dispatcher = _Compiled(pipeline_class=pipeline).of(function)
+            dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        except InputError:
+            raise
+        except Exception as error:  # Numba raises many kinds for code that it cannot take
+            fault = explain(function, str(error))
+            continue
+        returned = dispatcher.nopython_signatures[0].return_type
+        if isinstance(returned, (numba.types.Integer, *allowed)):
+            dispatcher.disable_compile()
+            return dispatcher
+        fault = located(function, None, f"it must return {result} on every path, not {returned}")
+    raise InputError(fault)
+
+
+def in_python(function: FunctionType) -> Function:
+    """As it reads now. Its jitted helpers run as Python too, since they freeze what they read."""
+    return _Interpreted().of(function)
+
+
+class _Copies:
+    """Puts a fresh copy in place of every function of the user's."""
+
+    def __init__(self) -> None:
+        self._done: dict[int, Any] = {}
+
+    def of(self, value: Any, names: tuple[str, ...] = ()) -> Any:
+        if id(value) in self._done:
+            return self._done[id(value)]
+        if isinstance(value, tuple):
+            return getattr(value, "_make", tuple)(self.of(each, names) for each in value)
+        if is_own_module(value) or value is math:
+            module = self._done[id(value)] = ModuleType(value.__name__)
+            for name in vars(value).keys() & names:
+                setattr(module, name, self.of(getattr(value, name), names))
+            del self._done[id(value)]  # another function may read other names of it
+            return module
+        helper = helper_of(value)
+        if helper is None:
+            return self._foreign(value)
+        function = helper.function
+        names, scope = names_in(function.__code__), dict(function.__globals__)
+        cells = tuple(CellType() for _ in function.__closure__ or ())
+        made = self._done[id(value)] = self._wrap(_copy(helper, scope, cells), helper)
+        for name in scope.keys() & globals_in(function.__code__):
+            scope[name] = self.of(scope[name], names)
+        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            cell.cell_contents = self.of(contents(original), names)
+        self._finish(made, helper)
+        return made
+
+    def _wrap(self, copy: FunctionType, helper: Helper) -> Any:
+        return copy
+
+    def _finish(self, made: Any, helper: Helper) -> None:
+        """Once the functions that it calls are in place."""
+
+    def _foreign(self, value: Any) -> Any:
+        return value
+
+
+class _Compiled(_Copies):
+    def __init__(self, **options: Any) -> None:
+        super().__init__()
+        self._options = options
+
+    def _wrap(self, copy: FunctionType, helper: Helper) -> Any:
+        # Machine code is linked by name, and must not be taken for cached code of the same name.
+        copy.__qualname__ += f"_{uuid.uuid4().hex}"
+        if helper.elementwise:
+            return numba.vectorize(copy)
+        return rule_code(copy, locals=dict(helper.local_types), **self._options)
+
+    def _finish(self, made: Any, helper: Helper) -> None:
+        for signature in helper.signatures:
+            (made.add if helper.elementwise else made.compile)(signature)
+        if helper.signatures:
+            made.disable_compile()
+
+
+class _Interpreted(_Copies):
+    def _wrap(self, copy: FunctionType, helper: Helper) -> Any:
+        call = _converting(copy, helper.signatures) if helper.signatures else copy
+        if not helper.elementwise:
+            return call
+        for_arrays = np.vectorize(call)
+        return lambda *given: (for_arrays if any(map(np.ndim, given)) else call)(*given)
+
+    def _foreign(self, value: Any) -> Any:
+        name = getattr(value, "__name__", None)
+        if name not in _NEVER_RAISING or value is not getattr(math, name):
+            return value
+
+        def never_raising(*numbers: float) -> float:
+            try:
+                return value(*numbers)
+            except (ValueError, OverflowError):
+                return float(getattr(np, name.replace("pow", "power"))(*map(float, numbers)))
+
+        return never_raising
+
+
+def _copy(helper: Helper, scope: dict[str, Any], cells: tuple[CellType, ...]) -> FunctionType:
+    """Numba takes no keyword-only arguments, so they become ordinary ones."""
+    code, defaults = helper.function.__code__, defaults_of(helper)
+    names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    first = next((place for place, name in enumerate(names) if name in defaults), len(names))
+    code = code.replace(co_argcount=len(names), co_kwonlyargcount=0)
+    return FunctionType(
+        code,
+        scope,
+        helper.function.__name__,
+        tuple(map(defaults.get, names[first:])) or None,
+        cells,
+    )
+
+
+def _converting(function: FunctionType, signatures: tuple[Any, ...]) -> Function:
+    """It converts numbers on the way in and out, as its declared signatures do."""
+
+    def call(*given: Any, **named: Any) -> Any:
+        given += tuple(named[name] for name in function.__code__.co_varnames if name in named)
+        chosen = signatures[0]
+        if len(signatures) > 1:
+            kinds = tuple(map(numba.typeof, given))
+            chosen = cpu_target.typing_context.resolve_overload(None, signatures, kinds, {})
+        return _convert(chosen.return_type, function(*map(_convert, chosen.args, given)))
+
+    return call
+
+
+def _convert(kind: Any, value: Any) -> Any:
+    is_number = isinstance(kind, numba.types.Number | numba.types.Boolean)
+    return np.array(value).astype(str(kind)).item() if is_number else value

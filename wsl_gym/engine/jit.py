@@ -42,10 +42,10 @@ def arithmetic(function: Function) -> Function:
     return cast(Function, register_jitable(fastmath=reordering, **_OPTIONS)(function))
 
 
-def rule_code(function: Function) -> Function:
+def rule_code(function: Function, **more: Any) -> Function:
     """Code that may be anyone's: it can allocate and raise, and its indices are checked."""
     options = {**_OPTIONS, "_nrt": True, "boundscheck": True, "forceinline": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**options, **more)(function))
 
 
 def or_for_tuples(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.compiled import CompiledAgent, Shown
 from wsl_gym.agents.decide import UNDECIDED, Scratch, highest, tie_bits
 from wsl_gym.engine.addresses import call_at
 from wsl_gym.engine.arrays import Bits, Floats
@@ -49,12 +49,23 @@ class CompiledRun(Run):
                 (most, self._work),
             )
         except Exception as error:
+            self.verify_now()  # Python can say which line and which flow
             self._agent.blame(error)
             raise
         if played == UNDECIDED:
-            seen = cells.order_all(HOLD, new_outputs(1, cells.rows, wide=True))
-            raise self._agent.nan_error(seen.observation[0], self._scratch.scores)
+            self.verify_now()
+            raise self._agent.nan_error(self.shown()[0], self._scratch.scores)
         return played
+
+    def shown(self) -> Shown:
+        """The cell as it is now."""
+        rows = max(1, len(self.cells.scenario.streams) + self.cells.state.cells[0].short_flows)
+        seen = self.cells.order_all(HOLD, new_outputs(1, rows, wide=True))
+        return seen.observation[0], self.cells.truth().sources[0, :rows].copy()
+
+    def verify_now(self) -> None:
+        if self._agent.has_users_code:
+            self._agent.verify([self.shown()], self.cells.scenario)
 
 
 def compile_loop(agent: CompiledAgent, scenario: Scenario) -> None:

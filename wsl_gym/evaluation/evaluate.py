@@ -10,6 +10,7 @@ from typing import Any
 
 from wsl_gym import limits
 from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.generators import seed_compiled_draws
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.spec import agent_through
 from wsl_gym.agents.wrapped import WrappedAgent, Wrapper
@@ -19,6 +20,7 @@ from wsl_gym.evaluation.cautions import warn_about
 from wsl_gym.evaluation.compiled_run import CompiledRun, compile_loop
 from wsl_gym.evaluation.recording import check_record_size
 from wsl_gym.evaluation.result import Protocol, Result
+from wsl_gym.evaluation.rule_sample import check_rule
 from wsl_gym.evaluation.runs import Played
 from wsl_gym.evaluation.summary import summarise
 from wsl_gym.evaluation.wrapped_run import WrappedRun
@@ -27,6 +29,8 @@ from wsl_gym.scenario.scenario import Scenario
 
 Seeds = int | Iterable[int]
 Progress = Callable[[int], None]
+# A long run reaches ages and backlogs that the sample before it cannot, so its end is checked too.
+_ENDS_CHECKED = 4
 
 
 def make_protocol(
@@ -130,9 +134,16 @@ def _run_in_threads(
 
     def play_seed(seed: int) -> Played:
         run = CompiledRun(agent, scenario, seed, protocol.flow_limit)
-        return run.play(protocol.warmup, protocol.slots, report, record)
+        if draws:
+            seed_compiled_draws(agent.seed + seed)
+        played = run.play(protocol.warmup, protocol.slots, report, record)
+        if seed in protocol.seeds[:_ENDS_CHECKED]:
+            run.verify_now()
+        return played
 
     compile_loop(agent, scenario)
+    check_rule(agent, scenario)
+    draws = agent.draws_at_random()
     with ThreadPoolExecutor(min(workers, len(protocol.seeds))) as pool:
         try:
             return Played.joined(list(pool.map(play_seed, protocol.seeds)))

@@ -1,0 +1,114 @@
+"""A Numba compiler that keeps Python's meaning in two places where Numba's own is a quiet 0.
+
+Those are a whole number to a negative power, and a variable that is read before it is set.
+"""
+
+import operator
+from typing import Any
+
+from numba.core import analysis, compiler, ir, ir_utils, types
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.untyped_passes import InlineClosureLikes
+from numba.extending import overload
+
+from wsl_gym.agents.surroundings import names_used_by
+from wsl_gym.engine.jit import rule_code
+
+
+def _power_operator(of_whole_numbers: Any) -> Any:
+    def power(base: Any, exponent: Any) -> Any:
+        return base**exponent
+
+    def choose(base: Any, exponent: Any) -> Any:
+        whole = all(isinstance(each, types.Integer | types.Boolean) for each in (base, exponent))
+        return of_whole_numbers if whole else power
+
+    overload(power, {"forceinline": True, "error_model": "numpy"}, strict=False)(choose)
+    return power
+
+
+def _as_float(base: int, exponent: int) -> float:
+    return float(base) ** exponent
+
+
+def _as_whole(base: int, exponent: int) -> int:
+    if exponent < 0 or abs(float(base)) ** exponent >= 2.0**63:
+        raise ValueError("a power of whole numbers is a fraction or too large; write 2.0 for 2")
+    return base**exponent
+
+
+class FloatPowers(compiler.CompilerBase):
+    """A power of whole numbers is a float, which is right for any exponent."""
+
+    power = staticmethod(_power_operator(_as_float))
+
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_AsInPython, InlineClosureLikes)
+        passes.finalize()
+        return [passes]
+
+
+class WholePowers(FloatPowers):
+    """For code that needs such a power to be whole, as an index must be. It raises if it is not."""
+
+    power = staticmethod(_power_operator(_as_whole))
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _AsInPython(FunctionPass):
+    _name = "wsl_gym_as_in_python"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        blocks = state.func_ir.blocks
+        for block in blocks.values():
+            for value in (statement.value for statement in block.find_insts(ir.Assign)):
+                if isinstance(value, ir.Expr) and value.op == "binop" and value.fn is operator.pow:
+                    value.fn = state.pipeline.power
+                elif isinstance(value, ir.Global) and value.value is pow:
+                    value.value = state.pipeline.power
+        for name in _perhaps_unset(blocks, state.func_id.code):
+            _check_before_reading(blocks, name)
+        state.func_ir._definitions = ir_utils.build_definitions(blocks)
+        return True
+
+
+def _perhaps_unset(blocks: dict[int, Any], code: Any) -> list[str]:
+    """The variables that some path from the start reads before it sets them."""
+    uses = analysis.compute_use_defs(blocks)
+    graph = analysis.compute_cfg_from_blocks(blocks)
+    needed = {label: set(names) for label, names in uses.usemap.items()}
+    for _ in blocks:
+        for label, names in needed.items():
+            for following, _ in graph.successors(label):
+                names |= needed[following] - uses.defmap[label]
+    # From Python 3.12, a comprehension puts its variable aside whether or not that is set.
+    own = {*code.co_varnames} - {*names_used_by("LOAD_FAST_AND_CLEAR", code)}
+    return sorted(name for name in needed[min(blocks)] if name.partition(".")[0] in own)
+
+
+def _check_before_reading(blocks: dict[int, Any], name: str) -> None:
+    message = f"the variable {name.partition('.')[0]!r} is read before it has a value"
+
+    @rule_code
+    def require(is_set: bool) -> None:
+        if not is_set:
+            raise UnboundLocalError(message)
+
+    first = blocks[min(blocks)]
+    is_set, check, answer = (first.scope.redefine(f"$set_{part}", first.loc) for part in "abc")
+    for block in blocks.values():
+        body, block.body = block.body, []
+        for statement in body:
+            at, assigns = statement.loc, isinstance(statement, ir.Assign)
+            sets = assigns and statement.target.name == name
+            if [variable.name for variable in statement.list_vars()].count(name) > sets:
+                block.append(ir.Assign(ir.Expr.call(check, [is_set], (), at), answer, at))
+            block.append(statement)
+            if sets:
+                block.append(ir.Assign(ir.Const(True, at), is_set, at))
+    first.prepend(ir.Assign(ir.Const(False, first.loc), is_set, first.loc))
+    first.prepend(ir.Assign(ir.Global("require", require, first.loc), check, first.loc))

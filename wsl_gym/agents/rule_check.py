@@ -1,0 +1,121 @@
+"""Checking that a compiled rule answers as its own Python does."""
+
+import errno
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from types import FunctionType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wsl_gym.agents.rule_errors import last_line, located
+from wsl_gym.agents.user_code import in_python
+from wsl_gym.engine.layout import Cell, Flow
+from wsl_gym.errors import InputError
+
+_MOST_SECONDS = 0.1
+# Loose enough for tables of float32, with which Python computes less exactly than Numba does.
+_RELATIVE, _OF_A_TYPICAL_INDEX = 1e-5, 1e-6
+_NUDGES, _FLAGS = 4, ("present", "long_lived", "can_finish", "at_best")
+
+
+class Question(NamedTuple):
+    """One call of a rule's function. `flows` is a Flow, or a row rule's array."""
+
+    function: Any
+    flows: Any
+    cell: Cell
+    rest: tuple[Any, ...]
+
+
+class Checker:
+    """`compiled` holds each function's compiled form, and `names` all that its code mentions."""
+
+    def __init__(self, compiled: Mapping[FunctionType, Any], names: set[str]) -> None:
+        self._names = names
+        self._python = {function: in_python(function) for function in compiled}
+        # Past the dispatcher, which takes far longer to type a Flow than the rule takes to run.
+        self._compiled = {
+            function: next(iter(dispatcher.overloads.values())).entry_point
+            for function, dispatcher in compiled.items()
+        }
+
+    def check(self, questions: Iterable[Question]) -> None:
+        """Raise at the first difference, among as many questions as there is time for."""
+        answered, deadline = [], time.thread_time() + _MOST_SECONDS
+        with np.errstate(all="ignore"):
+            for question in questions:
+                answered.append((question, *self._answers(question)))
+                if time.thread_time() > deadline:
+                    break
+            sizes = [abs(each) for _, each, _ in answered if 0 < abs(each) < np.inf]
+            slack = _OF_A_TYPICAL_INDEX * np.median(sizes or 0)
+            for question, python, compiled in answered:
+                # Rounding, or a sort's order, may tip a tie. That does not survive a nudge.
+                if _differ(python, compiled, slack) and all(
+                    _differ(*self._answers(nudged), slack) for nudged in _nudged(question)
+                ):
+                    raise self._difference(question, python, compiled)
+
+    def _answers(self, question: Question) -> tuple[Any, Any]:
+        """Python's and the compiled one. Python has none for 1 / 0 or 10.0**400."""
+        try:
+            try:
+                python = _ask(self._python[question.function], question)
+            except ArithmeticError as error:
+                if not isinstance(error, ZeroDivisionError) and error.args[:1] != (errno.ERANGE,):
+                    raise
+                python = None
+            compiled = _ask(self._compiled[question.function], question)
+        except Exception as error:
+            cause = f"it raised {type(error).__name__}: {error}, for {self._shown(question)}"
+            where = last_line(question.function, error)
+            raise InputError(located(question.function, where, cause)) from error
+        return compiled if python is None else python, compiled
+
+    def _difference(self, question: Question, python: Any, compiled: Any) -> InputError:
+        cause = (
+            f"it gives {compiled:.9g} when compiled, but {python!r:.30} in Python, for "
+            f"{self._shown(question, python, compiled)}. Compiled, whole numbers wrap round at "
+            "2**63 and keep their type; write such numbers as floats"
+        )
+        return InputError(located(question.function, None, cause))
+
+    def _shown(self, question: Question, *rows: Any) -> str:
+        flows = question.flows
+        if isinstance(flows, Flow):
+            parts = [f"the flow with {self._values(flows) or self._values(flows, Flow._fields)}"]
+        else:
+            parts = [f"a cell of {len(flows)} rows"]
+            valid = [int(row) for row in rows if row in range(len(flows))]
+            parts += [f"row {row} has {self._values(Flow(*flows[row]))}" for row in valid]
+        totals = self._values(question.cell)
+        return "; ".join(parts + [f"the cell has {totals}"] * bool(totals))
+
+    def _values(self, record: Flow | Cell, names: Iterable[str] = ()) -> str:
+        wanted = {*names} or self._names
+        return ", ".join(f"{k}={v:.9g}" for k, v in record._asdict().items() if k in wanted)
+
+
+def _ask(function: Callable[..., Any], question: Question) -> Any:
+    flows = question.flows if isinstance(question.flows, Flow) else question.flows.copy()
+    return function(flows, question.cell, *question.rest)
+
+
+def _differ(python: Any, compiled: Any, slack: float) -> bool:
+    if python == compiled or (python != python and compiled != compiled):
+        return False
+    return not abs(python - compiled) <= _RELATIVE * min(abs(python), abs(compiled)) + slack
+
+
+def _nudged(question: Question) -> Iterator[Question]:
+    """Each flow's numbers grow by one tiny factor, which keeps those that were equal so."""
+    flows, generator = question.flows, np.random.default_rng(0)
+    moves = np.array([name not in _FLAGS for name in Flow._fields])
+    table = np.array([flows] if isinstance(flows, Flow) else flows.tolist())
+    for _ in range(_NUDGES):
+        moved = table * (1 + 1e-9 * generator.random((len(table), 1)) * moves)
+        if isinstance(flows, Flow):
+            yield question._replace(flows=Flow(*moved[0].tolist()))
+        else:
+            yield question._replace(flows=moved.ravel().view(flows.dtype).view(np.recarray))
