@@ -34,7 +34,7 @@ gymnasium.register(
 )
 provide("optimal agent", "wsl_gym.theory.optimum:optimal_agent")
 provide("model adapter", "wsl_gym.sb3.adapter:adapt_model")
-provide("model parts", "wsl_gym.sb3.portable:model_parts")
+provide("stock model", "wsl_gym.sb3.adapter:is_stock")
 provide("model reducer", "wsl_gym.sb3.portable:reduce_model")
 provide("result display", "wsl_gym.reports.notebook:result_html")
 sys.meta_path.insert(0, MovedModules())

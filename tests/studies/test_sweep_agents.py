@@ -6,14 +6,16 @@ import os
 import subprocess
 import sys
 import threading
-import types
+import warnings
 from dataclasses import dataclass
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
 import wsl_gym
 from wsl_gym import InputError, evaluate, sweep
+from wsl_gym.studies.sweep_agents import mark_of
 
 SHORT = {"slots": 60, "warmup": 0, "seeds": 2}
 CALLS = 0
@@ -24,9 +26,6 @@ class Fixed:
     row: int
 
     def __call__(self, observation):
-        return self.row
-
-    def rule(self, observation):
         return self.row
 
 
@@ -43,17 +42,6 @@ class FixedAgent(wsl_gym.Agent):
 def closure(row):
     model = Fixed(row)
     return lambda observation: model(observation)
-
-
-def from_source(source):
-    def make(row):
-        helpers = types.ModuleType("helpers")
-        helpers.ROW = row
-        names = {"helpers": helpers}
-        exec(source.format(row=row), names)
-        return names["rule"]
-
-    return make
 
 
 def shifted(row):
@@ -82,67 +70,94 @@ def reused(agent, out, **settings):
     return reported[0]
 
 
+class Marked(Fixed):
+    def fingerprint(self):
+        return str(self.row)
+
+
+class MarkedAgent(FixedAgent):
+    def fingerprint(self):
+        return "the same code"
+
+
+def calling_rule(row):
+    steep = wsl_gym.make_agent("srpt", power=row)
+    return wsl_gym.index_rule(lambda flow, cell: steep(flow, cell))
+
+
 @pytest.mark.parametrize(
     "make",
     [
-        Fixed,
-        FixedAgent,
-        closure,
-        shifted,
         index_rule,
-        lambda row: Fixed(row).rule,
-        lambda row: functools.partial(Fixed.rule, Fixed(row)),
-        from_source("def callee(): return {row}\ndef rule(seen): return callee()"),
-        from_source("def rule(seen): return [helpers.ROW for _ in 'a'][0]"),
-        from_source("ROW = {row}\nclass rule:\n def __call__(self, seen): return ROW"),
+        calling_rule,
+        Marked,
+        lambda row: wsl_gym.guarded(Marked(row)),
+        lambda row: wsl_gym.make_agent(MarkedAgent, row=row),
     ],
 )
 def test_the_same_agent_resumes_and_a_changed_one_is_refused(make, tmp_path):
-    assert [reused(make(3), tmp_path) for _ in range(2)] == [0, 1]
+    agent = make(3)
+    assert [reused(agent, tmp_path) for _ in range(2)] == [0, 1]
+    assert mark_of(wsl_gym.make_agent(make(3))) == mark_of(wsl_gym.make_agent(agent))
     with pytest.raises(InputError, match="other settings"):
         reused(make(4), tmp_path)
 
 
-def test_a_function_has_the_same_mark_in_every_process(tmp_path):
+@pytest.mark.parametrize("make", [Fixed, FixedAgent, closure, shifted])
+def test_any_other_agent_runs_again(make, tmp_path):
+    assert reused(make(3), tmp_path) == 0
+    with pytest.warns(UserWarning, match=r"runs again.*fingerprint"):
+        assert reused(make(3), tmp_path) == 0
+
+
+def test_a_rule_has_the_same_mark_in_every_process(tmp_path):
     (tmp_path / "mine.py").write_text(
-        "import numpy as np\nfrom wsl_gym import view\nKINDS = {'a', 'b', 'c'}\n"
-        "def rule(seen): return int(np.argmax(view(seen).rate)) * ('a' in KINDS)"
+        "import math, numpy as np, wsl_gym\nfrom numpy import log\nTABLE = np.ones(3)\n"
+        "@wsl_gym.index_rule\ndef rule(flow, cell):\n"
+        "    return log(TABLE[0]) * math.e * (flow.rate in {10, 20})"
     )
     spec = f"{tmp_path}/mine.py:rule"
     code = f"import wsl_gym; print(wsl_gym.make_agent({spec!r}).fingerprint())"
     environment = {**os.environ, "PYTHONHASHSEED": "1"}
     theirs = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
-    assert theirs.strip() == wsl_gym.make_agent(spec).fingerprint()
+    assert theirs.strip() == wsl_gym.make_agent(spec).fingerprint() != spec
 
 
-def test_an_agent_that_reads_a_file_is_run_again(tmp_path):
-    file = tmp_path / "row"
-    file.write_text("3")
-    for _ in range(2):
-        with pytest.warns(UserWarning, match="uses read_text"):
-            assert reused(lambda seen: int(file.read_text()), tmp_path / "out") == 0
+def test_weights_read_from_a_file_are_never_stale(tmp_path):
+    load = functools.partial(np.loadtxt, tmp_path / "w.txt")
+    for row in 3, 4:
+        (tmp_path / "w.txt").write_text(str(row))
+        with warnings.catch_warnings(action="ignore"):
+            done = sweep(
+                [lambda seen: int(load())],
+                "max_flows",
+                [20],
+                out=tmp_path / "out",
+                workers=1,
+                **SHORT,
+            )
+        assert done.results["<lambda>", 20].cost == evaluate(Fixed(row), **SHORT).cost
 
 
-def test_a_mark_of_the_first_release_proves_nothing(tmp_path):
+@pytest.mark.parametrize("mark", ["wslo 0123456789abcdef", "wslo sha256:0123", "its own"])
+def test_a_mark_of_an_earlier_release_proves_nothing(mark, tmp_path):
     reused("wslo", tmp_path)  # its cell is named as all were then
     manifest = json.loads((tmp_path / "sweep.json").read_text())
-    manifest["agents"]["wslo"] = "wslo 0123456789abcdef"
+    manifest["agents"]["wslo"] = mark
     (tmp_path / "sweep.json").write_text(json.dumps(manifest))
-    agent = Fixed(3)
+    agent = Marked(3)
     agent.name = "wslo"
     assert [reused(agent, tmp_path) for _ in range(2)] == [0, 1]
 
 
-def test_a_wrapper_applies_to_each_cell_and_is_part_of_the_sweep(tmp_path):
+def test_a_wrapper_applies_to_each_cell_and_never_shares_cells(tmp_path):
     def sticky(env):
         return gym.wrappers.StickyAction(env, 0.5)
 
     done = sweep(["wslo", Fixed(3)], "alpha", [9], wrapper=sticky, workers=1, **SHORT)
     assert done.results["wslo", 9].cost == evaluate("wslo:alpha=9", wrapper=sticky, **SHORT).cost
     assert done.results["wslo", 9].cost != evaluate("wslo:alpha=9", **SHORT).cost
-    assert [reused("wslo", tmp_path, wrapper=sticky) for _ in range(2)] == [0, 1]
-    with pytest.raises(InputError, match="other settings"):
-        reused("wslo", tmp_path)
+    assert [reused("wslo", tmp_path, wrapper=each) for each in (None, sticky, None)] == [0, 0, 1]
 
 
 def test_state_does_not_pass_between_cells():
@@ -167,4 +182,4 @@ def test_an_agent_that_cannot_be_copied_runs_only_here():
     with pytest.raises(InputError, match="workers=1"):
         sweep([agent], "load", [0.5], workers=2, **SHORT)
     with pytest.warns(UserWarning, match="carries over"):
-        assert sweep([agent], "load", [0.5], workers=1, **SHORT).results
+        assert sweep([agent], "load", [0.5], workers=1, **SHORT | {"seeds": 1}).results

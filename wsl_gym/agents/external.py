@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -34,7 +35,7 @@ class FunctionAgent(Agent):
             return checked_actions(actions, (len(observations),), row_count(observations))
 
     def fingerprint(self) -> str:
-        return f"{self.name} {digest(self.function)}"
+        return _own_fingerprint(self, self.function)
 
 
 class PredictorAgent(Agent):
@@ -42,13 +43,13 @@ class PredictorAgent(Agent):
 
     It is given `deterministic`, `action_masks`, `episode_start` and its own `state` if it names
     them. With `oracle = True` it is also given `truth`. It is shown the view that it was trained
-    on: candidates, normalised or stacked. `deciding_part` is all of it that its actions depend on.
+    on: candidates, normalised or stacked. `deciding_part` is the digest of its file, if any.
     """
 
     def __init__(
         self, name: str, predictor: Any, view: TrainedView, deciding_part: Any = None
     ) -> None:
-        self._deciding_part = predictor if deciding_part is None else deciding_part
+        self._deciding_part = deciding_part
         self.name, self.predictor, self.view = name, predictor, view
         self.oracle = bool(getattr(predictor, "oracle", False))
         self.caller = Caller(predictor)
@@ -144,9 +145,10 @@ class PredictorAgent(Agent):
         return self.caller(shown, starts, **offered)
 
     def fingerprint(self) -> str:
-        return (
-            f"{self.name} {digest((self._deciding_part, self.view.stages, self.sees_candidates))}"
-        )
+        view = (self.view.stages, self.sees_candidates)
+        if isinstance(self._deciding_part, str):
+            return f"{self.name} {digest((self._deciding_part, view))}"
+        return _own_fingerprint(self, self.predictor, view)
 
     def _choose_rows(
         self, batch: Observation, starts: Any, truth: Truth | None, offered: dict[str, Any]
@@ -186,6 +188,17 @@ class PredictorAgent(Agent):
                 f"agent {self.name} was trained with actions in {_described(view.action_space)}, "
                 f"not {_described(actions)}. Pass its action wrappers as wrapper="
             )
+
+
+def _own_fingerprint(agent: Agent, scheduler: Any, given: Any = None) -> str:
+    """The scheduler's own word for what it is, with the view or the options that it is given."""
+    if isinstance(scheduler, partial):
+        scheduler, given = scheduler.func, (scheduler.args, scheduler.keywords)
+    if not callable(getattr(scheduler, "fingerprint", None)):
+        return agent.name
+    if not isinstance(text := scheduler.fingerprint(), str):
+        raise InputError(f"the fingerprint() of {agent.name} must return text, not {brief(text)}")
+    return f"{agent.name} {digest((text, given))}"
 
 
 def _described(space: Any) -> str:

@@ -53,7 +53,7 @@ class Agent(ABC):
         return []
 
     def fingerprint(self) -> str:
-        """Text that differs between agents that may choose differently."""
+        """Text that changes whenever its choices may. Its bare name says that there is none."""
         return self.name
 
     @property
@@ -82,6 +82,10 @@ class Outer(Agent):
 
     def cautions(self, scenario: Scenario) -> list[str]:
         return self.agent.cautions(scenario)
+
+    def fingerprint(self) -> str:
+        inner = self.agent.fingerprint()
+        return self.name if inner == self.agent.name else f"{self.name} {inner}"
 
     @abstractmethod
     def around(self, agent: Agent) -> Agent:

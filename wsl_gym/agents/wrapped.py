@@ -81,6 +81,9 @@ class WrappedAgent(Outer):
             agent = WrappedAgent(agent, wrapper)
         return agent
 
+    def fingerprint(self) -> str:
+        return self.name  # nothing shows that its wrappers are unchanged
+
     def make_env(self, scenario: Scenario, seed: int, flow_limit: int) -> gym.Env[Any, Any]:
         env: gym.Env[Any, Any] = RecordingEnv(scenario, seed, flow_limit, self.sees_wide(scenario))
         for wrapper in self.wrappers:

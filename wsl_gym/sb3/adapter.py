@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import Any
 
+from wsl_gym.agents.digest import digest
 from wsl_gym.agents.external import PredictorAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.agents.trained_view import TrainedView
 from wsl_gym.envs.adaptive_features import CostWeights
 from wsl_gym.errors import InputError, check_names
-from wsl_gym.files import blamed_on
+from wsl_gym.files import blamed_on, read_bytes
 from wsl_gym.sb3.loading import load_model
 from wsl_gym.sb3.model_view import trained_view
 
@@ -34,7 +35,7 @@ def adapt_model(name: str, model: Any, options: dict[str, Any], wrapped: bool) -
         others, (*_VIEW_OPTIONS, *["seed", *CostWeights._fields] * compiled), f"option of {name}"
     )
     if not compiled:
-        return PredictorAgent(name, model, view, model if own_methods(model) else policy_of(model))
+        return PredictorAgent(name, model, view, zip_path and digest(read_bytes(zip_path)))
     if not wrapped:
         view.check_wrappers(name, ())
     return network_agent(name, policy_of(model).to_weights(), others)
@@ -54,6 +55,10 @@ def own_methods(model: Any) -> list[str]:
         (name, getattr(o, name, None)) for o in (model, policy_of(model)) for name in _DECIDING
     ]
     return sorted({name for name, method in methods if method and not _is_stock(method)})
+
+
+def is_stock(model: Any) -> bool:
+    return not own_methods(model)
 
 
 def refuse_stages(view: TrainedView) -> None:

@@ -9,28 +9,24 @@ from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.digest import UnknowableError, digest
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.snapshot import Snapshot
-from wsl_gym.agents.wrapped import WrappedAgent
+from wsl_gym.agents.variants import core_of
 from wsl_gym.errors import InputError
+
+# In the marks of users' agents since release 0.3. Earlier ones rested on guesses.
+USERS_MARK = "(own)"
 
 
 def mark_of(agent: Agent) -> str | None:
-    """Text that changes with the agent's behaviour, or None if there can be no such text."""
+    """Text that changes with the agent's behaviour, or None if it has no fingerprint."""
     try:
-        return _fingerprint(agent)
-    except UnknowableError as reason:
-        warnings.warn(
-            f"agent {agent.name} cannot be shown to be the same from one call to the next, "
-            f"because {reason}. Its saved cells are never reused",
-            stacklevel=3,
-        )
+        fingerprint, made_by = agent.fingerprint(), core_of(agent).made_by
+        if fingerprint == agent.name:
+            return None
+        if isinstance(agent, CompiledAgent) and not agent.has_users_code:
+            return fingerprint
+        return f"{agent.name} {USERS_MARK} {digest((fingerprint, made_by and made_by.keywords))}"
+    except UnknowableError:  # it was given an option that is not plain data
         return None
-
-
-def _fingerprint(agent: Agent) -> str:
-    if isinstance(agent, WrappedAgent):
-        return f"{agent.name} {digest((_fingerprint(agent.agent), agent.wrappers))}"
-    fingerprint = agent.fingerprint()
-    return f"{agent.name} {digest(agent)}" if fingerprint == agent.name else fingerprint
 
 
 def frozen(value: Any, what: str, stays_here: bool) -> Any:

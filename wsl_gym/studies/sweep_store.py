@@ -3,11 +3,12 @@
 import hashlib
 import json
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 from wsl_gym.agents.digest import PREFIX
-from wsl_gym.errors import InputError
+from wsl_gym.errors import InputError, printable
 from wsl_gym.evaluation.result import Result
 from wsl_gym.evaluation.result_files import load_results, save_results
 from wsl_gym.files import (
@@ -19,6 +20,7 @@ from wsl_gym.files import (
     read_bytes,
     write_atomically,
 )
+from wsl_gym.studies.sweep_agents import USERS_MARK
 
 FORMAT, FORMAT_VERSION = "wsl-gym sweep", 1
 
@@ -58,9 +60,16 @@ class SweepStore:
         check_writable(self._path("", None))
 
     def load(self, agent: str, value: Any) -> Result | None:
-        if self._marks[agent] is None:
-            return None
         path = self._path(agent, value)
+        if self._marks[agent] is None:
+            if path.exists():
+                warnings.warn(
+                    f"agent {printable(agent)} runs again, since nothing shows that it is "
+                    "unchanged. Cells are reused for rules, weights, model files and agents with "
+                    "a fingerprint() method, where these act through no wrapper",
+                    stacklevel=1,
+                )
+            return None
         try:
             return load_results(path)[0] if path.exists() else None
         except InputError as error:
@@ -79,10 +88,12 @@ class SweepStore:
 
 
 def _outdated(agent: str, saved: str, mark: str | None) -> bool:
-    """Release 0.1 marked a user's agent by too little to tell whether it has changed.
+    """Releases 0.1 and 0.2 could not tell whether a user's agent had changed.
 
-    Its `pretrained` had other weights. Such an agent's cells stay on disk, and are run again.
+    The `pretrained` of 0.1 had other weights. Such agents' cells stay on disk, and are run again.
     """
+    if USERS_MARK in (mark or ""):
+        return USERS_MARK not in str(saved)
     name = re.escape(re.sub(r" #\d+$", "", agent))
     released = rf"{name}( [0-9a-f]{{16}})?|pretrained alpha=.*"
     return PREFIX in (mark or "") and bool(re.fullmatch(released, str(saved)))
