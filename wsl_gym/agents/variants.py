@@ -3,18 +3,31 @@
 import copy
 import inspect
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from wsl_gym.agents.external import FunctionAgent, PredictorAgent
 from wsl_gym.agents.protocol import Agent, Outer
+from wsl_gym.agents.remaking import remade
 from wsl_gym.agents.rules import RuleAgent, named_with
 from wsl_gym.agents.spec import make_agent
-from wsl_gym.errors import InputError, check_names
+from wsl_gym.errors import check_names
+from wsl_gym.files import blamed_on
+
+_NOT_THE_USERS = ("wsl_gym", "stable_baselines3", "sb3_contrib", "builtins", "functools", "numba")
 
 
 def core_of(agent: Agent) -> Agent:
     """The agent inside any wrappers and guards."""
     return core_of(agent.agent) if isinstance(agent, Outer) else agent
+
+
+def scheduler_of(agent: Agent) -> Any:
+    """The user's own function or object, which `make_agent` has adapted."""
+    core = core_of(agent)
+    if isinstance(core, FunctionAgent):
+        return core.function
+    return core.predictor if isinstance(core, PredictorAgent) else core
 
 
 def parameters_of(agent: Agent) -> dict[str, Any]:
@@ -32,12 +45,14 @@ def with_parameters(agent: Agent, values: Mapping[str, Any]) -> Agent:
         return agent.with_options(values)
     maker, current = _origin(agent)
     check_names(values, current, f"parameter of {agent.name}")
-    if any(value is inspect.Parameter.empty for value in {**current, **values}.values()):
-        raise InputError(
-            f"agent {agent.name} does not keep its constructor's arguments as attributes, so it "
-            "cannot be made again with others; pass its class instead"
-        )
-    variant = copy.copy(make_agent(maker, **{**current, **values}))
+    scheduler = scheduler_of(agent)
+    if isinstance(maker, type) and isinstance(scheduler, maker):
+        with blamed_on(f"agent {agent.name}"):
+            made = remade(scheduler, current, {**current, **values})
+        variant = copy.copy(make_agent(made))
+        variant.made_by = agent.made_by and partial(maker, **{**current, **values})
+    else:
+        variant = copy.copy(make_agent(maker, **{**current, **values}))
     parts = [part for part in agent.name.split(":") if part.partition("=")[0] not in values]
     variant.name = named_with(":".join(parts), values)
     return variant
@@ -45,15 +60,15 @@ def with_parameters(agent: Agent, values: Mapping[str, Any]) -> Agent:
 
 def _origin(agent: Agent) -> tuple[Any, dict[str, Any]]:
     """What made the agent, and the arguments that would make it again."""
-    if isinstance(agent, FunctionAgent):
-        return agent.function, {p.name: p.default for p in _keywords(agent.function)[1:]}
+    scheduler = scheduler_of(agent)
+    if isinstance(agent, FunctionAgent) and (options := _keywords(scheduler)[1:]):
+        return scheduler, {p.name: p.default for p in options}
     if agent.made_by is not None:
         return agent.made_by.func, {p.name: p.default for p in _keywords(agent.made_by)}
-    instance = agent.predictor if isinstance(agent, PredictorAgent) else agent
-    if type(instance).__module__.startswith(("wsl_gym.", "stable_baselines3.", "sb3_contrib.")):
+    if type(scheduler).__module__.partition(".")[0] in _NOT_THE_USERS:
         return None, {}
-    kept = {p.name: getattr(instance, p.name, p.empty) for p in _keywords(type(instance))}
-    return type(instance), kept
+    kept = {p.name: getattr(scheduler, p.name, p.empty) for p in _keywords(type(scheduler))}
+    return type(scheduler), kept
 
 
 def _keywords(maker: Any) -> list[inspect.Parameter]:

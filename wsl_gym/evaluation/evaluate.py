@@ -4,7 +4,6 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import closing
 from itertools import islice
 from typing import Any
 
@@ -13,17 +12,16 @@ from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.generators import seed_compiled_draws
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.spec import agent_through
-from wsl_gym.agents.wrapped import WrappedAgent, Wrapper
+from wsl_gym.agents.wrapped import Wrapper
 from wsl_gym.errors import InputError, brief, whole_number
-from wsl_gym.evaluation.batched_run import BatchedRun
 from wsl_gym.evaluation.cautions import warn_about
 from wsl_gym.evaluation.compiled_run import CompiledRun, compile_loop
+from wsl_gym.evaluation.python_runs import play_apart, play_together, serves_all_seeds
 from wsl_gym.evaluation.recording import check_record_size
 from wsl_gym.evaluation.result import Protocol, Result
 from wsl_gym.evaluation.rule_sample import check_rule
 from wsl_gym.evaluation.runs import Played
 from wsl_gym.evaluation.summary import summarise
-from wsl_gym.evaluation.wrapped_run import WrappedRun
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario
 
@@ -78,7 +76,8 @@ def evaluate(
     """Run anything that `make_agent` takes, for `warmup` uncounted slots and then `slots`.
 
     `seeds` is a list, or a count that stands for 0, 1, …. A seed gives every agent the same
-    traffic. With no cap, a seed stops when more than `flow_limit` flows are present, and the
+    traffic. Each seed gets a fresh copy of a Python agent, unless its `serves_all_seeds` is True.
+    With no cap, a seed stops when more than `flow_limit` flows are present, and the
     result is marked unstable. Compiled agents use `workers` threads, by default one for each
     core; the figures do not depend on it. `progress` is called with each number of slots done,
     by one thread at a time. With `wrapper`, a function that wraps an env, the agent acts through
@@ -106,14 +105,12 @@ def play(
     record: bool = False,
 ) -> Played:
     workers, report = worker_count(workers), progress or (lambda slots: None)
-    agent.prepare(scenario)
-    if isinstance(agent, CompiledAgent):
-        return _run_in_threads(agent, scenario, protocol, workers, report, record)
-    if isinstance(agent, WrappedAgent):
-        with closing(WrappedRun(agent, scenario, protocol.seeds, protocol.flow_limit)) as wrapped:
-            return wrapped.play(protocol.warmup, protocol.slots, report, record)
-    run = BatchedRun(agent, scenario, protocol.seeds, protocol.flow_limit)
-    return run.play(protocol.warmup, protocol.slots, report, record)
+    if serves_all_seeds(agent):
+        agent.prepare(scenario)
+        if isinstance(agent, CompiledAgent):
+            return _run_in_threads(agent, scenario, protocol, workers, report, record)
+        return play_together(agent, scenario, protocol, report, record)
+    return play_apart(agent, scenario, protocol, report, record)
 
 
 def _run_in_threads(

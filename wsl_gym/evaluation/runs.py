@@ -26,10 +26,11 @@ class Played(NamedTuple):
     sums: list[Floats]  # at each checkpoint, as a `Course` takes them
     ends: list[int]  # the slot at which each seed ended
     notes: list[Notes]  # none unless the run was recorded
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def joined(cls, parts: Sequence["Played"]) -> "Played":
-        tallies, sums, ends, notes = zip(*parts, strict=True)
+        tallies, sums, ends, notes, _ = zip(*parts, strict=True)
         return cls(
             Tally._make(map(np.concatenate, zip(*tallies, strict=True))),
             list(map(np.concatenate, zip(*sums, strict=True))),

@@ -38,6 +38,7 @@ def summarise(agent: Agent, scenario: Scenario, protocol: Protocol, played: Play
         *setting_warnings(scenario, protocol.warmup, protocol.slots),
         *outcome_warnings(scenario, tally, course, result.status),
         *agent.cautions(scenario),
+        *played.warnings,
     )
     return replace(result, warnings=warnings)
 

@@ -1,0 +1,63 @@
+"""An object with other parameters keeps what it has learned, or is refused."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+import torch
+
+import wsl_gym
+from wsl_gym import InputError, make_agent
+from wsl_gym.agents.variants import scheduler_of, with_parameters
+
+SHORT = {"slots": 300, "warmup": 0, "seeds": 2}
+
+
+class Linear:
+    def __init__(self, bias=0.0, size=2):
+        self.bias, self.size, self.scale = bias, size, 2**bias
+        self.weights, self.generator = np.zeros(size), np.random.default_rng()
+        self.layer = torch.nn.Linear(2, 1)
+
+    def fit(self):
+        self.weights = np.array([1.0, -1.0])
+        self.score = lambda cell: self.weights[0] * cell.rate + self.bias * cell.queue
+        torch.nn.init.ones_(self.layer.weight)
+        return self
+
+    def predict(self, observations):
+        return np.argmax(self.score(wsl_gym.view(observations)), axis=1)
+
+
+@dataclass(frozen=True, slots=True)
+class Fixed:
+    row: int = 3
+
+    def __call__(self, observation):
+        return self.row
+
+
+def test_a_fitted_object_is_swept_as_it_is():
+    done = wsl_gym.sweep([Linear().fit()], "bias", [0.0, -1.0], workers=1, **SHORT)
+    for bias in done.values:
+        expected = wsl_gym.evaluate(Linear(bias).fit(), **SHORT)
+        assert done.results["Linear", bias].cost == expected.cost
+
+
+def test_what_the_constructor_works_out_follows_the_parameter():
+    fitted = Linear().fit()
+    variant = scheduler_of(with_parameters(make_agent(fitted), {"bias": 3.0}))
+    assert (variant.bias, variant.scale, fitted.bias, fitted.scale) == (3, 8, 0, 1)
+    assert variant.layer.weight.tolist() == [[1, 1]] and variant.layer is not fitted.layer
+    assert variant.generator.random() == fitted.generator.random()
+
+
+def test_a_parameter_that_would_undo_the_learning_is_refused():
+    with pytest.raises(InputError, match=r"Linear: its attribute weights.*Make each variant"):
+        with_parameters(make_agent(Linear().fit()), {"size": 3})
+
+
+@pytest.mark.parametrize("agent", [Fixed, Fixed(4)])
+def test_a_callable_object_has_its_constructors_parameters(agent):
+    variant = with_parameters(make_agent(agent), {"row": 5})
+    assert (variant.name, scheduler_of(variant)) == ("Fixed:row=5", Fixed(5))

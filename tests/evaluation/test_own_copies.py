@@ -1,0 +1,105 @@
+"""Several seeds give what they give one by one, whatever state the agent keeps."""
+
+import random
+import sys
+import threading
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import wsl_gym
+from wsl_gym import InputError, evaluate
+
+SHORT = {"slots": 150, "warmup": 0}
+CALLS = 0
+
+
+class Tokens:
+    """Streams earn a tenth of a token a call. Otherwise it serves a short flow as WSLO does."""
+
+    def __init__(self):
+        self.tokens, self.wslo = 0.0, wsl_gym.make_agent("wslo:alpha=1e9")
+
+    def __call__(self, observation):
+        self.tokens += 0.1
+        cell = wsl_gym.view(observation)
+        if self.tokens >= 1:
+            self.tokens -= 1
+            return int(np.argmax(cell.long_lived * cell.queue * cell.rate))
+        return int(self.wslo.predict(observation)[0])
+
+
+class Predicting(Tokens):
+    def predict(self, observations, state=None, episode_start=None):
+        return [self(observation) for observation in observations]
+
+
+class Viewing:
+    def __init__(self):
+        self.table = np.zeros((2, 2), int)
+        self.column = self.table[:, 1]
+
+    def __call__(self, observation):
+        self.table[1] += 1
+        return self.column[1] % 5
+
+
+def closure():
+    tokens = Tokens()
+    return lambda observation: tokens(observation)
+
+
+def counting(observation):
+    global CALLS
+    CALLS += 1
+    return CALLS % 5
+
+
+def drawing(observation):
+    return np.random.randint(3) + random.randrange(3)
+
+
+def by_hand(agent, seed):
+    env = gym.make("WSLDownlink-v0")
+    (observation, info), costs = env.reset(seed=seed), []
+    for _ in range(SHORT["slots"]):
+        costs.append(info["cost"])
+        observation, *_, info = env.step(agent(observation))
+    return np.mean(costs)
+
+
+@pytest.mark.parametrize("wrapper", [None, gym.Wrapper])
+@pytest.mark.parametrize("make", [Tokens, Predicting, Viewing, closure])
+def test_each_seed_is_scored_as_a_new_agent_in_the_users_own_loop_is(make, wrapper):
+    expected = pytest.approx([by_hand(make(), seed) for seed in range(3)])
+    for agent in make(), *[make] * isinstance(make, type):
+        assert evaluate(agent, seeds=3, wrapper=wrapper, **SHORT).cost.values == expected
+
+
+@pytest.mark.parametrize("agent", [counting, drawing, wsl_gym.guarded(Tokens, crowd=3)])
+def test_seeds_together_equal_seeds_one_by_one(agent):
+    generators = random.getstate(), np.random.get_state()[1].tolist()
+    together = evaluate(agent, seeds=3, **SHORT)
+    alone = [evaluate(agent, seeds=[seed], **SHORT).cost.mean for seed in range(3)]
+    assert list(together.cost.values) == alone
+    assert not any("repeat" in sentence for sentence in together.warnings)
+    assert (CALLS, generators) == (0, (random.getstate(), np.random.get_state()[1].tolist()))
+
+
+def test_state_that_no_copy_can_hold_is_a_warning(monkeypatch):
+    monkeypatch.setattr(sys, "calls_of_a_test", [], raising=False)
+
+    def agent(observation):
+        sys.calls_of_a_test.append(0)
+        return 3 + (len(sys.calls_of_a_test) > 100)
+
+    assert "did not repeat its choices" in evaluate(agent, seeds=2, **SHORT).warnings[-1]
+
+
+def test_an_agent_that_cannot_be_copied_is_refused_with_advice():
+    agent = Tokens()
+    agent.lock = threading.Lock()
+    with pytest.raises(InputError, match=r"cannot be copied.*lock.*serves_all_seeds"):
+        evaluate(agent, seeds=2, **SHORT)
+    assert evaluate(agent, seeds=1, **SHORT).cost.mean == pytest.approx(by_hand(Tokens(), 0))
