@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -79,6 +80,8 @@ def test_agents_in_files_reach_a_sweeps_workers(files):
 
 
 class Counting:
+    serves_all_seeds = True
+
     def __init__(self):
         self.calls = []
 
@@ -106,3 +109,10 @@ def test_predict_honours_the_callers_state(cell):
     assert agent.predict(observation, state=7)[1] == 8
     assert agent.predict(observation)[1] == 9
     assert agent.predict(observation, episode_start=[True])[1] == 1
+
+
+@pytest.mark.parametrize("path", [r"C:\runs\x.pkl", "d:/x.pkl", "C:x.pkl"])
+def test_an_option_may_be_a_path_with_a_drive(path, files):
+    Path("paths.py").write_text("def rule(observation, file, row): ...")
+    agent = make_agent(f"paths.py:rule:file={path}:row=2")
+    assert agent.function.keywords == {"file": path, "row": 2}

@@ -3,7 +3,7 @@
 import inspect
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,9 @@ from wsl_gym.agents.wrapped import WrappedAgent, Wrapper
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.providers import provider
 
-_OPTIONS = re.compile(r"(?:[:,]\s*\w+\s*=[^:,]*)+$")
+# A value may be a path with a drive, as in C:\x.pkl.
+_OPTION = re.compile(r"[:,](\s*\w+\s*=\s*(?:[A-Za-z]:(?!\s*\w+\s*=))?[^:,]*)")
+_OPTIONS = re.compile(f"(?:{_OPTION.pattern})+$")
 
 
 def make_agent(agent: Any, /, **options: Any) -> Agent:
@@ -83,6 +85,8 @@ def agent_list(agents: Any) -> list[Any]:
     if isinstance(agents, str):
         agents = re.split(r",(?!\s*\w+=)", agents)
         agents = [agent.strip() for agent in agents if agent.strip()]
+    if isinstance(agents, Mapping):
+        raise InputError("agents are given as a list here; only compare and sweep take labels")
     agents = list(agents) if isinstance(agents, Iterable) else [agents]
     if not agents:
         raise InputError("there are no agents to run")
@@ -129,7 +133,7 @@ def _through(wrapper: Wrapper | None, agent: Agent) -> Agent:
 def _find(text: str) -> tuple[Any, dict[str, Any]]:
     """What a user's agent in writing stands for, and the options written after it."""
     target = text if _exists(text) else _OPTIONS.sub("", text)
-    options = _parse_options(re.split("[:,]", text[len(target) :])[1:])
+    options = _parse_options(_OPTION.findall(text[len(target) :]))
     if in_a_file := re.fullmatch(r"(.+\.py):([^/\\]+)", target):
         source, name = in_a_file.groups()
     elif target.endswith(".py"):
