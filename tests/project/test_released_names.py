@@ -21,8 +21,10 @@ NOT_KEPT = {
     "engine.model": "record_type",
     "engine.reading": "total_workload",
     "evaluation.tally": "play_slot",
-    # Steps inside the file readers and the printing of a table, whose arguments are gone.
+    # Inner steps of the file readers, of evolution and of printing, which now run otherwise.
+    "scenario.fading": "names_a_file",
     "scenario.readers.table": "bare_columns named_column",
+    "studies.perturbations": "no_moments perturber_for step_for",
     "cli.tables": "print_marks",
 }
 
