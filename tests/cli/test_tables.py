@@ -45,3 +45,9 @@ def test_a_sweep_names_the_cells_that_a_warning_is_about_also_when_resumed(cli):
         output = cli("sweep", "--agents", "wslo,ws", "--over", "load=0.5,1.2", *QUICK)
         assert "Warning for wslo at load=1.2, ws at load=1.2: The load is 1.2" in output
         assert output.count("The load is") == 1
+
+
+def test_columns_that_the_scenario_cannot_fill_are_left_out(cli):
+    flags = ("--agents", "wslo", "--slots", 200, "--warmup", 0, "--scenario")
+    bare, full = (cli("compare", *flags, name) for name in ("sim3-short", "default"))
+    assert all(column in full and column not in bare for column in ("long backlog", "blocked %"))

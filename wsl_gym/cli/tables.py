@@ -13,7 +13,7 @@ from wsl_gym.evaluation.metrics import BY_CLASS
 from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.reports import labels
-from wsl_gym.reports.columns import CARRIER_METRICS, applies, cell, has_carrier, header
+from wsl_gym.reports.columns import CARRIER_METRICS, applies, cell, filled, has_carrier, header
 from wsl_gym.reports.columns import figure as figure
 from wsl_gym.reports.entries import Swept, entries_of
 from wsl_gym.reports.units import Units
@@ -51,7 +51,7 @@ def print_comparison(
     shown = {"cost", "long_queue", *["throughput"] * (not optimum)}
 
     def show(columns: Iterable[str], at_most: int = 4) -> None:
-        new = [column for column in dict.fromkeys(columns) if column not in shown]
+        new = filled((column for column in dict.fromkeys(columns) if column not in shown), results)
         shown.update(new)
         for group in _groups(new, at_most):
             print_table(
@@ -62,7 +62,7 @@ def print_comparison(
     show(CARRIER_METRICS if has_carrier(scenario) else ())
     _print_costs(results, optimum, units)
     show(_DELAYS, at_most=5)
-    show([*["late_share"] * applies("late_share", scenario), aim])
+    show(["late_share", aim])
     if full:
         show(_SPREAD)
         show([*_PER_FLOW, *["flow_throughput_median"] * has_carrier(scenario)])
@@ -86,8 +86,8 @@ def print_sweep(sweep: Swept, aim: str) -> None:
     if not all(math.isnan(result.load) for result in results):
         keys["load"] = ["-" if math.isnan(r.load) else f"{r.load:.3f}" for r in results]
     columns = ["cost", "flows", "blocking", *CARRIER_METRICS * any(map(has_carrier, scenarios))]
-    columns += ["late_share"] * any(applies("late_share", each) for each in scenarios) + [aim]
-    for group in _groups(list(dict.fromkeys(columns)), 5 - len(keys)):
+    columns = filled(dict.fromkeys([*columns, "late_share", aim]), results)
+    for group in _groups(columns, 5 - len(keys)):
         rows = [result_row(r, [cell(column, r, units) for column in group]) for r in results]
         print_table(
             ("agent", *keys, *(header(column, units) for column in group)),
@@ -124,7 +124,12 @@ def warnings_held_back() -> Iterator[None]:
 
 
 def _print_variants(results: Mapping[str, Result]) -> None:
-    if rows := [(printable(key), printable(r.variant)) for key, r in results.items() if r.variant]:
+    rows = [
+        (printable(key), printable(result.variant))
+        for key, result in results.items()
+        if result.variant not in ("", result.agent.partition(" #")[0])
+    ]
+    if rows:
         print_table(("agent", "what ran"), rows)
 
 
@@ -137,7 +142,7 @@ def _was_given_alpha(result: Result) -> bool:
 
 
 def _print_costs(results: Sequence[Result], optimum: float | None, units: Units) -> None:
-    reference = reference_of(results)
+    reference, backlog = reference_of(results), filled(["long_queue"], results)
 
     def costs(r: Result) -> list[str]:
         paired = "reference" if r is reference else figure(r.difference(reference), sign="+")
@@ -145,13 +150,13 @@ def _print_costs(results: Sequence[Result], optimum: float | None, units: Units)
             last = figure(Estimate.of(c / optimum - 1 for c in r.cost.values), 100, "+")
         else:
             last = cell("throughput", r, units)
-        return [cell("cost", r, units), paired, cell("long_queue", r, units), last]
+        return [cell("cost", r, units), paired, *(cell(c, r, units) for c in backlog), last]
 
     name = printable(reference.agent)
     against = name if len(name) <= _LONGEST_NAME_IN_A_HEADER else "reference"
     last = "over optimum %" if optimum else header("throughput", units)
     print_table(
-        ("agent", "cost", f"vs {against}", "long backlog", last),
+        ("agent", "cost", f"vs {against}", *(header(c, units) for c in backlog), last),
         [result_row(r, costs(r)) for r in results],
     )
 
