@@ -27,7 +27,8 @@ FIRST_TUNING_SEED = 1_000_000
 _FLOWS, _FLOWS_IN_A_TAIL = 1000, 40
 # A trial is not lengthened beyond this many decisions, which take a few seconds.
 _MOST_COMPILED_DECISIONS, _MOST_PYTHON_DECISIONS = 60_000_000, 500_000
-_LEAST_GAIN = 0.005  # over the last stride before an edge
+# What the last stride to an edge must gain. Far out on an open axis, noise alone gains 1%.
+_GAIN_IN_A_RANGE, _GAIN_FAR_OUT = 0.005, 0.02
 
 
 class Lengths(NamedTuple):
@@ -137,8 +138,9 @@ class Trials:
         return {len(set(ranks)) for ranks in alike.values() if len(ranks) > 1} == {1}
 
     def _at_edges(self, best: Mapping[str, Any], axes: Mapping[str, Axis]) -> Iterator[str]:
-        level = Rank(False, (1 + _LEAST_GAIN) * self.rank(best).aim)
         for name, axis in axes.items():
+            gain = _GAIN_IN_A_RANGE if math.isfinite(axis.high) else _GAIN_FAR_OUT
+            level = Rank(False, (1 + gain) * self.rank(best).aim)
             if self.rank({**best, name: axis.inside_of(best[name])}) > level:
                 yield (
                     f"Tuning chose {name}={best[name]:.12g}, at the edge of what it searched, "
