@@ -8,6 +8,7 @@ import wsl_gym
 from wsl_gym import DiscreteLink, FixedSize, FlowClass, MarkovLink, Scenario, Stream, TraceLink
 from wsl_gym.evaluation.cautions import warn_about
 from wsl_gym.evaluation.link_memory import memory_slots
+from wsl_gym.evaluation.run_checks import setting_warnings
 
 STEADY = DiscreteLink(rates=[10])
 COMMON = FlowClass(name="common", arrival_rate=0.2, link="G")
@@ -118,3 +119,21 @@ def test_each_sentence_is_a_python_warning_at_the_callers_line():
         warn_about(replace(result, warnings=()))
     assert [str(warning.message) for warning in caught] == ["a\\x1b: One.", "a\\x1b: Two."]
     assert {(w.category, w.filename) for w in caught} == {(wsl_gym.ResultWarning, __file__)}
+
+
+def on_grid(gains):
+    link = wsl_gym.FadingLink(mean_snr_db=10, bandwidth_hz=1e5, slot_seconds=1e-3, gains=gains)
+    carrier = wsl_gym.Carrier(blocks=gains.shape[1])
+    return Scenario(classes=[FlowClass(arrival_rate=0.01, link=link)], carrier=carrier)
+
+
+@pytest.mark.parametrize("first", [0.0, 0.1, 1.0])
+def test_a_short_grid_is_judged_by_all_its_columns(first):
+    gains = np.random.default_rng(0).exponential(size=(40, 12)).repeat(25, axis=0)
+    gains[:, 0] = first
+    (sentence,) = setting_warnings(on_grid(gains / gains.mean()), 0, 10_000)
+    assert "A grid of gains has 1,000 slots, too few" in sentence
+
+
+def test_a_grid_that_never_changes_is_long_enough():
+    assert not list(setting_warnings(on_grid(np.tile([0.7, 1.3], (1000, 1))), 0, 10_000))

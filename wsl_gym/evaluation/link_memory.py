@@ -24,7 +24,7 @@ def memory_slots(link: Link) -> float:
     if isinstance(link, FadingLink) and link.gains is None:
         return 1 / (link.doppler_hz * link.slot_seconds)
     if isinstance(link, FadingLink):
-        return _correlated_samples(link.grid(1)[:, 0])  # given gains have their own width
+        return _correlated_samples(link.grid(1))  # given gains have their own width
     return 0.0
 
 
@@ -36,9 +36,14 @@ def _relaxation_time(link: MarkovLink) -> float:
 
 
 def _correlated_samples(samples: NDArray[Any]) -> float:
-    """The autocorrelation, summed over the lags before it first falls to 0."""
+    """The autocorrelation, summed over the lags before it first falls to 0.
+
+    Samples are [time] or [time, block]. A block counts as much as it varies.
+    """
     step = -(-len(samples) // _MOST_SAMPLES)
-    rates = samples[::step].astype(float)
-    covariance = np.fft.irfft(abs(np.fft.rfft(rates - rates.mean())) ** 2, len(rates))
+    thinned = samples.reshape(len(samples), -1)[::step]
+    varying = thinned[:, np.ptp(thinned, axis=0) > 0].astype(float)
+    spectrum = abs(np.fft.rfft(varying - varying.mean(axis=0), axis=0)) ** 2
+    covariance = np.fft.irfft(spectrum.sum(axis=1), len(thinned))
     lags = int(np.argmax(covariance <= 0))
     return 1 + step * float((covariance[1:lags] / covariance[0]).sum())
