@@ -14,10 +14,11 @@ from wsl_gym import DiscreteLink, ExponentialSize, FlowClass, Scenario, Stream
 
 # The rule was designed on draw 0. A draw fixes both the cells and their traffic's seeds.
 PUBLISHED_DRAW = 1
-STABLE_LOADS = ((0.5, 0.9), (0.9, 0.97), (0.97, 0.99))
+STABLE_LOADS = ((0.02, 0.5), (0.5, 0.9), (0.9, 0.97), (0.97, 0.99))
 UNSTABLE_LOADS = ((1.01, 1.03), (1.03, 1.1), (1.1, 1.5))
 # Slots in all, seeds, and the cells drawn for each range of loads.
 RUNS = ((10_000, 1, 240), (10_000, 8, 90), (100_000, 1, 120), (100_000, 8, 45))
+MANY_SEEDS = (10_000, 200, 12)  # each seed is one more chance of a false alarm
 QUICK_RUNS = ((500, 2, 3),)
 FLOW_LIMIT = 500  # as in max_stable_load; fuller cells take most of the time
 _AGENTS = ("wslo", "wslu", "maxweight", "delay", "pf", "srpt", "random")
@@ -85,8 +86,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draw", type=int, default=PUBLISHED_DRAW, help="other cells and seeds")
     report, arguments = Report.from_arguments(parser)
-    runs = QUICK_RUNS if report.quick else RUNS
-    for name, ranges in (("false alarms", STABLE_LOADS), ("misses", UNSTABLE_LOADS)):
+    tables = ("false alarms", STABLE_LOADS, (*RUNS, MANY_SEEDS)), ("misses", UNSTABLE_LOADS, RUNS)
+    for name, ranges, runs in tables:
         report.table(
             "docs/evaluation.md",
             name,
@@ -94,7 +95,7 @@ def main() -> None:
             [
                 [f"{count:,}" for count in run]
                 + [share(errors(arguments.draw, loads, *run), run[-1]) for loads in ranges]
-                for run in runs
+                for run in (QUICK_RUNS if report.quick else runs)
             ],
         )
 

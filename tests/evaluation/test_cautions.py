@@ -1,5 +1,8 @@
+import subprocess
+import sys
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -74,6 +77,29 @@ def test_following_the_advice_on_m_flows_ends_the_warning(scenario):
 )
 def test_what_a_run_misses_is_named(scenario, words):
     assert sum(words in sentence for sentence in warned(scenario)) == 1
+
+
+@pytest.mark.parametrize(
+    ("scenario", "short", "words", "enough"),
+    [
+        (Scenario.paper(0.01, long_links=""), (8000, 0, 4), "Under 400 flows", (20_000, 0, 4)),
+        (
+            Scenario.paper(load=0.95, max_flows=None),
+            (2000, 9000, 8),
+            "too slowly",
+            (10**5, 9000, 2),
+        ),
+        (Scenario.paper(0.1, long_links=""), (150, 100, 400), "is biased", (10_000, 100, 4)),
+    ],
+)
+def test_intervals_that_would_miss_the_truth(scenario, short, words, enough):
+    (sentence,) = warned(scenario, "wslo", *short)
+    assert words in sentence and warned(scenario, "wslo", *enough) == ()
+
+
+def test_the_script_that_measures_coverage_runs(tmp_path):
+    command = [sys.executable, Path(__file__).parents[2] / "baselines/intervals.py", "--quick"]
+    assert "\n| All | " in subprocess.check_output(command, cwd=tmp_path, text=True)
 
 
 def test_a_growing_backlog():

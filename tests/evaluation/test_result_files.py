@@ -26,7 +26,7 @@ def test_results_read_back_whole(scenario, tmp_path):
     wsl_gym.save_results(tmp_path / "r.json", results)
     assert wsl_gym.load_results(tmp_path / "r.json") == results
     saved = json.loads((tmp_path / "r.json").read_text())
-    assert (saved["format_version"], saved["seeds"]) == (2, [3, 9])
+    assert (saved["format_version"], saved["seeds"]) == (3, [3, 9])
     assert saved["package_version"] == wsl_gym.__version__
 
 
@@ -59,9 +59,17 @@ def test_warnings_and_invalid_actions_are_saved(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "damage", [{"warnings": "text"}, {"warnings": [1]}, {"invalid_actions": 0}]
+    "damage",
+    [
+        {"warnings": "text"},
+        {"warnings": [1]},
+        {"invalid_actions": 0},
+        {"diverged": 9},
+        {"delay_p99": {"mean": 1, "ci95": 0, "values": [1], "step": 1}},
+        {"delay_p99": {"mean": 1, "ci95": 0, "values": [1], "step": 1, "excess": [0, 0]}},
+    ],
 )
-def test_damage_to_the_fields_of_format_2_is_refused(damage, tmp_path):
+def test_damage_to_the_fields_of_later_formats_is_refused(damage, tmp_path):
     path = tmp_path / "r.json"
     wsl_gym.save_results(path, wsl_gym.compare("wslo", slots=100))
     saved = json.loads(path.read_text())

@@ -1,5 +1,6 @@
 """Files as earlier releases wrote them. Add a folder for a new format version; change none."""
 
+import json
 import math
 import shutil
 from pathlib import Path
@@ -10,7 +11,7 @@ import wsl_gym
 from wsl_gym.sb3 import Recipe, train
 
 V1 = Path(__file__).parent / "stored/v1"
-V2 = V1.with_name("v2")
+V2, V3 = V1.with_name("v2"), V1.with_name("v3")
 
 
 def test_a_scenario_and_its_results_open_and_can_be_reproduced():
@@ -58,6 +59,26 @@ def test_results_of_format_2_open():
     assert wslo.warnings[0].startswith("The load is 1.2,")
     again = wsl_gym.evaluate("wslo", wslo.scenario, 200, 0, 2)
     assert (wslo.slowdown, wslo.fairness_by_class) == (again.slowdown, again.fairness_by_class)
+
+
+@pytest.mark.parametrize("stored", [V1, V2, V3], ids=["v1", "v2", "v3"])
+def test_results_keep_their_saved_figures_when_saved_again(stored, tmp_path):
+    results = wsl_gym.load_results(stored / "results.json")
+    entries = json.loads((stored / "results.json").read_text())["results"]
+    for result, entry in zip(results, entries, strict=True):
+        p99, saved = result.delay_p99, entry["delay_p99"]
+        assert (p99.mean, p99.ci95) == pytest.approx((saved["mean"], saved["ci95"]))
+        assert result.diverged == entry.get("diverged")
+    wsl_gym.save_results(tmp_path / "r.json", results)
+    assert wsl_gym.load_results(tmp_path / "r.json") == results
+
+
+def test_results_of_format_3_open():
+    ours, srpt = wsl_gym.load_results(V3 / "results.json")
+    assert (ours.agent, ours.variant, srpt.untuned) == ("Ours", "wslo:alpha=128", True)
+    assert (ours.diverged, srpt.diverged) == (0, 3)
+    again = [wsl_gym.evaluate(agent, None, 2000, 0, 3) for agent in (ours.variant, "srpt")]
+    assert ours.ratio(srpt, "delay_p99") == again[0].ratio(again[1], "delay_p99")
 
 
 def test_a_scenario_of_format_2_opens():

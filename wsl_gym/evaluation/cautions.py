@@ -2,19 +2,25 @@
 
 import inspect
 import warnings
+from typing import TYPE_CHECKING
 
 from wsl_gym.errors import printable
-from wsl_gym.evaluation.result import Result
+
+if TYPE_CHECKING:
+    from wsl_gym.evaluation.result import Result
 
 
 class ResultWarning(UserWarning):
     """A result's figures may mislead. The same sentence is in its `warnings`."""
 
 
-def warn_about(result: Result) -> None:
+def warn_about(result: "Result") -> None:
     for sentence in result.warnings:
-        message = printable(f"{result.agent}: {sentence}")
-        warnings.warn(message, ResultWarning, stacklevel=_frames_in_this_package() + 1)
+        warn(f"{result.agent}: {sentence}")
+
+
+def warn(message: str) -> None:
+    warnings.warn(printable(message), ResultWarning, stacklevel=_frames_in_this_package() + 1)
 
 
 def _frames_in_this_package() -> int:

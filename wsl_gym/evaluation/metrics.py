@@ -6,8 +6,14 @@ from functools import partial
 import numpy as np
 
 from wsl_gym.engine.arrays import Floats
-from wsl_gym.evaluation.histograms import delay_quantile, throughput_quantile
-from wsl_gym.evaluation.statistics import divide
+from wsl_gym.evaluation.histograms import (
+    delay_at,
+    delay_quantile,
+    throughput_at,
+    throughput_quantile,
+)
+from wsl_gym.evaluation.quantile import Quantile
+from wsl_gym.evaluation.statistics import Estimate, divide
 from wsl_gym.evaluation.tally import Tally
 
 QUANTILES = {"delay_median": 0.5, "delay_p95": 0.95, "delay_p99": 0.99}
@@ -77,3 +83,12 @@ METRICS = tuple(MEASURES)
 MORE_IS_BETTER = ("throughput", "flow_throughput", *THROUGHPUT_QUANTILES, "fairness")
 # Those that release 0.1 did not measure.
 LATER_METRICS = METRICS[METRICS.index("invalid_actions") :]
+
+
+def estimate(metric: str, tally: Tally) -> Estimate:
+    """A quantile is that of all seeds' flows together. Any other metric is the seeds' mean."""
+    if share := QUANTILES.get(metric):
+        return Quantile.among(tally.delays, share, delay_quantile, delay_at)
+    if share := THROUGHPUT_QUANTILES.get(metric):
+        return Quantile.among(tally.throughputs, share, throughput_quantile, throughput_at)
+    return Estimate.of(MEASURES[metric](tally))

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wsl_gym.engine.arrays import Floats
 from wsl_gym.errors import InputError, check_names
+from wsl_gym.evaluation.cautions import warn
 from wsl_gym.evaluation.metrics import BY_CLASS, LATER_METRICS
 from wsl_gym.evaluation.metrics import METRICS as METRICS
+from wsl_gym.evaluation.quantile import Quantile
 from wsl_gym.evaluation.ratio import Ratio
 from wsl_gym.evaluation.recording import Recording
 from wsl_gym.evaluation.statistics import Estimate
@@ -38,6 +39,7 @@ class Protocol:
 class Result:
     """One agent on one scenario. Each metric is an Estimate across seeds.
 
+    A quantile's `mean` is that quantile of all seeds' flows together.
     Delays count finished flows only, so read them beside `flows`, `blocking` and `unfinished`.
     """
 
@@ -60,7 +62,7 @@ class Result:
     delay_by_class: dict[str, Estimate]
     # A seed reached `flow_limit` and stopped. Its figures cover only the slots until then.
     unstable: bool
-    # The backlog was still rising, so the figures depend on the length of the run.
+    # A seed's backlog was still rising, so the figures depend on the length of the run.
     growing: bool
     package_version: str = field(default=__version__, compare=False)
     # The share of decisions that chose an empty row though a flow was present.
@@ -84,6 +86,8 @@ class Result:
     variant: str = ""
     # Tuning was asked for, but it left parameters of this agent as they were.
     untuned: bool = False
+    # How many seeds were stopped or still growing. Releases before 0.3 did not count them.
+    diverged: int | None = None
 
     def __post_init__(self) -> None:
         """Release 0.1 did not measure the later metrics, so they are NaN in its results."""
@@ -123,25 +127,33 @@ class Result:
         return "unstable" if self.unstable else "growing" if self.growing else "stable"
 
     def difference(self, other: "Result", metric: str = "cost") -> Estimate:
-        """This agent's metric minus the other's, seed by seed on the same traffic."""
+        """This agent's metric minus the other's, with an interval paired on the same traffic."""
         mine, theirs = self._paired(other, metric)
-        return Estimate.of(mine - theirs)
+        if isinstance(mine, Quantile) and isinstance(theirs, Quantile):
+            return mine.minus(theirs)
+        return Estimate.of(np.subtract(mine.values, theirs.values))
 
     def ratio(self, other: "Result", metric: str = "cost") -> Estimate:
-        """This agent's mean over the other's, with an interval paired on the same traffic."""
-        return Ratio.between(*self._paired(other, metric))
+        """This agent's metric over the other's, with an interval paired on the same traffic."""
+        mine, theirs = self._paired(other, metric)
+        if isinstance(mine, Quantile) and isinstance(theirs, Quantile):
+            return mine.over(theirs)
+        return Ratio.between(np.array(mine.values), np.array(theirs.values))
 
-    def _paired(self, other: "Result", metric: str) -> tuple[Floats, Floats]:
+    def _paired(self, other: "Result", metric: str) -> tuple[Estimate, Estimate]:
         check_names([metric], METRICS, "metric")
         if (self.scenario, self.protocol) != (other.scenario, other.protocol):
             raise InputError(
                 "results pair up only with the same scenario, seeds, slots and warm-up"
             )
+        mine, theirs = getattr(self, metric), getattr(other, metric)
+        if isinstance(mine, Quantile) != isinstance(theirs, Quantile):
+            warn(
+                f"One of the results is from before release 0.3, so this compares the means of "
+                f"the seeds' own {metric}, and not those of all flows together. Run it again."
+            )
         # A run that stopped early covers other slots, and has nothing to pair.
-        scale = math.nan if self.unstable or other.unstable else 1.0
-        return scale * np.array(getattr(self, metric).values), np.array(
-            getattr(other, metric).values
-        )
+        return mine.scaled(math.nan if self.unstable or other.unstable else 1), theirs
 
     def __repr__(self) -> str:
         shown = ["cost", "flows", "delay", "blocking", "unfinished"]
@@ -152,7 +164,10 @@ class Result:
         traffic = f"load {self.load:.3g}"
         if math.isnan(self.load):
             traffic = f"arrival rate {self.scenario.arrival_rate:.3g}"
-        return f"<{name} at {traffic}, {self.status}: {figures}>"
+        status = self.status
+        if self.growing and self.diverged:
+            status += f" in {self.diverged} of {len(self.seeds)} seeds"
+        return f"<{name} at {traffic}, {status}: {figures}>"
 
     def _repr_html_(self) -> str:
         return provider("result display")(self)

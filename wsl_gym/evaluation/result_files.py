@@ -7,9 +7,10 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-from wsl_gym.errors import InputError
+from wsl_gym.errors import InputError, whole_number
 from wsl_gym.evaluation.evaluate import make_protocol
 from wsl_gym.evaluation.metrics import BY_CLASS, LATER_METRICS
+from wsl_gym.evaluation.quantile import Quantile
 from wsl_gym.evaluation.result import METRICS, Protocol, Result, reference_of
 from wsl_gym.evaluation.run_checks import setting_warnings
 from wsl_gym.evaluation.statistics import Estimate
@@ -24,7 +25,7 @@ from wsl_gym.files import (
 from wsl_gym.moved import moved_name
 from wsl_gym.scenario.scenario import Scenario
 
-FORMAT, FORMAT_VERSION = "wsl-gym results", 2
+FORMAT, FORMAT_VERSION = "wsl-gym results", 3
 _BY_CLASS = [f"{metric}_by_class" for metric in BY_CLASS]
 
 
@@ -48,6 +49,7 @@ def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> Non
                 "oracle": result.oracle,
                 "unstable": result.unstable,
                 "growing": result.growing,
+                "diverged": result.diverged,
                 "warnings": result.warnings,
                 **{metric: _written(getattr(result, metric)) for metric in METRICS},
                 **{
@@ -85,6 +87,7 @@ def load_results(path: PathLike) -> list[Result]:
                     **{key: entry[key] for key in ("variant", "untuned") if key in entry},
                     **{key: _read_by_class(entry[key]) for key in _BY_CLASS},
                     warnings=_sentences(entry["warnings"]),
+                    diverged=_seed_count(entry.get("diverged"), protocol),
                 )
                 for entry in entries
             ]
@@ -110,17 +113,36 @@ def _sentences(written: Any) -> tuple[str, ...]:
     return tuple(written)
 
 
+def _seed_count(written: Any, protocol: Protocol) -> int | None:
+    return None if written is None else whole_number("diverged", written, 0, len(protocol.seeds))
+
+
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
 def _written(estimate: Estimate) -> dict[str, Any]:
     values = [_finite(value) for value in estimate.values]
-    return {"mean": _finite(estimate.mean), "ci95": _finite(estimate.ci95), "values": values}
+    written = {"mean": _finite(estimate.mean), "ci95": _finite(estimate.ci95), "values": values}
+    if isinstance(estimate, Quantile):
+        return written | {"step": _finite(estimate.step), "excess": estimate.excess}
+    return written
 
 
 def _read(written: dict[str, Any]) -> Estimate:
-    return Estimate.of(math.nan if value is None else value for value in written["values"])
+    """Before format 3, a quantile was the mean of the seeds' own. It stays so."""
+    values = tuple(map(_number, written["values"]))
+    if written.keys().isdisjoint(("step", "excess")):
+        return Estimate(values)
+    excess = tuple(map(float, written["excess"]))
+    if len(excess) != len(values):
+        raise ValueError("a quantile needs an excess for each of its values")
+    centre, arm, step = (_number(written[key]) for key in ("mean", "ci95", "step"))
+    return Quantile(values, centre, arm, step, excess)
+
+
+def _number(written: Any) -> float:
+    return math.nan if written is None else float(written)
 
 
 def _read_by_class(written: dict[str, Any]) -> Any:

@@ -11,8 +11,10 @@ import numpy as np
 from wsl_gym.errors import brief
 from wsl_gym.evaluation.course import Course, too_few_cycles
 from wsl_gym.evaluation.link_memory import memory_slots
+from wsl_gym.evaluation.result import Result
+from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.evaluation.tally import Tally
-from wsl_gym.evaluation.trends import drifts
+from wsl_gym.evaluation.trends import drifts, persistence
 from wsl_gym.scenario.scenario import Scenario
 
 _SETTLING_SPANS = 20  # a run should last this many times as long as anything slow in its cell
@@ -21,6 +23,10 @@ _FEWEST_PACKETS = 10  # of a stream, in one seed
 _MOST_UNSEEN_WAITING = 0.2
 _MOST_NAMES = 5
 _FEWEST_FADES = 200  # in a user's grid, or flows that are present together often fade alike
+# baselines/intervals.py measures how well these tell the runs whose intervals miss the truth.
+_FEWEST_FOR_A_TAIL = 400  # of fewer flows, even the slowest is too often below the 99th percentile
+_MOST_PERSISTENCE = 0.55
+_MOST_BIAS = 0.25  # as a share of ci95
 
 
 def setting_warnings(scenario: Scenario, warmup: int, slots: int) -> Iterator[str]:
@@ -62,20 +68,20 @@ def setting_warnings(scenario: Scenario, warmup: int, slots: int) -> Iterator[st
             )
 
 
-def outcome_warnings(
-    scenario: Scenario, tally: Tally, course: Course, status: str
-) -> Iterator[str]:
+def outcome_warnings(result: Result, tally: Tally, course: Course) -> Iterator[str]:
     """Those that follow from what happened in the run."""
-    if status == "unstable":
+    scenario, seeds = result.scenario, f"in {result.diverged} of {len(result.seeds)} seeds"
+    if result.unstable:
         yield (
-            "A seed passed the flow limit and was stopped, so its figures cover only the slots "
-            "until then. Lower the load, or raise flow_limit if the cell needs so many flows."
+            f"The backlog diverged {seeds}. A seed that passed the flow limit was stopped, so its "
+            "figures cover only the slots until then. Lower the load, or raise flow_limit if the "
+            "cell needs so many flows."
         )
         return
     yield from _scarce_classes(scenario, tally)
-    if status == "growing":
+    if result.growing:
         yield (
-            "The backlog was still growing, so the figures depend on the run's length. "
+            f"The backlog was still growing {seeds}, so the figures depend on the run's length. "
             "Run for longer to see whether it levels off, or lower the load."
         )
     elif _flows_outlast(tally, course.slots):
@@ -88,6 +94,35 @@ def outcome_warnings(
             "The cost drifted between the first and the second half of the counted slots, so "
             "the cell had not settled. Use a longer warm-up and count more slots."
         )
+    elif tally.totals["finished"].any() and not _meant_to_change(scenario, course):
+        yield from _doubtful_intervals(result.delay, tally, course)
+
+
+def _doubtful_intervals(delay: Estimate, tally: Tally, course: Course) -> Iterator[str]:
+    if tally.totals["finished"].sum() < _FEWEST_FOR_A_TAIL:
+        yield (
+            f"Under {_FEWEST_FOR_A_TAIL} flows finished over all seeds, too few to bound the 99th "
+            "percentile of their delays. Count more slots."
+        )
+    elif persistence(course.counted("flows")) > _MOST_PERSISTENCE:
+        yield (
+            "The number of flows changes too slowly for the run to see its range, so the "
+            "intervals of delays may be too narrow. Count more slots."
+        )
+    elif _biased(delay, tally):
+        yield (
+            "Each seed's run is so short that the mean delay is biased, which its interval does "
+            "not allow for. Use a longer warm-up and count more slots, with fewer seeds if need be."
+        )
+
+
+def _biased(delay: Estimate, tally: Tally) -> bool:
+    """Little's law over all seeds is a second estimate, which does not weigh seeds alike."""
+    waited, finished = tally.totals["flows"], tally.totals["finished"]
+    by_little = delay.mean + (waited - delay.mean * finished) / finished.mean()
+    gap = Estimate.of(by_little - delay.values)
+    # A gap is no accident if it is over 1%, or well clear of its own interval.
+    return abs(gap.mean) > max(_MOST_BIAS * delay.ci95, min(0.01 * delay.mean, 2 * gap.ci95))
 
 
 def _overload(scenario: Scenario) -> str:

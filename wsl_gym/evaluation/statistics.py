@@ -42,7 +42,7 @@ class Estimate:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Estimate) and np.array_equal(
-            [self.mean, *self.values], [other.mean, *other.values], equal_nan=True
+            *([each.mean, each.ci95, *each.values] for each in (self, other)), equal_nan=True
         )
 
     def __hash__(self) -> int:

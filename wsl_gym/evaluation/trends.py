@@ -3,6 +3,8 @@
 baselines/verdict.py measures the error rates that these thresholds give.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,12 +16,22 @@ _CONFIDENCE = 0.99
 # In standard errors. Neighbouring parts are correlated, so Student's quantile would be too few.
 _CLEAR_OF_SCATTER = 4
 _LEVELLED_OFF = 0.1  # the last half's slope, as a share of the whole slope
+_FAR = 4  # one backlog is far above another if it is so many times as large
+_STRAIGHT = 20  # in standard errors of one seed's slope
+
+
+def diverging(backlog: Means, least_rise: float) -> NDArray[np.bool_]:
+    """For each seed, whether it takes part in a rise of all, or has left the others behind."""
+    found = _left_the_others(backlog, least_rise)
+    if still_growing(backlog, least_rise):
+        judged = _judged(backlog)
+        found |= _slopes(judged) > _least_slope(judged, least_rise)
+    return found
 
 
 def still_growing(backlog: Means, least_rise: float) -> bool:
-    """The first quarter is left out, since every cell starts empty and has to fill."""
-    parts = backlog.shape[1]
-    judged, last_half = backlog[:, parts // 4 :], backlog[:, parts // 2 :]
+    """Whether the seeds rise together."""
+    judged, last_half = _judged(backlog), backlog[:, backlog.shape[1] // 2 :]
     goes_on = _slopes(last_half).mean() > _LEVELLED_OFF * _slopes(judged).mean()
     return bool(goes_on) and _rises(judged, least_rise)
 
@@ -28,25 +40,63 @@ def drifts(means: Means) -> bool:
     return _rises(means, 0) or _rises(-means, 0)
 
 
+def persistence(means: Means) -> float:
+    """The correlation of neighbouring parts, about the mean of all seeds."""
+    centred = means - means.mean()
+    return float((centred[:, 1:] * centred[:, :-1]).mean() / (centred.var() or math.inf))
+
+
+def _judged(backlog: Means) -> Means:
+    """The first quarter is left out, since every cell starts empty and has to fill."""
+    return backlog[:, backlog.shape[1] // 4 :]
+
+
+def _left_the_others(backlog: Means, least_rise: float) -> NDArray[np.bool_]:
+    """Whether each seed rose, and ended far above the most that calm seeds ever held.
+
+    A test of each seed alone would raise more false alarms with every seed added.
+    """
+    judged, seeds = _judged(backlog), len(backlog)
+    peaks = np.sort(judged.max(axis=1)) + least_rise
+    calm = min(peaks[(seeds - 1) // 4], _FAR * peaks[0])
+    # The largest of many chance excursions grows as the logarithm of their number.
+    far = calm * max(_FAR, 2 + math.log(seeds))
+    straight = _slopes(judged) > _STRAIGHT * _slope_errors(judged)
+    ends = backlog[:, -2:].min(axis=1)
+    # A seed may be high throughout, if its stream drew a poor link.
+    halfway = (ends > far / 2) & (ends > 2 * backlog.min(axis=1))
+    # Once one seed is beyond doubt, those that follow it count too.
+    return halfway & (halfway & (straight | (ends > far))).any()
+
+
 def _rises(means: Means, least_rise: float) -> bool:
     """A fitted line rises enough to matter, and either the seeds or the parts agree on it."""
-    slopes, (seeds, parts) = _slopes(means), means.shape
+    slopes, seeds = _slopes(means), len(means)
     slope = slopes.mean()
-    if not slope * (parts - 1) > max(_LEAST_SHARE * abs(means.mean()), least_rise):
+    if not slope > _least_slope(means, least_rise):
         return False
     if seeds > 1:
         error = slopes.std(ddof=1) / np.sqrt(seeds)
         if slope > student_quantile(seeds - 1, _CONFIDENCE) * error:
             return True
-    times = _centred_times(parts)
-    scatter = (means.mean(axis=0) - slope * times).std(ddof=2)
-    return bool(slopes.min() > 0 and slope > _CLEAR_OF_SCATTER * scatter / np.linalg.norm(times))
+    (error,) = _slope_errors(means.mean(axis=0, keepdims=True))
+    return bool(slopes.min() > 0 and slope > _CLEAR_OF_SCATTER * error)
+
+
+def _least_slope(means: Means, least_rise: float) -> float:
+    return max(_LEAST_SHARE * abs(means.mean()), least_rise) / (means.shape[1] - 1)
 
 
 def _slopes(means: Means) -> Means:
     """Each seed's least-squares rise from one part to the next."""
     times = _centred_times(means.shape[1])
     return means @ times / (times @ times)
+
+
+def _slope_errors(means: Means) -> Means:
+    """Each seed's standard error, judged by the scatter of its parts around its line."""
+    times = _centred_times(means.shape[1])
+    return (means - np.outer(_slopes(means), times)).std(axis=1, ddof=2) / np.linalg.norm(times)
 
 
 def _centred_times(parts: int) -> Means:

@@ -1,0 +1,109 @@
+"""A quantile of all seeds' flows together."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from wsl_gym.engine.arrays import Floats, Ints
+from wsl_gym.evaluation.histograms import smooth_quantile
+from wsl_gym.evaluation.statistics import Estimate, student_quantile
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pooled(Estimate):
+    """Its mean and its interval do not follow from `values`, which are the seeds' own."""
+
+    centre: float
+    arm: float
+
+    @property
+    def mean(self) -> float:
+        return self.centre
+
+    @property
+    def ci95(self) -> float:
+        return self.arm
+
+    def scaled(self, factor: float) -> Self:
+        values = super().scaled(factor).values
+        return replace(self, values=values, centre=factor * self.centre, arm=abs(factor) * self.arm)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Quantile(Pooled):
+    """The mean of the seeds' own quantiles would miss a tail that few seeds see.
+
+    `ci95` is the longer arm of Woodruff's interval: the share of flows below the quantile has
+    Student's interval across seeds, and the quantiles at its two ends bound this one.
+    """
+
+    step: float  # to the next value that it could take
+    # How many more of each seed's flows lie above it than their share. Pairing needs these.
+    excess: tuple[float, ...]
+
+    @classmethod
+    def among(
+        cls,
+        histograms: Ints,
+        share: float,
+        quantile_of: Callable[[Ints, float], float],
+        value_at: Callable[[float], float],
+    ) -> Self:
+        """From counts [seed, bin]. `value_at` gives the edges of the bins."""
+        values = tuple(quantile_of(histogram, share) for histogram in histograms)
+        together, flows = histograms.sum(axis=0), histograms.sum(axis=1)
+        if not flows.any():
+            return cls(values, math.nan, math.nan, math.nan, (0.0,) * len(values))
+        place = smooth_quantile(together, share, float)
+        found = math.ceil(place) - 1
+        below = histograms[:, :found].sum(axis=1) + (place - found) * histograms[:, found]
+        excess = share * flows - below
+        centre, arm = quantile_of(together, share), math.nan
+        if np.count_nonzero(flows) > 1:
+            ends = _share_interval(share, excess[flows > 0], int(flows.sum()))
+            arm = max(abs(quantile_of(together, end) - centre) for end in ends)
+            arm += centre - value_at(found)  # a bin of many values is known only by its middle
+        step = value_at(found + 1) - value_at(found)
+        return cls(values, centre, arm, step, tuple(excess.round(3).tolist()))
+
+    def minus(self, other: "Quantile") -> Pooled:
+        differences = np.subtract(self.values, other.values)
+        return Pooled(tuple(differences.tolist()), self.mean - other.mean, self._paired_arm(other))
+
+    def over(self, other: "Quantile") -> Pooled:
+        ratios, ratio = np.divide(self.values, other.values), self.mean / other.mean
+        arm = self._paired_arm(other.scaled(ratio)) / other.mean
+        return Pooled(tuple(ratios.tolist()), ratio, arm)
+
+    def scaled(self, factor: float) -> Self:
+        return replace(super().scaled(factor), step=abs(factor) * self.step)
+
+    def _paired_arm(self, other: "Quantile") -> float:
+        """The two errors cancel as far as the same seeds pull both the same way."""
+        mine, theirs = np.array(self.excess), np.array(other.excess)
+        if mine.any() and theirs.any():
+            errors = self.arm * _unit(mine) - other.arm * _unit(theirs)
+            arm = float(np.linalg.norm(errors))
+        else:
+            arm = math.hypot(self.arm, other.arm)
+        # Rounding does not cancel, so the interval is of whole steps.
+        step = max(self.step, other.step)
+        return float(step * np.ceil(round(arm / step, 6)))
+
+
+def _share_interval(share: float, excess: Floats, flows: int) -> Floats:
+    """On the scale of log odds, which keeps it between 0 and 1."""
+    from scipy.special import expit, logit
+
+    seeds, independent = len(excess), flows * share * (1 - share)
+    across_seeds = student_quantile(seeds - 1, 0.975) * math.sqrt(seeds) * excess.std(ddof=1)
+    # Seeds can agree by chance, but flows tell no more than independent ones would.
+    reach = max(across_seeds, 1.96 * math.sqrt(independent)) / independent
+    return expit(logit(share) + np.array([-reach, reach])).clip(0.5 / flows)
+
+
+def _unit(vector: Floats) -> Floats:
+    return vector / np.linalg.norm(vector)
