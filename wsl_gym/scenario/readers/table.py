@@ -83,7 +83,7 @@ def read_rows(
         numbers.append(number)
         for index in layout.indices:
             cells.append(row[index])
-    if where and not numbers:
+    if where and sample and not numbers:
         raise no_such_rows(layout, where, sample)
     fitter.report(len(numbers))
     if summaries:
