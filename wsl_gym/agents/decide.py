@@ -87,7 +87,7 @@ _scorer: Scorer  # given to each copy of the two functions below
 
 
 def _score_lane(lane: Lane, numbers: Floats, work: Floats, scores: Floats) -> int:
-    return _scorer(lane, lane.flows["source"], numbers, work, scores[: rows_shown(lane)])  # noqa: F821
+    return _scorer(lane, lane.flows["tag"], numbers, work, scores[: rows_shown(lane)])  # noqa: F821
 
 
 def _decide_batch(

@@ -7,7 +7,7 @@ from wsl_gym.engine.channel import NO_STATE, note_best, rate_in_slot
 from wsl_gym.engine.draws import draw, sample, signed
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.model import FADING, MARKOV, LinkModel, Model
-from wsl_gym.engine.state import Air, BlockState, FlowState, Lane, rows_in_use
+from wsl_gym.engine.state import SOURCE_SPAN, Air, BlockState, FlowState, Lane, rows_in_use
 
 # Sets the keys of the further blocks apart from the draws of the first.
 _OTHER_BLOCKS = np.uint64(0xD1B54A32D192ED03)
@@ -26,6 +26,7 @@ def open_channel(model: Model, flow: FlowState, blocks: Records[BlockState], slo
     link = model.links[flow.link]
     if link.kind == FADING:
         flow.state = sample(model.tables, link.table, link.snr_levels, draw(flow.key, -1))
+        flow.tag += SOURCE_SPAN * (flow.state + 1) * (link.snr_levels > 1)
     for block in blocks:
         block.state = NO_STATE
     reported = reported_slot(model, slot)

@@ -15,6 +15,7 @@ from wsl_gym.engine.observe import write_observation
 from wsl_gym.engine.reading import Seen, rows_shown, streams_shown, value_at
 from wsl_gym.engine.slot import begin_slot, next_block, serve, start_episode
 from wsl_gym.engine.state import (
+    SOURCE_SPAN,
     Air,
     Airs,
     Lane,
@@ -25,6 +26,7 @@ from wsl_gym.engine.state import (
     new_state,
     rows_in_use,
 )
+from wsl_gym.engine.truth import Truth as Truth
 from wsl_gym.errors import InputError, brief
 from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.scenario import Scenario
@@ -59,13 +61,6 @@ def new_outputs(lanes: int, rows: int, wide: bool = False) -> Outputs:
         sent=np.empty(lanes, np.int64),
         invalid_action=np.empty(lanes, np.bool_),
     )
-
-
-class Truth(NamedTuple):
-    """What oracles know and observations hide."""
-
-    scenario: Scenario
-    sources: Ints  # per row: a short flow's class, or the number of classes + a stream's index
 
 
 class Cells:
@@ -135,8 +130,8 @@ class Cells:
             "invalid_action": invalid_action,
         }
 
-    def truth(self) -> Truth:
-        return Truth(self.scenario, self.state.flows["source"].astype(np.int64))
+    def truth(self, rows: int | None = None) -> Truth:
+        return Truth.from_tags(self.scenario, self.state.flows["tag"][:, :rows])
 
     def _arrays(self) -> list[Any]:
         return [*self.state, *(self.airs or ())]
@@ -153,6 +148,10 @@ class Cells:
                 ours[field] = theirs[field]
         if not wide:
             _add_later_fields(self.state)
+        if "tag" not in arrays[1].dtype.names:  # new in release 0.3
+            flows = self.state.flows
+            drew_snr = self.model.links["snr_levels"][flows["link"]] > 1
+            flows["tag"] = flows["source"] + SOURCE_SPAN * (flows["state"] + 1) * drew_snr
 
 
 def _add_later_fields(state: State) -> None:

@@ -178,7 +178,7 @@ def _mean_rate(model: Model, flow: FlowState) -> float:
 
 @inline
 def _open_flow(flow: FlowState, source: int, link: int, key: Bits, slot: int) -> None:
-    flow.source, flow.link, flow.key = source, link, key
+    flow.source, flow.tag, flow.link, flow.key = source, source, link, key
     flow.born = flow.best_slot = slot
     flow.last_served = slot - 1
     flow.queue = flow.retry_bits = flow.best_rate = flow.peak_rate = 0

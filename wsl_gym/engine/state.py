@@ -10,6 +10,8 @@ from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_PLACES
 from wsl_gym.scenario.carrier import Carrier
 
+SOURCE_SPAN = 2**11  # more than there can be classes and streams
+
 
 class CellState:
     capped: int
@@ -49,6 +51,7 @@ class FlowState:
     served: float
     key: Bits
     source: Small  # a short flow's class, or the number of classes plus a stream's index
+    tag: Small  # for oracles: source, plus SOURCE_SPAN × (level + 1) if it drew a mean SNR
     link: Small
     state: Small
     best_state: Small

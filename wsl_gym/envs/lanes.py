@@ -112,8 +112,8 @@ class Lanes:
             raise InputError(
                 "an oracle knows one scenario, but these lanes run several until all have reset"
             )
-        sources = np.concatenate([truth.sources[within] for truth, within in parts])
-        return Truth(scenario, np.pad(sources, ((0, 0), (0, self.rows - sources.shape[1]))))
+        tags = np.concatenate([truth.tags()[within] for truth, within in parts])
+        return Truth.from_tags(scenario, np.pad(tags, ((0, 0), (0, self.rows - tags.shape[1]))))
 
     def __copy__(self) -> Self:
         twin = type(self)(copy.copy(cells) for _, cells in self.blocks)

@@ -182,6 +182,10 @@ class FadingLink(Link):
             chances = np.full(len(decibels), 1 / len(decibels))
         return 10 ** (decibels / 10), chances
 
+    @property
+    def draws_snr(self) -> bool:
+        return len(self.snr_levels()[0]) > 1
+
     def cqi_chances(self) -> Floats:
         """[mean SNR, CQI]: the chance that a block can truly carry that CQI and no more."""
         needed = self.thresholds / self.snr_levels()[0][:, None]
@@ -192,9 +196,17 @@ class FadingLink(Link):
             at_least = np.exp(-needed)
         return -np.diff(at_least, append=0)
 
+    def rate_chances(self) -> Floats:
+        """[mean SNR, rate]: the chance of each rate of `distribution`, given the mean SNR."""
+        return _drawable(self.cqi_chances()) @ (self.rates[:, None] == self.distribution.rates)
+
     def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
-        chances = self.snr_levels()[1] @ self.cqi_chances()
-        return self.rates, np.where(chances < 1e-12, 0, chances)
+        return self.rates, _drawable(self.snr_levels()[1] @ self.cqi_chances())
+
+
+def _drawable(chances: Floats) -> Floats:
+    """A rate that no run could ever draw must not pass for the best."""
+    return np.where(chances < 1e-12, 0, chances)
 
 
 @lru_cache(maxsize=2)
