@@ -129,9 +129,8 @@ def _is_possible(observation: Observation) -> bool:
 
 
 def _checked_sources(truth: Truth, shape: tuple[int, int]) -> Ints:
-    sources = np.array(truth.sources, np.int64, order="C")
-    known = len(truth.scenario.classes) + len(truth.scenario.streams)
-    if sources.shape != shape or not ((sources >= 0) & (sources < known)).all():
+    sources = truth.tags()
+    if sources.shape != shape:
         raise InputError("the truth and the observations come from different envs")
     return sources
 

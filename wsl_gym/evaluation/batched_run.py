@@ -7,7 +7,7 @@ import numpy as np
 from wsl_gym.agents.calling import Caller
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.arrays import Ints
-from wsl_gym.engine.cells import HOLD, Truth, checked_actions, new_outputs
+from wsl_gym.engine.cells import HOLD, checked_actions, new_outputs
 from wsl_gym.engine.jit import with_and_without
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Airs, State, air_of, lane_of
@@ -33,11 +33,7 @@ class BatchedRun(Run):
         for _ in range(slots * cells.scenario.blocks):
             rows = self._rows_to_show()
             seen = cells.step(self._look, new_outputs(cells.lanes, rows, self._wide))
-            truth = None
-            if self._agent.uses_truth:
-                truth = Truth(
-                    cells.scenario, cells.state.flows["source"][:, :rows].astype(np.int64)
-                )
+            truth = cells.truth(rows) if self._agent.uses_truth else None
             starts = self._caller.starts(cells.lanes)
             actions = self._caller(
                 seen.observation, starts, truth=truth, action_masks=seen.action_mask

@@ -68,9 +68,7 @@ class Chooser:
         if not self._twins:
             return self._agent.predict(batch, truth=truth)[0]
         return [
-            twin.predict(
-                batch[lane], truth=truth and truth._replace(sources=truth.sources[[lane]])
-            )[0]
+            twin.predict(batch[lane], truth=truth and truth.of_cells([lane]))[0]
             for lane, twin in enumerate(self._twins)
         ]
 
@@ -90,8 +88,7 @@ class Chooser:
     def _truth(self) -> Truth | None:
         if not self._agent.uses_truth:
             return None
-        truths = [env.get_wrapper_attr("truth")() for env in self._envs]
-        return truths[0]._replace(sources=np.concatenate([truth.sources for truth in truths]))
+        return Truth.joined([env.get_wrapper_attr("truth")() for env in self._envs])
 
     def _masks(self) -> Any:
         masks = np.array([env.get_wrapper_attr("action_masks")() for env in self._envs])
