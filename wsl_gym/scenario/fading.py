@@ -68,6 +68,10 @@ def _as_snr(value: Any) -> Any:
     return tuple(map(float, listed)) if listed.ndim else float(listed)
 
 
+def names_a_file(gains: Any) -> bool:
+    return isinstance(gains, str) and not is_packed(gains)
+
+
 class FadingLink(Link):
     """Each flow draws a mean SNR, and fades along its own window of one grid of gains.
 

@@ -11,8 +11,8 @@ import tomli_w
 from wsl_gym.errors import InputError, brief, check_format_version, check_names
 from wsl_gym.files import PathLike, blamed_on, write_atomically
 from wsl_gym.scenario.base import of_kind
-from wsl_gym.scenario.fading import FadingLink
-from wsl_gym.scenario.given_grid import is_packed, with_gains_packed
+from wsl_gym.scenario.fading import FadingLink, names_a_file
+from wsl_gym.scenario.given_grid import with_gains_packed
 from wsl_gym.scenario.link_kinds import LINK_KINDS
 from wsl_gym.scenario.links import PAPER_LINKS
 from wsl_gym.scenario.readers import traces
@@ -107,8 +107,8 @@ def _describe(
 
 
 def _fading_link(table: dict[str, Any], folder: Path) -> FadingLink:
-    if isinstance(gains := table.get("gains"), str) and not is_packed(gains):
-        table = {**table, "gains": _beside(folder, gains)}
+    if names_a_file(table.get("gains")):
+        table = {**table, "gains": _beside(folder, table["gains"])}
     # Packed first, so that a grid which an earlier release took is doubted and not refused.
     link = FadingLink(**with_gains_packed(table))
     link.log_cautions()
