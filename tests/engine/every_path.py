@@ -77,7 +77,8 @@ for scenario in (COSTLY, STALE, STALE.replace(report_delay=0, report_period=1)):
 envs, env = gym.make_vec("WSLCell-v0", 2, scenario=STALE), gym.make("WSLCell-v0", scenario=STALE)
 observations, _ = envs.reset(seed=0)
 env.reset(seed=0)
-agent = wsl_gym.make_agent("wslo")
+agent = wsl_gym.make_agent("pi")
 for step in range(80):
-    observations, rewards, *_ = envs.step(agent.predict(observations)[0])
+    actions, _ = agent.predict(observations, truth=envs.unwrapped.truth())
+    observations, rewards, *_ = envs.step(actions)
     print(observations.tolist(), rewards.tolist(), env.step(step % 6)[0].tolist())

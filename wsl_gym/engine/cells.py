@@ -149,7 +149,7 @@ class Cells:
         if not wide:
             _add_later_fields(self.state)
         if "tag" not in arrays[1].dtype.names:  # new in release 0.3
-            flows = self.state.flows
+            flows: Any = self.state.flows
             drew_snr = self.model.links["snr_levels"][flows["link"]] > 1
             flows["tag"] = flows["source"] + SOURCE_SPAN * (flows["state"] + 1) * drew_snr
 
