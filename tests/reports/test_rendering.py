@@ -56,3 +56,12 @@ def test_the_vector_envs_draw_what_the_single_env_does():
 def test_the_frames_of_an_empty_cell_differ_by_their_slot_number(tmp_path):
     render_gif(tmp_path / "a.gif", "wslo", wsl_gym.Scenario.paper(0, long_links=""), frames=3)
     assert Image.open(tmp_path / "a.gif").n_frames == 3  # Pillow would merge equal frames
+
+
+def test_a_mapping_films_its_values_under_its_keys(tmp_path):
+    def film(agents):
+        render_gif(tmp_path / "a.gif", agents, frames=2, every=30)
+        return (tmp_path / "a.gif").read_bytes()
+
+    assert film({"wslo": "wslo"}) == film("wslo") != film({"wslo": "maxweight"})
+    assert film({"Ours": "wslo"}) != film("wslo")

@@ -1,6 +1,7 @@
 """A GIF of agents side by side on the same traffic."""
 
 import io
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -34,17 +35,19 @@ def render_gif(
     every: int = 1,
     seed: int = 0,
 ) -> None:
-    """Start from an empty cell, and draw one slot in `every`."""
+    """Start from an empty cell, and draw one slot in `every`. `agents` may be `{label: agent}`."""
     check_names([Path(path).suffix.lower()], [".gif"], "file type")
     check_writable(path)
     frames = whole_number("frames", frames, 1, MAX_FRAMES)
     every = whole_number("every", every, 1, MAX_SLOTS // frames)
-    made = [make_agent(agent) for agent in agent_list(agents)]
+    labelled = isinstance(agents, Mapping)
+    made = [make_agent(agent) for agent in agent_list(agents.values() if labelled else agents)]
+    names = list(map(str, agents)) if labelled else [agent.name for agent in made]
     whole_number("the number of agents", len(made), 1, MAX_PANELS)
     scenario = capped_scenario(scenario, {})
     for agent in made:
         agent.prepare(scenario)
-    films = [_film(agent, scenario, frames, every, seed) for agent in made]
+    films = [_film(*each, scenario, frames, every, seed) for each in zip(made, names, strict=True)]
     scenes = [scene for film in films for _, scene in film]
     # Rows that are never in use are left out, since a large cell may be nearly empty.
     in_use = max(row + 1 for scene in scenes for row in [0, *scene.rows_in_use])
@@ -70,11 +73,11 @@ def render_gif(
 
 
 def _film(
-    agent: Any, scenario: Scenario, frames: int, every: int, seed: int
+    agent: Any, name: str, scenario: Scenario, frames: int, every: int, seed: int
 ) -> list[tuple[str, Scene]]:
     """A title and a scene for each frame."""
     env = (CellEnv if agent.sees_wide(scenario) else DownlinkEnv)(scenario)
-    name = printable(agent.name)[:24] + " (oracle)" * agent.oracle
+    name = printable(name)[:24] + " (oracle)" * agent.oracle
     name += " (not trained for this)" * any(map(says_untrained, agent.cautions(scenario)))
     observation, info = env.reset(seed=seed)
     shots, total_cost = [], 0.0
