@@ -61,7 +61,7 @@ class CompiledRun(Run):
         """The cell as it is now."""
         rows = max(1, len(self.cells.scenario.streams) + self.cells.state.cells[0].short_flows)
         seen = self.cells.order_all(HOLD, new_outputs(1, rows, wide=True))
-        return seen.observation[0], self.cells.truth().sources[0, :rows].copy()
+        return seen.observation[0], self.cells.truth(rows).tags()[0]
 
     def verify_now(self) -> None:
         if self._agent.has_users_code:
