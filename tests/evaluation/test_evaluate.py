@@ -60,7 +60,7 @@ def test_the_compiled_loop_equals_stepping_through_gym_make(play, name):
 @pytest.mark.parametrize("name", ["wslu", "ws", "pf"])
 def test_batching_across_seeds_equals_the_compiled_loop(scenario, name):
     class Wrapped:
-        oracle, inner = name == "ws", wsl_gym.make_agent(name)
+        oracle, inner, serves_all_seeds = name == "ws", wsl_gym.make_agent(name), True
 
         def predict(self, observations, truth=None):
             return self.inner.predict(observations, truth=truth)

@@ -77,14 +77,23 @@ def test_each_seed_is_scored_as_a_new_agent_in_the_users_own_loop_is(make, wrapp
         assert evaluate(agent, seeds=3, wrapper=wrapper, **SHORT).cost.values == expected
 
 
-@pytest.mark.parametrize("agent", [counting, drawing, wsl_gym.guarded(Tokens, crowd=3)])
-def test_seeds_together_equal_seeds_one_by_one(agent):
+@pytest.mark.parametrize("make", [lambda: drawing, lambda: wsl_gym.guarded(Tokens, crowd=3)])
+def test_seeds_together_equal_seeds_one_by_one(make):
     generators = random.getstate(), np.random.get_state()[1].tolist()
-    together = evaluate(agent, seeds=3, **SHORT)
-    alone = [evaluate(agent, seeds=[seed], **SHORT).cost.mean for seed in range(3)]
-    assert list(together.cost.values) == alone
-    assert not any("repeat" in sentence for sentence in together.warnings)
-    assert (CALLS, generators) == (0, (random.getstate(), np.random.get_state()[1].tolist()))
+    together = evaluate(make(), seeds=3, **SHORT)
+    alone = [evaluate(make(), seeds=[seed], **SHORT) for seed in range(3)]
+    assert list(together.cost.values) == [result.cost.mean for result in alone]
+    assert not any("this agent" in " ".join(result.warnings) for result in (together, *alone))
+    assert generators == (random.getstate(), np.random.get_state()[1].tolist())
+
+
+def test_several_seeds_leave_the_agent_alone_and_one_seed_runs_the_agent_itself(monkeypatch):
+    monkeypatch.setitem(globals(), "CALLS", 0)
+    together = evaluate(counting, seeds=2, **SHORT)
+    assert CALLS == 0
+    first, second = (evaluate(counting, seeds=[1], **SHORT) for _ in range(2))
+    assert (first.cost.mean, CALLS) == (together.cost.values[1], 2 * SHORT["slots"])
+    assert ["An earlier run" in " ".join(r.warnings) for r in (first, second)] == [False, True]
 
 
 def test_state_that_no_copy_can_hold_is_a_warning(monkeypatch):

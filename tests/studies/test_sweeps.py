@@ -45,7 +45,11 @@ def test_an_interrupted_sweep_resumes_without_loss(tmp_path):
 
 def test_other_settings_are_not_mixed_in(tmp_path):
     def always(row):
-        return lambda observation: row
+        def agent(observation):
+            return row
+
+        agent.fingerprint = lambda: str(row)
+        return agent
 
     def run(row=3, scenario="default", **changes):
         return sweep(

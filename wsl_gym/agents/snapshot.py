@@ -29,7 +29,7 @@ class Snapshot:
         finally:
             for name in cloudpickle.list_registry_pickle_by_value() - before:
                 cloudpickle.unregister_pickle_by_value(sys.modules[name])
-        self._content = content.getvalue()
+        self.content = content.getvalue()
 
     def restore(self, replace: Callable[[Any], Any] = lambda shared: shared) -> Any:
         """A copy, in which each shared value is what `replace` makes of it."""
@@ -41,7 +41,7 @@ class Snapshot:
             def persistent_load(self, key: int) -> Any:
                 return replace(shared[key])
 
-        return Unpickler(io.BytesIO(self._content)).load()
+        return Unpickler(io.BytesIO(self.content)).load()
 
 
 class _Pickler(cloudpickle.Pickler):

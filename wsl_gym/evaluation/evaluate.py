@@ -16,7 +16,12 @@ from wsl_gym.agents.wrapped import Wrapper
 from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.evaluation.cautions import warn_about
 from wsl_gym.evaluation.compiled_run import CompiledRun, compile_loop
-from wsl_gym.evaluation.python_runs import play_apart, play_together, serves_all_seeds
+from wsl_gym.evaluation.python_runs import (
+    play_apart,
+    play_in_place,
+    play_together,
+    serves_all_seeds,
+)
 from wsl_gym.evaluation.recording import check_record_size
 from wsl_gym.evaluation.result import Protocol, Result
 from wsl_gym.evaluation.rule_sample import check_rule
@@ -76,20 +81,20 @@ def evaluate(
     """Run anything that `make_agent` takes, for `warmup` uncounted slots and then `slots`.
 
     `seeds` is a list, or a count that stands for 0, 1, …. A seed gives every agent the same
-    traffic. Each seed gets a fresh copy of a Python agent, unless its `serves_all_seeds` is True.
-    With no cap, a seed stops when more than `flow_limit` flows are present, and the
-    result is marked unstable. Compiled agents use `workers` threads, by default one for each
-    core; the figures do not depend on it. `progress` is called with each number of slots done,
-    by one thread at a time. With `wrapper`, a function that wraps an env, the agent acts through
-    the user's Gymnasium wrappers; the traffic and the figures are still those of the cell.
-    The result's `warnings` are also issued as Python warnings, unless `warn` is False.
-    With `record`, the result also has `flow_records` and `series`.
+    traffic. Each of several seeds gets a fresh copy of a Python agent, unless its
+    `serves_all_seeds` is True. With no cap, a seed stops when more than `flow_limit` flows are
+    present, and the result is marked unstable. Compiled agents use `workers` threads, by default
+    one for each core; the figures do not depend on it. `progress` is called with each number of
+    slots done, by one thread at a time. With `wrapper`, a function that wraps an env, the agent
+    acts through the user's Gymnasium wrappers; the traffic and the figures are still those of the
+    cell. The result's `warnings` are also issued as Python warnings, unless `warn` is False. With
+    `record`, the result also has `flow_records` and `series`.
     """
     protocol = make_protocol(slots, warmup, seeds, flow_limit)
     agent, scenario = agent_through(agent, wrapper), make_scenario(scenario)
     if record:
         check_record_size(scenario, protocol.slots, len(protocol.seeds))
-    played = play(agent, scenario, protocol, workers, progress, record)
+    played = play(agent, scenario, protocol, workers, progress, record, in_place=True)
     result = summarise(agent, scenario, protocol, played)
     if warn:
         warn_about(result)
@@ -103,14 +108,17 @@ def play(
     workers: int | None = None,
     progress: Progress | None = None,
     record: bool = False,
+    in_place: bool = False,
 ) -> Played:
+    """With `in_place`, a single seed runs on the agent itself, and may change it."""
     workers, report = worker_count(workers), progress or (lambda slots: None)
     if serves_all_seeds(agent):
         agent.prepare(scenario)
         if isinstance(agent, CompiledAgent):
             return _run_in_threads(agent, scenario, protocol, workers, report, record)
         return play_together(agent, scenario, protocol, report, record)
-    return play_apart(agent, scenario, protocol, report, record)
+    python_run = play_in_place if in_place and len(protocol.seeds) == 1 else play_apart
+    return python_run(agent, scenario, protocol, report, record)
 
 
 def _run_in_threads(

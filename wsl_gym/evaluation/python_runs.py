@@ -1,9 +1,11 @@
 """Playing the seeds of an agent that is called from Python: each with a copy of its own."""
 
+from collections import deque
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.forms import Form
@@ -23,6 +25,7 @@ from wsl_gym.scenario.scenario import Scenario
 
 # The opening that is played twice, in flows that arrive, and at most in decisions.
 _PROBED_FLOWS, _PROBED_DECISIONS = 100, 20_000
+_left_by_runs: deque[int | None] = deque(maxlen=1000)  # hashes of agents' states
 
 
 def serves_all_seeds(agent: Agent) -> bool:
@@ -45,45 +48,73 @@ def play_together(
     return BatchedRun(agent, *settings).play(protocol.warmup, protocol.slots, report, record)
 
 
+def play_in_place(
+    agent: Agent, scenario: Scenario, protocol: Protocol, report: Report, record: bool
+) -> Played:
+    """A single seed needs no copy, so its user can see afterwards what the agent has noted."""
+    before = _state_of(agent)
+    played = _play_seed(agent, scenario, protocol, report, record)
+    carried_over, after = before in _left_by_runs, _state_of(agent)
+    if after not in (before, None):
+        _left_by_runs.append(after)
+    doubt = (
+        "An earlier run of one seed changed this agent, and this run started from what that left. "
+        "Unless it is meant to go on learning, make a new agent for each run."
+    )
+    return played._replace(warnings=(doubt,) * carried_over)
+
+
 def play_apart(
     agent: Agent, scenario: Scenario, protocol: Protocol, report: Report, record: bool
 ) -> Played:
     """One seed after another, so that each also has the global random generators to itself."""
-    fresh_copy = _copier(agent, len(protocol.seeds))
+    fresh_copy = _copier(agent)
 
-    def play(protocol: Protocol, seed: int, report: Report, record: bool = False) -> Played:
-        own = fresh_copy()
-        with seeded_generators(seed):
-            own.prepare(scenario)
-            return play_together(own, scenario, replace(protocol, seeds=(seed,)), report, record)
+    def play(seed: int, protocol: Protocol, report: Report, record: bool = False) -> Played:
+        return _play_seed(fresh_copy(), scenario, replace(protocol, seeds=(seed,)), report, record)
 
     def opening() -> bytes:
-        slots = min(
+        most = min(
             _PROBED_FLOWS / (scenario.arrival_rate or 1), _PROBED_DECISIONS / scenario.blocks
         )
-        short = replace(protocol, warmup=0, slots=1 + min(int(slots), protocol.slots // 4))
-        return play(short, protocol.seeds[0], lambda slots: None).tally.totals.tobytes()
+        short = replace(protocol, warmup=0, slots=1 + min(int(most), protocol.slots // 4))
+        return play(protocol.seeds[0], short, lambda slots: None).tally.totals.tobytes()
 
-    before = opening() if len(protocol.seeds) > 1 else None
-    played = Played.joined([play(protocol, seed, report, record) for seed in protocol.seeds])
-    if before is None or before == opening():
-        return played
+    before = opening()
+    played = Played.joined([play(seed, protocol, report, record) for seed in protocol.seeds])
     doubt = (
         "A fresh copy of this agent did not repeat its choices. If it draws random numbers, give "
         "it a seeded generator. If it keeps state outside itself, as in a file or in a module that "
         "it imports as it runs, the seeds have shared that state and the figures are wrong."
     )
-    return played._replace(warnings=(doubt,))
+    return played._replace(warnings=(doubt,) * (before != opening()))
 
 
-def _copier(agent: Agent, copies: int) -> Callable[[], Agent]:
+def _play_seed(
+    agent: Agent, scenario: Scenario, protocol: Protocol, report: Report, record: bool
+) -> Played:
+    with seeded_generators(protocol.seeds[0]):
+        agent.prepare(scenario)
+        return play_together(agent, scenario, protocol, report, record)
+
+
+def _snapshot(value: Any) -> Snapshot:
+    # A rule that the agent calls keeps no state, and would be compiled again for each copy.
+    return Snapshot(value, lambda part: isinstance(part, Form))
+
+
+def _state_of(agent: Agent) -> int | None:
     try:
-        # A rule that the agent calls keeps no state, and would be compiled again for each copy.
-        snapshot = Snapshot(agent, lambda part: isinstance(part, Form))
+        return hash(_snapshot(scheduler_of(agent)).content)
+    except Exception:  # an object may refuse in any way
+        return None
+
+
+def _copier(agent: Agent) -> Callable[[], Agent]:
+    try:
+        snapshot = _snapshot(agent)
         snapshot.restore()
-    except Exception as error:  # an object may refuse in any way
-        if copies == 1:
-            return lambda: agent
+    except Exception as error:
         raise InputError(
             f"agent {agent.name} cannot be copied ({error}), and each seed needs a copy of its "
             "own. Open what cannot be copied at its first use, or run one seed at a time. If it "
