@@ -1,6 +1,8 @@
 import html
 import re
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
@@ -115,6 +117,12 @@ def test_a_caption_gives_what_the_scenarios_share(made_up, swept):
     assert subject(made_up(scenario=STREAMS)) == "Results (3 streams, no arrivals of short flows)"
     shared = "load 0.593, arrival rate 0.4, 0 streams, D 16"
     assert subject(swept) == f"Results for “small” by max\\_flows ({shared})"
+
+
+def test_a_quantile_in_other_units_is_still_that_of_all_flows(recorded):
+    timed = replace(recorded[0], scenario=wsl_gym.Scenario.paper(slot_seconds=0.01))
+    shown = float(rows(timed, "delay_p99")[1][1].partition("±")[0])
+    assert shown == 10 * timed.delay_p99.mean != 10 * np.mean(timed.delay_p99.values)
 
 
 def test_bad_input_is_named(recorded):
