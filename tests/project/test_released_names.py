@@ -22,10 +22,11 @@ NOT_KEPT = {
     "engine.reading": "total_workload",
     "evaluation.tally": "play_slot",
     # Inner steps of the file readers, of evolution and of printing, which now run otherwise.
-    "scenario.fading": "names_a_file",
     "scenario.readers.table": "bare_columns named_column",
     "studies.perturbations": "no_moments perturber_for step_for",
     "cli.tables": "print_marks",
+    # It served the guess at whether a model in memory had changed.
+    "sb3.portable": "model_parts",
 }
 
 

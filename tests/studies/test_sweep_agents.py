@@ -150,6 +150,20 @@ def test_a_mark_of_an_earlier_release_proves_nothing(mark, tmp_path):
     assert [reused(agent, tmp_path) for _ in range(2)] == [0, 1]
 
 
+def test_cells_of_an_earlier_release_say_so_and_its_oracles_on_fading_links_run_again(tmp_path):
+    def run():
+        reported = []
+        settings = {"out": tmp_path, "workers": 1, "progress": reported.append, **SHORT}
+        return sweep("pf,pi", "backoff_db", [0], "ftp-walking", **settings), reported
+
+    run()
+    for cell in tmp_path.glob("cells/*.json"):
+        cell.write_text(cell.read_text().replace(f'"{wsl_gym.__version__}"', '"0.2.0"'))
+    done, reported = run()
+    assert reported == [1, 1]
+    assert ["before release" in r.warnings[-1] for r in done.results.values()] == [True, False]
+
+
 def test_a_wrapper_applies_to_each_cell_and_never_shares_cells(tmp_path):
     def sticky(env):
         return gym.wrappers.StickyAction(env, 0.5)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,7 @@ class SweepStore:
                 )
             return None
         try:
-            return load_results(path)[0] if path.exists() else None
+            return _if_still_right(load_results(path)[0]) if path.exists() else None
         except InputError as error:
             raise InputError(f"{error}. Delete it to run its cell again") from None
 
@@ -85,6 +86,18 @@ class SweepStore:
             key.append(mark)  # so that a cell saved under another mark is never found
         name = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:16]
         return self._cells / f"{name}.json"
+
+
+def _if_still_right(saved: Result) -> Result | None:
+    if not saved.package_version.startswith(("0.1.", "0.2.")):
+        return saved
+    if saved.oracle and any(link.draws_snr for link in saved.scenario.fading_links):
+        return None  # it was not told each flow's own SNR
+    sentence = (
+        "This cell was saved before release 0.3, so its quantiles are means of the seeds' own, and "
+        "its verdict may have missed a seed that diverged. Use a new directory to run it again."
+    )
+    return replace(saved, warnings=(*saved.warnings, sentence))
 
 
 def _outdated(agent: str, saved: str, mark: str | None) -> bool:
