@@ -21,7 +21,7 @@ _SCALARS = (type(None), int, float, complex, str, bytes, np.generic, np.dtype, n
 class Helper(NamedTuple):
     """A Python function of the user's, and what its decorator or its agent adds to it."""
 
-    function: FunctionType
+    function: Any
     defaults: dict[str, Any]  # an agent's options, which replace the function's own defaults
     signatures: tuple[Any, ...] = ()
     local_types: tuple[tuple[str, Any], ...] = ()

@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.forms import Form
 from wsl_gym.agents.generators import seeded_generators
@@ -78,7 +80,7 @@ def play_apart(
             _PROBED_FLOWS / (scenario.arrival_rate or 1), _PROBED_DECISIONS / scenario.blocks
         )
         short = replace(protocol, warmup=0, slots=1 + min(int(most), protocol.slots // 4))
-        return play(protocol.seeds[0], short, lambda slots: None).tally.totals.tobytes()
+        return np.asarray(play(protocol.seeds[0], short, lambda slots: None).tally.totals).tobytes()
 
     before = opening()
     played = Played.joined([play(seed, protocol, report, record) for seed in protocol.seeds])
