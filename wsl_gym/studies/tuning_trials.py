@@ -81,9 +81,10 @@ class Trials:
             try:
                 run = (with_parameters(self.agent, values), self.scenario, self.protocol)
             except InputError as error:
-                if not (self.results and _is_a_limit(self.agent, error)):
+                is_rule = isinstance(core_of(self.agent), RuleAgent)
+                if not (self.results and (is_rule or _raised_by_a_constructor(error))):
                     raise
-                return Rank(True, math.inf)
+                return Rank(True, math.inf)  # beyond the parameter's own limits
             played = play(*run, **self._running)
             self.results[key] = summarise(*run, played)
             value = overall_aim(self.metric, played.tally, self._pooled)
@@ -165,10 +166,12 @@ def flows_wanted(metric: str) -> float:
     return max(_FLOWS, round(_FLOWS_IN_A_TAIL / min(share, 1 - share)))
 
 
-def _is_a_limit(agent: Agent, error: InputError) -> bool:
-    """Whether a rule, or a user's constructor, refused a value. Otherwise we refused the agent."""
-    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    constructors = (f for f in frames if f.f_code.co_name in ("__init__", "__post_init__"))
-    return isinstance(core_of(agent), RuleAgent) or any(
-        not frame.f_globals.get("__name__", "").startswith("wsl_gym.") for frame in constructors
+def _raised_by_a_constructor(error: BaseException | None) -> bool:
+    """A user's class may refuse a value. Any other refusal is of the agent, and ends the search."""
+    if error is None:
+        return False
+    return _raised_by_a_constructor(error.__context__) or any(
+        frame.f_code.co_name in ("__init__", "__post_init__")
+        and not frame.f_globals.get("__name__", "").startswith("wsl_gym.")
+        for frame, _ in traceback.walk_tb(error.__traceback__)
     )
