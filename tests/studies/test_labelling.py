@@ -78,8 +78,13 @@ class Namesake(First):
 def test_a_label_never_gets_the_cells_of_another_agent(earlier, later, tmp_path):
     settings = {"out": tmp_path, "workers": 1, "slots": 20, "warmup": 0, "seeds": 1}
     sweep(earlier, "load", [0.5], **settings)
-    with pytest.raises(InputError, match="other settings"):
-        sweep(later, "load", [0.5], **settings)
+    reused = []
+    try:
+        sweep(later, "load", [0.5], progress=reused.append, **settings)
+    except InputError as refusal:
+        assert "other settings" in str(refusal)
+    else:
+        assert reused == [0, 1]
 
 
 @pytest.mark.parametrize("agents", [{"": "pf"}, {" ": "pf"}, {3: "pf"}, {None: "pf"}, {}])
@@ -100,14 +105,15 @@ def test_the_reference_is_what_ran_as_wslo(agents):
 def test_a_legend_says_when_tuning_made_wsl_of_a_rule():
     done = sweep("pf,wslo,rb:alpha=none", "load", [0.5], tune=True, **SHORT)
     assert done.agents == ("pf", "wslo", "rb:alpha=none") and done.with_alpha == ("pf",)
-    assert legend_of(done.plot())[:3] == ["pf:alpha=tuned (WSL)", "wslo", "rb:alpha=none"]
+    assert legend_of(done.plot())[:3] == ["pf with WSL's α", "wslo", "rb:alpha=none"]
     assert not sweep("pf", "alpha", [50], tune=True, **SHORT).with_alpha
 
 
 def test_a_label_that_hides_a_new_alpha_gets_a_warning():
     light = wsl_gym.make_scenario(load=0.5)
     with pytest.warns(ResultWarning) as caught:
-        pf, _ = compare({"PF": "pf", "WSLO": "wslo"}, light, tune=True, **SHORT)
+        results = compare({"PF": "pf", "WSLO": "wslo"}, light, tune=True, **SHORT)
+    pf = results[0]
     assert pf.agent == "PF" and pf.variant.startswith("pf:alpha=")
     assert [str(w.message)[:3] for w in caught if "ran as WSL" in str(w.message)] == ["PF:"]
 

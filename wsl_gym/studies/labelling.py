@@ -14,10 +14,11 @@ from wsl_gym.agents.variants import core_of
 from wsl_gym.agents.wrapped import Wrapper
 from wsl_gym.errors import InputError, brief
 from wsl_gym.evaluation.result import Result
+from wsl_gym.reports.colours import what_ran
 from wsl_gym.studies.tuning import NO_NEW_ALPHA, lacks_alpha
 
 # In a legend, after the name of a rule that tuning gave an α.
-WITH_ALPHA = ":alpha=tuned (WSL)"
+WITH_ALPHA = " with WSL's α"
 HIDDEN_ALPHA = (
     "Tuning gave this rule an alpha, so it ran as WSL and read the flows' remaining sizes, which "
     f"its label does not say. To tune without one, use tune='{NO_NEW_ALPHA}'."
@@ -61,7 +62,7 @@ def entrants_of(agents: Any, wrapper: Wrapper | None) -> list[Entrant]:
 
 def has_alpha(result: Result) -> bool:
     """Whether the agent that ran had been given a number for α."""
-    return bool(re.search(r":alpha=\d", result.variant or result.agent))
+    return bool(re.search(r":alpha=\d", what_ran(result)))
 
 
 def _is_namesake(agent: Agent) -> bool:

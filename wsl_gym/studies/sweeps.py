@@ -105,7 +105,7 @@ def sweep(
     _check_setting(setting, made)
     check_wanted(tune, made, metric)
     # Both are taken before any of the user's code runs, which could change its state.
-    marks = {} if out is None else dict(zip(names, map(_mark, entrants), strict=True))
+    marks = {} if out is None else dict(zip(names, map(mark_of, made), strict=True))
     stays_here = workers == 1 and not scheduler
     copies = [frozen(agent, f"agent {agent.name}", stays_here) for agent in made]
     cells = {
@@ -145,12 +145,6 @@ def sweep(
     for (name, value), result in finished.results.items() if warn else ():
         warn_about(replace(result, agent=f"{name} at {setting}={value}"))
     return finished
-
-
-def _mark(entrant: Entrant) -> str | None:
-    """A label hides the agent's name, which a fingerprint of the user's own need not hold."""
-    name, mark = entrant.agent.name, mark_of(entrant.agent)
-    return mark if mark is None or entrant.label in ("", name) else f"{name} {mark}"
 
 
 def _labelled(
