@@ -121,7 +121,7 @@ def since_0_2():
     return {
         "later-rules": [w.make_agent(name) for name in ("exp", "sized:a=3", "weighted_pf")],
         "policies": [w.make_agent("pretrained-v1"), w.make_agent("pretrained:blocking_weight=5")],
-        "adaptive-weights": w.AdaptiveWeights.untrained(),
+        "adaptive-weights": w.PolicyWeights.load(PACKAGE / "agents/pretrained-ftp.json"),
         "guarded": [used(w.guarded("srpt", crowd=3)), used(w.guarded(user.heaviest, crowd=3))],
         "wrapped": [
             wrapped := w.make_agent("maxweight", wrapper=user.CoarseRates),
