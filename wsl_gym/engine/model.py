@@ -1,11 +1,9 @@
 """The read-only arrays that stand for a scenario in kernels."""
 
-from functools import partial
 from typing import NamedTuple
 
 from wsl_gym.engine.arrays import Floats, Ints, Records, Singles
 from wsl_gym.engine.draws import Alias
-from wsl_gym.moved import moved_name
 
 FOREVER = 2**62
 NO_DEADLINE = 2**30
@@ -87,6 +85,3 @@ class Model(NamedTuple):
     rates: Ints  # the rates of every link that is not WEIGHTED, end to end
     curves: Floats  # pairs: (cumulative probability, size) of empirical sizes, and fading's
     gains: Singles  # the grids of fading links, end to end
-
-
-__getattr__ = partial(moved_name, __name__)

@@ -1,15 +1,9 @@
 """One agent on one scenario: runs, statistics and saved results."""
 
-from functools import partial
-
 from wsl_gym.evaluation.cautions import ResultWarning
 from wsl_gym.evaluation.evaluate import evaluate
 from wsl_gym.evaluation.result import Result
 from wsl_gym.evaluation.result_files import load_results, save_results
 from wsl_gym.evaluation.statistics import Estimate
-from wsl_gym.moved import moved_name
 
 __all__ = ["Estimate", "Result", "ResultWarning", "evaluate", "load_results", "save_results"]
-
-
-__getattr__ = partial(moved_name, __name__)

@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
-from functools import partial
 from typing import Any
 
 from wsl_gym.errors import InputError, whole_number
@@ -22,7 +21,6 @@ from wsl_gym.files import (
     read_bytes,
     write_atomically,
 )
-from wsl_gym.moved import moved_name
 from wsl_gym.scenario.scenario import Scenario
 
 FORMAT, FORMAT_VERSION = "wsl-gym results", 3
@@ -147,6 +145,3 @@ def _number(written: Any) -> float:
 
 def _read_by_class(written: dict[str, Any]) -> Any:
     return {name: _read(estimate) for name, estimate in written.items()}
-
-
-__getattr__ = partial(moved_name, __name__)

@@ -2,7 +2,7 @@
 
 import base64
 import zlib
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -11,7 +11,6 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from wsl_gym import limits
 from wsl_gym.errors import InputError
-from wsl_gym.moved import moved_name
 from wsl_gym.scenario.base import Description, Positive, Probability, Real, Whole, check_sums_to_one
 from wsl_gym.scenario.cqi import CQI_TABLES, cqi_rates
 
@@ -225,5 +224,3 @@ PAPER_LINKS = {
     "P": DiscreteLink(rates=(5, 10, 15, 20, 25)),
     "R": DiscreteLink(rates=(10, 20, 30, 40, 100), probabilities=(0.5, 0.2, 0.2, 0.09, 0.01)),
 }
-
-__getattr__ = partial(moved_name, __name__)

@@ -1,7 +1,6 @@
 """Several agents on the same traffic."""
 
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from wsl_gym.agents.spec import distinct_names
@@ -12,7 +11,6 @@ from wsl_gym.evaluation.evaluate import evaluate, make_protocol
 from wsl_gym.evaluation.recording import check_record_size
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike
-from wsl_gym.moved import moved_name
 from wsl_gym.reports.notebook import table_and_figure
 from wsl_gym.reports.plots import comparison_figure, save_figure
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
@@ -78,6 +76,3 @@ def compare(
     for result in results if warn else ():
         warn_about(result)
     return Comparison(results)
-
-
-__getattr__ = partial(moved_name, __name__)
