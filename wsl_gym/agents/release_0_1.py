@@ -52,7 +52,7 @@ class BuiltinAgent(ABC):  # noqa: B024
         vars(self).update(vars(today), name=state["name"], _decisions=state["_decisions"])
 
 
-BuiltinAgent.register(CompiledAgent)
+BuiltinAgent.register(CompiledAgent)  # type: ignore[type-abstract]
 
 
 def _agent_of(rule: Rule, seed: int) -> Any:
