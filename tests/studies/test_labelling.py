@@ -10,7 +10,7 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.cli.tables import print_comparison, print_sweep
 from wsl_gym.evaluation.result import reference_of
 from wsl_gym.studies import tuning
-from wsl_gym.studies.tuning_trials import Lengths
+from wsl_gym.studies.tuning_trials import Lengths, Trials
 
 SHORT = {"slots": 1000, "warmup": 100, "seeds": 2}
 LABELLED = {"RB": "maxrate", "WSLO": "wslo:alpha=128"}
@@ -18,8 +18,10 @@ LABELLED = {"RB": "maxrate", "WSLO": "wslo:alpha=128"}
 
 @pytest.fixture(autouse=True)
 def short_trials(monkeypatch):
-    for name in ("_USUAL_RUNS", "_SHORTER_RUNS"):
-        monkeypatch.setattr(tuning, name, Lengths(2000, 200, 1))
+    def trials(agent, scenario, metric, usual, settings):
+        return Trials(agent, scenario, metric, Lengths(2000, 200, 1), settings)
+
+    monkeypatch.setattr(tuning, "Trials", trials)
 
 
 def legend_of(figure):
@@ -114,6 +116,7 @@ def test_a_label_that_hides_a_new_alpha_gets_a_warning():
     with pytest.warns(ResultWarning) as caught:
         results = compare({"PF": "pf", "WSLO": "wslo"}, light, tune=True, **SHORT)
     pf = results[0]
+    assert results.plot().axes[0].get_yticklabels()[0].get_text().split()[:2] == ["PF", "with"]
     assert pf.agent == "PF" and pf.variant.startswith("pf:alpha=")
     assert [str(w.message)[:3] for w in caught if "ran as WSL" in str(w.message)] == ["PF:"]
 
