@@ -199,7 +199,7 @@ def test_weights_are_exported_only_for_the_raw_view(tmp_path):
     assert cost(path) == cost(make_agent(sticky, check_view=False))
 
 
-def test_models_reach_workers_and_resume_until_they_learn(tmp_path):
+def test_models_reach_workers_and_only_their_files_are_resumed(tmp_path):
     model = PPO("MlpPolicy", VecNormalize(envs()), tensorboard_log=tmp_path / "logs", **ROLLOUT)
     model.learn(16)
     raw = trained(envs(gym.Wrapper))
@@ -216,7 +216,13 @@ def test_models_reach_workers_and_resume_until_they_learn(tmp_path):
 
     for agent, learner, out, workers in ((model, model, "a", 2), (closure, raw, "b", 1)):
         assert run(agent, out, workers) == (cost(agent), 0)
-        assert run(agent, out) == (cost(agent), 1)
         learner.policy.action_net.bias.data[0] += 1
-        with pytest.raises(InputError, match="other settings"):
-            run(agent, out)
+        with pytest.warns(UserWarning, match="runs again"):
+            assert run(agent, out) == (cost(agent), 0)
+
+    raw.save(path := tmp_path / "raw.zip")
+    assert [run(path, "c") for _ in range(2)] == [(cost(raw), 0), (cost(raw), 1)]
+    raw.policy.action_net.bias.data[0] += 1
+    raw.save(path)
+    with pytest.raises(InputError, match="other settings"):
+        run(path, "c")
