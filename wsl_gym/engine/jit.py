@@ -21,9 +21,16 @@ Answer = TypeVar("Answer")
 
 # Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
-# Files that are compiled into kernels although they do not import this module.
-_ALSO_COMPILED = ("limits.py", "baselines.py")
 _compiling = threading.Lock()
+
+
+def _sources() -> dict[Path, int]:
+    """The package's files, and when each was last written. Editors' hidden files are left out."""
+    paths = sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
+    return {path: path.stat().st_mtime_ns for path in paths}
+
+
+_AS_IMPORTED = _sources()
 
 
 def inline(function: Function) -> Function:
@@ -116,7 +123,8 @@ def compile_for(function: Function, arguments: tuple[Any, ...], cached: bool = T
     signature = tuple(map(numba.typeof, arguments))
     # Numba names cache files after the function, and misses edits to callees in other files.
     function.__qualname__ = f"{function.__name__}_{_source_digest()}"
-    for afresh in (False, True) if cached else ():
+    # After an edit, the code in memory may be other than that of the digest.
+    for afresh in (False, True) if cached and _sources() == _AS_IMPORTED else ():
         # A cache that is unwritable, full or damaged costs a compilation, and nothing else.
         with suppress(Exception):
             dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
@@ -144,9 +152,8 @@ def _quiet(function: Function) -> Function:
 
 @cache
 def _source_digest() -> str:
+    """Of the whole package, since a kernel may hold a function or a constant from any file."""
     digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
-        if path.parent.name == "engine" or path.name in _ALSO_COMPILED or b"engine.jit" in source:
-            digest.update(source)
+    for path in _sources():
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
