@@ -16,7 +16,7 @@ METRICS = ("delay", "delay_p99")
 # Counted slots, warm-up, seeds, and how often the run is repeated on fresh seeds.
 RUNS = [(2000, 2000, 4, 60), (2000, 2000, 100, 20), (20_000, 5000, 4, 60), (50_000, 10_000, 8, 20)]
 TRUTH = (2_500_000, 50_000, 4)
-RANDOM_CELLS = 10
+RANDOM_CELLS = 14
 LEAST_ARRIVAL_RATE = 0.02  # the truth of a slower random cell would take too long
 FEWEST_TO_JUDGE = 20  # runs without a warning, for a case to be named the worst
 
@@ -43,7 +43,7 @@ def cells() -> Iterator[Cell]:
     yield Cell("`heavy-tails`", "wslo", make_scenario("heavy-tails"))
     yield Cell("`heavy-tails` at load 0.4", "pf", make_scenario("heavy-tails", load=0.4))
     yield Cell("`ftp-driving-light`", "pf", make_scenario("ftp-driving-light"), 10, 4)
-    drawn = map(wsl_gym.random_scenario, wsl_gym.RANDOM_SEEDS["test"])
+    drawn = map(wsl_gym.random_scenario, wsl_gym.RANDOM_SEEDS["test"][1000:])
     for scenario in islice((s for s in drawn if s.arrival_rate > LEAST_ARRIVAL_RATE), RANDOM_CELLS):
         yield Cell("Random cells", "wslo", scenario, thinning=4)
 
@@ -58,7 +58,7 @@ def trials(cell: Cell, seeds: Iterator[int], quick: bool) -> Iterator[tuple[str,
 
     truth = run(*TRUTH)
     if truth.warnings and not quick:
-        print(f"{cell.scenario.name} is left out: its truth is in doubt.", *truth.warnings)
+        print(f"{cell.scenario.name} is left out: its truth is in doubt.", truth.warnings[0])
         return
     for slots, warmup, number, repeats in RUNS:
         for _ in range(1 if quick else repeats // cell.thinning):
@@ -88,7 +88,7 @@ def least_coverage(found: Sequence[Trial]) -> float:
 def main() -> None:
     report, _ = Report.from_arguments(argparse.ArgumentParser(description=__doc__))
     by_cell, by_run, by_case = (defaultdict[str, list[Trial]](list) for _ in range(3))
-    seeds = count(10**9)
+    seeds = count(2 * 10**9)
     for cell in islice(cells(), 2 if report.quick else None):
         for run, trial in trials(cell, seeds, report.quick):
             by_cell[cell.name].append(trial)

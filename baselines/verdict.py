@@ -71,7 +71,7 @@ def errors(draw: int, loads: tuple[float, float], slots: int, seeds: int, cells:
         agent, scenario = FAMILIES[index % len(FAMILIES)](random, load)
         traffic = random.integers(2**62, size=seeds).tolist()
         result = wsl_gym.evaluate(
-            agent, scenario, slots, 0, traffic, flow_limit=FLOW_LIMIT, workers=1
+            agent, scenario, slots, 0, traffic, flow_limit=FLOW_LIMIT, workers=1, warn=False
         )
         wrong += (result.status == "stable") != (load < 1)
     return wrong

@@ -83,12 +83,8 @@ def test_what_a_run_misses_is_named(scenario, words):
     ("scenario", "short", "words", "enough"),
     [
         (Scenario.paper(0.01, long_links=""), (8000, 0, 4), "Under 400 flows", (20_000, 0, 4)),
-        (
-            Scenario.paper(load=0.95, max_flows=None),
-            (2000, 9000, 8),
-            "too slowly",
-            (10**5, 9000, 2),
-        ),
+        ("heavy-tails", (2000, 2000, 32), "too slowly", (50_000, 2000, 4)),
+        (Scenario.paper(load=0.9, max_flows=None), (9000, 2000, 4), "32,400", (20_000, 2000, 4)),
         (Scenario.paper(0.1, long_links=""), (150, 100, 400), "is biased", (10_000, 100, 4)),
     ],
 )

@@ -99,10 +99,10 @@ def outcome_warnings(result: Result, tally: Tally, course: Course) -> Iterator[s
 
 
 def _doubtful_intervals(delay: Estimate, tally: Tally, course: Course) -> Iterator[str]:
-    if tally.totals["finished"].sum() < _FEWEST_FOR_A_TAIL:
+    if tally.totals["finished"].sum() < (needed := _flows_for_a_tail(course.scenario, tally)):
         yield (
-            f"Under {_FEWEST_FOR_A_TAIL} flows finished over all seeds, too few to bound the 99th "
-            "percentile of their delays. Count more slots."
+            f"Under {needed:,.0f} flows finished over all seeds, too few to bound the 99th "
+            "percentile of their delays at this load. Count more slots."
         )
     elif persistence(course.counted("flows")) > _MOST_PERSISTENCE:
         yield (
@@ -114,6 +114,17 @@ def _doubtful_intervals(delay: Estimate, tally: Tally, course: Course) -> Iterat
             "Each seed's run is so short that the mean delay is biased, which its interval does "
             "not allow for. Use a longer warm-up and count more slots, with fewer seeds if need be."
         )
+
+
+def _flows_for_a_tail(scenario: Scenario, tally: Tally) -> float:
+    """Near capacity the tail comes from rare congestion, and a run that missed it looks calm.
+
+    So the load must tell: a queue's excursions lengthen as (load / (1 − load))², up to its cap.
+    """
+    if tally.totals["blocked"].any() or not scenario.load > 0.5:
+        return _FEWEST_FOR_A_TAIL
+    load = min(scenario.load, 0.99)
+    return _FEWEST_FOR_A_TAIL * (load / (1 - load)) ** 2
 
 
 def _biased(delay: Estimate, tally: Tally) -> bool:
