@@ -41,9 +41,10 @@ class Estimate:
         return values[~np.isnan(values)]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Estimate) and np.array_equal(
-            *([each.mean, each.ci95, *each.values] for each in (self, other)), equal_nan=True
-        )
+        if not isinstance(other, Estimate):
+            return False
+        mine, theirs = ([each.mean, each.ci95, *each.values] for each in (self, other))
+        return np.array_equal(mine, theirs, equal_nan=True)
 
     def __hash__(self) -> int:
         return hash(len(self.values))  # NaNs are equal here, but would not hash alike
