@@ -53,7 +53,7 @@ def test_what_the_constructor_works_out_follows_the_parameter():
 
 
 def test_a_parameter_that_would_undo_the_learning_is_refused():
-    with pytest.raises(InputError, match=r"Linear: its attribute weights.*Make each variant"):
+    with pytest.raises(InputError, match=r"attribute weights of agent Linear.*Make each variant"):
         with_parameters(make_agent(Linear().fit()), {"size": 3})
 
 

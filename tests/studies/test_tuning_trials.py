@@ -118,26 +118,22 @@ def test_few_flows_have_a_warning_that_reaches_results_and_files(cli, monkeypatc
         assert "about 8 flows" in " ".join(shown.split())
 
 
-def test_a_constructors_limits_are_kept_to_but_our_refusals_are_raised(monkeypatch):
+def test_a_constructors_limits_are_kept_to_but_our_refusals_are_raised():
     class Bounded:
         def __init__(self, share=0.5):
             if share > 1:
                 raise InputError("share is at most 1")
-            self.share = share
+            self.share, self.scale = share, 2 * share
 
         def predict(self, observations):
             return [0] * len(observations)
 
     assert max(tune(Bounded, "small", **TINY).trials) == (1,)
 
-    def refusing(agent, values):
-        if values["share"] != 0.5:
-            raise InputError("it would forget what it has learned")
-        return agent
-
-    monkeypatch.setattr(tuning_trials, "with_parameters", refusing)
-    with pytest.raises(InputError, match="would forget"):
-        tune(Bounded, "small", **TINY)
+    fitted = Bounded()
+    fitted.scale += 1
+    with pytest.raises(InputError, match="attribute scale"):
+        tune(fitted, "small", **TINY)
 
 
 @pytest.mark.parametrize(

@@ -19,16 +19,21 @@ _ADVICE = "Make each variant yourself, and give them all to compare"
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
+class UnchangeableError(InputError):
+    """The object is refused, where a constructor's own error would refuse only a value."""
+
+
 def remade(instance: Any, current: Mapping[str, Any], wanted: Mapping[str, Any]) -> Any:
     """The constructor is run with both sets of arguments, to see which attributes they decide.
 
     Those come from the new arguments, and all others from `instance`. One that they decide and
     that has also been changed since has no right value, so it is refused.
     """
+    what = f"agent {type(instance).__name__}"
     if any(value is inspect.Parameter.empty for value in wanted.values()):
-        raise InputError(
-            "it does not keep its constructor's arguments as attributes, so it cannot be made "
-            "again with others; pass its class instead"
+        raise UnchangeableError(
+            f"{what} does not keep its constructor's arguments as attributes, so it cannot be "
+            "made again with others; pass its class instead"
         )
     current = {k: wanted[k] if v is inspect.Parameter.empty else v for k, v in current.items()}
     fresh, variant = (_construct(type(instance), given) for given in (current, wanted))
@@ -38,19 +43,20 @@ def remade(instance: Any, current: Mapping[str, Any], wanted: Mapping[str, Any])
         kept = {name: part for name, part in _state(instance).items() if name not in decided}
         for name in sorted(name for name in decided if own.get(name) != before.get(name)):
             if not isinstance(part := _state(instance).get(name), _GENERATORS):
-                raise InputError(
-                    f"its attribute {name} is not as the constructor left it, and depends on the "
-                    f"constructor's arguments or on chance, so they cannot be changed. {_ADVICE}"
+                raise UnchangeableError(
+                    f"the attribute {name} of {what} is not as its constructor left it, and "
+                    "depends on the constructor's arguments or on chance, so they cannot be "
+                    f"changed. {_ADVICE}"
                 )
             if _contents(_construct(type(instance), current)).get(name) != before[name]:
                 kept[name] = part  # it is seeded by chance, and not by an argument
         # By itself, the object's class would be copied too.
         snapshot = Snapshot(kept, lambda part: part is instance or isinstance(part, type))
         kept = snapshot.restore(lambda part: variant if part is instance else part)
-    except InputError:
+    except UnchangeableError:
         raise
     except Exception as error:  # an object may refuse to be pickled in any way
-        raise InputError(f"it cannot be copied ({error}). {_ADVICE}") from None
+        raise UnchangeableError(f"{what} cannot be copied ({error}). {_ADVICE}") from None
     for name, part in kept.items():
         object.__setattr__(variant, name, part)
     return variant

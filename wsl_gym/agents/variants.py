@@ -12,7 +12,6 @@ from wsl_gym.agents.remaking import remade
 from wsl_gym.agents.rules import RuleAgent, named_with
 from wsl_gym.agents.spec import make_agent
 from wsl_gym.errors import check_names
-from wsl_gym.files import blamed_on
 
 _NOT_THE_USERS = ("wsl_gym", "stable_baselines3", "sb3_contrib", "builtins", "functools", "numba")
 
@@ -47,8 +46,7 @@ def with_parameters(agent: Agent, values: Mapping[str, Any]) -> Agent:
     check_names(values, current, f"parameter of {agent.name}")
     scheduler = scheduler_of(agent)
     if isinstance(maker, type) and isinstance(scheduler, maker):
-        with blamed_on(f"agent {agent.name}"):
-            made = remade(scheduler, current, {**current, **values})
+        made = remade(scheduler, current, {**current, **values})
         variant = copy.copy(make_agent(made))
         variant.made_by = agent.made_by and partial(maker, **{**current, **values})
     else:

@@ -1,7 +1,6 @@
 """The runs by which tuning judges its candidates, and the reasons to doubt its choice."""
 
 import math
-import traceback
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import Baseline
-from wsl_gym.agents.rules import RuleAgent
+from wsl_gym.agents.remaking import UnchangeableError
 from wsl_gym.agents.variants import core_of, with_parameters
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.aims import check_aim, is_void, overall_aim
@@ -81,8 +80,7 @@ class Trials:
             try:
                 run = (with_parameters(self.agent, values), self.scenario, self.protocol)
             except InputError as error:
-                is_rule = isinstance(core_of(self.agent), RuleAgent)
-                if not (self.results and (is_rule or _raised_by_a_constructor(error))):
+                if not self.results or isinstance(error, UnchangeableError):
                     raise
                 return Rank(True, math.inf)  # beyond the parameter's own limits
             played = play(*run, **self._running)
@@ -164,14 +162,3 @@ class Trials:
 def flows_wanted(metric: str) -> float:
     share = (QUANTILES | THROUGHPUT_QUANTILES).get(metric, 0.5)
     return max(_FLOWS, round(_FLOWS_IN_A_TAIL / min(share, 1 - share)))
-
-
-def _raised_by_a_constructor(error: BaseException | None) -> bool:
-    """A user's class may refuse a value. Any other refusal is of the agent, and ends the search."""
-    if error is None:
-        return False
-    return _raised_by_a_constructor(error.__context__) or any(
-        frame.f_code.co_name in ("__init__", "__post_init__")
-        and not frame.f_globals.get("__name__", "").startswith("wsl_gym.")
-        for frame, _ in traceback.walk_tb(error.__traceback__)
-    )
