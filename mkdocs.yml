@@ -17,7 +17,7 @@ nav:
       - Other RL libraries: libraries.md
       - The carrier: carrier.md
       - Public traces: public-traces.md
-      - Upgrading from 0.1: upgrading.md
+      - Upgrading: upgrading.md
   - Results:
       - The learned policy: results.md
       - Leaderboard: leaderboard.md
