@@ -59,11 +59,20 @@ def test_a_rule_gets_the_options_of_an_agent_that_it_calls():
     assert make_agent(rule, alpha="none").parameters() == {"alpha": None}
 
 
-def test_an_alpha_that_cannot_be_taken_over_is_named():
-    one, other = make_agent("pf:alpha=9"), make_agent("rb:alpha=99")
+@pytest.mark.parametrize(
+    ("called", "said"),
+    [
+        (("pf:alpha=9", "rb:alpha=99"), "gets only its index"),
+        (("wslo", "rb"), "gets only its index"),
+        (("pf:alpha=9", "rb"), "took alpha=9"),
+    ],
+)
+def test_what_became_of_a_called_agents_alpha_is_said(called, said):
+    (one, other), streams = map(make_agent, called), wsl_gym.make_scenario("default")
     rule = index_rule(lambda flow, cell: one(flow, cell) + other(flow, cell))
-    assert "gets only its index" in rule.cautions(wsl_gym.make_scenario("default"))[0]
+    assert said in rule.cautions(streams)[0]
     assert not rule.cautions(wsl_gym.make_scenario("sim4-short"))
+    assert not make_agent(rule, alpha="none").cautions(streams)
 
 
 def test_a_whole_number_may_have_a_negative_power():

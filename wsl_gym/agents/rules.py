@@ -109,10 +109,15 @@ class RuleAgent(CompiledAgent):
                 "run it as it is written now, import it again."
             )
         chosen = self.form.alpha is not None or "alpha" in self.options
-        if scenario.streams and not chosen and self.alpha is None and _given_alpha(around.rules):
+        if scenario.streams and not chosen and self.alpha:
             sentences.append(
-                "This rule calls an agent that has an alpha, and gets only its index. To put "
-                "WSL's inequality in front of an index rule, give that rule an alpha of its own."
+                f"This rule took alpha={self.alpha:g} from an agent that it calls, so it ran as "
+                "WSL. To choose for yourself, give it an alpha: a number, or none."
+            )
+        elif scenario.streams and not chosen and any(rule.alpha for rule in around.rules):
+            sentences.append(
+                "This rule calls an agent that has an alpha, and gets only its index. To choose "
+                "for yourself, give an index rule an alpha: a number, or none."
             )
         return sentences
 
@@ -161,7 +166,8 @@ class RuleAgent(CompiledAgent):
         around = Surroundings(form.code() if self.has_users_code else ())
         if not (isinstance(form, IndexForm) and form.takes_alpha and form.alpha is None):
             return form, around
-        lenders = {(r.alpha, r.form.workload, r.oracle) for r in _given_alpha(around.rules)}
+        given = [rule for rule in around.rules if rule.alpha and "alpha" in rule.options]
+        lenders = {(rule.alpha, rule.form.workload, rule.oracle) for rule in given}
         alpha, workload, oracle = lenders.pop() if len(lenders) == 1 else (None, None, False)
         if workload and not form.workload and oracle != form.oracle:
             alpha = workload = None  # its workload takes other arguments
@@ -177,10 +183,6 @@ class RuleAgent(CompiledAgent):
             if value is REQUIRED:
                 raise InputError(f"{self.title} needs a value for {name}, as it has no default")
         return tuple(self.values.values())
-
-
-def _given_alpha(rules: Iterable[RuleAgent]) -> list[Any]:
-    return [rule for rule in rules if rule.alpha and "alpha" in rule.options]
 
 
 @overload
