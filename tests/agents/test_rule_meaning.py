@@ -78,7 +78,9 @@ def test_what_became_of_a_called_agents_alpha_is_said(called, said):
 def test_a_whole_number_may_have_a_negative_power():
     @index_rule
     def rule(flow, cell, sign=1):
-        return flow.rate**8 * pow(2 ** int(np.log2(flow.queue)), sign)
+        size = pow(2, int(np.log2(flow.queue)))
+        size **= sign
+        return flow.rate**8 * size
 
     assert cost(index_rule(lambda f, cell: f.rate**8 * 2 ** -int(np.log2(f.queue)))) == 7.41
     assert cost(make_agent(rule, sign=-1.0)) == 7.41
@@ -92,6 +94,11 @@ def test_a_power_that_must_be_whole_stays_so_or_raises():
     assert cost(rule) == cost("maxrate")
     with pytest.raises(InputError, match=r"rule rule.*IndexError"):
         cost(make_agent(rule, power=-1))
+
+
+def test_a_whole_number_divided_by_zero_is_an_error():
+    with pytest.raises(InputError, match=r"ZeroDivisionError.*the flow with .*age=1\b"):
+        cost(index_rule(lambda flow, cell: flow.rate * (100 // int(flow.age - 1))))
 
 
 def test_an_unset_variable_is_an_error_however_rarely_it_is_read():

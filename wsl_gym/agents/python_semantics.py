@@ -1,6 +1,7 @@
-"""A Numba compiler that keeps Python's meaning in two places where Numba's own is a quiet 0.
+"""A Numba compiler that keeps Python's meaning where Numba's own is a quiet 0.
 
-Those are a whole number to a negative power, and a variable that is read before it is set.
+That is so of a whole number to a negative power, of one divided by zero, and of a variable that is
+read before it is set.
 """
 
 import operator
@@ -15,16 +16,33 @@ from wsl_gym.agents.surroundings import names_used_by
 from wsl_gym.engine.jit import rule_code
 
 
-def _power_operator(of_whole_numbers: Any) -> Any:
-    def power(base: Any, exponent: Any) -> Any:
-        return base**exponent
+def _replacements(operations: tuple[Any, ...], of_whole_numbers: Any) -> dict[Any, Any]:
+    """For each operation, one that differs from it only for two whole numbers."""
 
-    def choose(base: Any, exponent: Any) -> Any:
-        whole = all(isinstance(each, types.Integer | types.Boolean) for each in (base, exponent))
-        return of_whole_numbers if whole else power
+    def replacement(operation: Any) -> Any:
+        def usual(left: Any, right: Any) -> Any:
+            return operation(left, right)
 
-    overload(power, {"forceinline": True, "error_model": "numpy"}, strict=False)(choose)
-    return power
+        def choose(left: Any, right: Any) -> Any:
+            whole = all(isinstance(each, types.Integer | types.Boolean) for each in (left, right))
+            return of_whole_numbers if whole else usual
+
+        overload(usual, {"forceinline": True, "error_model": "numpy"}, strict=False)(choose)
+        return usual
+
+    return {operation: replacement(operation) for operation in operations}
+
+
+def _quotient(number: int, divisor: int) -> int:
+    if divisor == 0:
+        raise ZeroDivisionError("a whole number is divided by zero")
+    return number // divisor
+
+
+def _remainder(number: int, divisor: int) -> int:
+    if divisor == 0:
+        raise ZeroDivisionError("a whole number is divided by zero")
+    return number % divisor
 
 
 def _as_float(base: int, exponent: int) -> float:
@@ -37,10 +55,17 @@ def _as_whole(base: int, exponent: int) -> int:
     return base**exponent
 
 
+_POWERS = (operator.pow, operator.ipow)
+_DIVISIONS = {
+    **_replacements((operator.floordiv, operator.ifloordiv), _quotient),
+    **_replacements((operator.mod, operator.imod), _remainder),
+}
+
+
 class FloatPowers(compiler.CompilerBase):
     """A power of whole numbers is a float, which is right for any exponent."""
 
-    power = staticmethod(_power_operator(_as_float))
+    operations = _DIVISIONS | _replacements(_POWERS, _as_float)
 
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
@@ -52,7 +77,7 @@ class FloatPowers(compiler.CompilerBase):
 class WholePowers(FloatPowers):
     """For code that needs such a power to be whole, as an index must be. It raises if it is not."""
 
-    power = staticmethod(_power_operator(_as_whole))
+    operations = _DIVISIONS | _replacements(_POWERS, _as_whole)
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -63,13 +88,15 @@ class _AsInPython(FunctionPass):
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
-        blocks = state.func_ir.blocks
+        blocks, ours = state.func_ir.blocks, state.pipeline.operations
         for block in blocks.values():
             for value in (statement.value for statement in block.find_insts(ir.Assign)):
-                if isinstance(value, ir.Expr) and value.op == "binop" and value.fn is operator.pow:
-                    value.fn = state.pipeline.power
+                if getattr(value, "op", "") in ("binop", "inplace_binop") and value.fn in ours:
+                    value.fn = ours[value.fn]
+                    if value.op == "inplace_binop":
+                        value.immutable_fn = value.fn
                 elif isinstance(value, ir.Global) and value.value is pow:
-                    value.value = state.pipeline.power
+                    value.value = ours[operator.pow]
         for name in _perhaps_unset(blocks, state.func_id.code):
             _check_before_reading(blocks, name)
         state.func_ir._definitions = ir_utils.build_definitions(blocks)
