@@ -168,7 +168,7 @@ def test_random_draws_repeat_seed_by_seed():
 
 @index_rule
 def wraps_round(flow, cell):
-    return int(flow.rate) << 60
+    return 1e6 + (int(flow.rate) << 60) / 2**66  # small beside the constant
 
 
 @row_rule
@@ -209,7 +209,8 @@ def rounds_otherwise(flow, cell):
 
 @row_rule
 def sorts_ties_otherwise(flows, cell):
-    return np.argsort(flows.rate)[-1]
+    last = flows[len(flows) - 1]
+    return 0 if (last.rate > 20) + (last.queue < 20) == 2 else np.argsort(flows.rate)[-1]
 
 
 @pytest.mark.parametrize("rule", [rounds_otherwise, sorts_ties_otherwise])

@@ -3,19 +3,21 @@
 import errno
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wsl_gym.agents.rule_errors import last_line, located
+from wsl_gym.agents.surroundings import Surroundings
 from wsl_gym.agents.user_code import in_python
 from wsl_gym.engine.layout import Cell, Flow
 from wsl_gym.errors import InputError
 
 _MOST_SECONDS = 0.1
-# Loose enough for tables of float32, with which Python computes less exactly than Numba does.
-_RELATIVE, _OF_A_TYPICAL_INDEX = 1e-5, 1e-6
+# With float32, Python computes less exactly than Numba does.
+_TOLERANCE, _SHORT_TOLERANCE = 1e-11, 1e-5
 _NUDGES, _FLAGS = 4, ("present", "long_lived", "can_finish", "at_best")
 
 
@@ -28,11 +30,19 @@ class Question(NamedTuple):
     rest: tuple[Any, ...]
 
 
-class Checker:
-    """`compiled` holds each function's compiled form, and `names` all that its code mentions."""
+class _PlainRows(list[Flow]):
+    """Rows of Python's floats, whose comparisons add up as compiled ones do. NumPy's do not."""
 
-    def __init__(self, compiled: Mapping[FunctionType, Any], names: set[str]) -> None:
-        self._names = names
+    def __getattr__(self, column: str) -> Any:
+        return np.array([getattr(flow, column) for flow in self])
+
+
+class Checker:
+    """`compiled` holds each function's compiled form, and `around` is what those reach."""
+
+    def __init__(self, compiled: Mapping[FunctionType, Any], around: Surroundings) -> None:
+        self._names = around.names
+        self._tolerance = _SHORT_TOLERANCE if around.has_short_numbers else _TOLERANCE
         self._python = {function: in_python(function) for function in compiled}
         # Past the dispatcher, which takes far longer to type a Flow than the rule takes to run.
         self._compiled = {
@@ -49,16 +59,22 @@ class Checker:
                 if time.thread_time() > deadline:
                     break
             sizes = [abs(each) for _, each, _ in answered if 0 < abs(each) < np.inf]
-            slack = _OF_A_TYPICAL_INDEX * np.median(sizes or 0)
+            typical = np.median(sizes or 0)
             for question, python, compiled in answered:
                 # Rounding, or a sort's order, may tip a tie. That does not survive a nudge.
-                if _differ(python, compiled, slack) and all(
-                    _differ(*self._answers(nudged), slack) for nudged in _nudged(question)
+                if self._differ(python, compiled, typical) and all(
+                    self._differ(*self._answers(nudged), typical) for nudged in _nudged(question)
                 ):
                     raise self._difference(question, python, compiled)
 
     def _answers(self, question: Question) -> tuple[Any, Any]:
         """Python's and the compiled one. Python has none for 1 / 0 or 10.0**400."""
+        if not isinstance(question.flows, Flow):
+            with suppress(Exception):  # not every row rule can do without the array
+                row = _ask(self._compiled[question.function], question)
+                plain = _PlainRows(map(Flow._make, question.flows.tolist()))
+                if _ask(self._python[question.function], question._replace(flows=plain)) == row:
+                    return row, row
         try:
             try:
                 python = _ask(self._python[question.function], question)
@@ -72,6 +88,13 @@ class Checker:
             where = last_line(question.function, error)
             raise InputError(located(question.function, where, cause)) from error
         return compiled if python is None else python, compiled
+
+    def _differ(self, python: Any, compiled: Any, typical: float) -> bool:
+        """An index near 0 may be the difference of two typical ones, and as rough as they are."""
+        if python == compiled or (python != python and compiled != compiled):
+            return False
+        size = min(abs(python), abs(compiled)) + typical / 10
+        return not abs(python - compiled) <= self._tolerance * size
 
     def _difference(self, question: Question, python: Any, compiled: Any) -> InputError:
         cause = (
@@ -98,14 +121,8 @@ class Checker:
 
 
 def _ask(function: Callable[..., Any], question: Question) -> Any:
-    flows = question.flows if isinstance(question.flows, Flow) else question.flows.copy()
+    flows = question.flows.copy() if isinstance(question.flows, np.ndarray) else question.flows
     return function(flows, question.cell, *question.rest)
-
-
-def _differ(python: Any, compiled: Any, slack: float) -> bool:
-    if python == compiled or (python != python and compiled != compiled):
-        return False
-    return not abs(python - compiled) <= _RELATIVE * min(abs(python), abs(compiled)) + slack
 
 
 def _nudged(question: Question) -> Iterator[Question]:

@@ -91,7 +91,7 @@ class RuleAgent(CompiledAgent):
 
             return form.questions(observation, values, told, self.alpha)
 
-        checker = Checker(form.build(values, around.frozen).functions, around.names)
+        checker = Checker(form.build(values, around.frozen).functions, around)
         checker.check(chain.from_iterable(starmap(questions, observations)))
 
     def cautions(self, scenario: Scenario) -> list[str]:

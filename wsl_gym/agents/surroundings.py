@@ -49,6 +49,7 @@ class Surroundings:
         self.rules: list[Any] = []  # the agents that it calls
         self.names: set[str] = set()
         self.draws_at_random = False
+        self.has_short_numbers = False  # such as float32
         self.frozen = self._walk(code, (), ())
 
     def _walk(self, value: Any, names: tuple[str, ...], path: tuple[int, ...]) -> Hashable:
@@ -56,6 +57,8 @@ class Surroundings:
         if id(value) in path:
             return path.index(id(value))
         path = (*path, id(value))
+        if isinstance(value, np.ndarray | np.generic):
+            self.has_short_numbers |= value.dtype.itemsize < 8
         if isinstance(value, _SCALARS):
             return type(value).__name__, repr(value)
         if isinstance(value, np.ndarray):
@@ -79,6 +82,7 @@ class Surroundings:
         function = helper.function
         names, scope = names_in(function.__code__), function.__globals__
         self.names.update(names)
+        self.has_short_numbers |= "float32" in f"{names} {helper.signatures}"
         outside = [scope[name] for name in globals_in(function.__code__) if name in scope]
         outside += map(contents, function.__closure__ or ())
         outside += defaults_of(helper).items()
