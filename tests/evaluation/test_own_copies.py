@@ -3,6 +3,7 @@
 import random
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -56,8 +57,8 @@ def counting(observation):
     return CALLS % 5
 
 
-def drawing(observation):
-    return np.random.randint(3) + random.randrange(3)
+def drawing(observation, bound=(np.random.randint, random.randrange)):
+    return np.random.randint(2) + random.randrange(2) + sum(draw(2) for draw in bound)
 
 
 def by_hand(agent, seed):
@@ -112,3 +113,11 @@ def test_an_agent_that_cannot_be_copied_is_refused_with_advice():
     with pytest.raises(InputError, match=r"cannot be copied.*lock.*serves_all_seeds"):
         evaluate(agent, seeds=2, **SHORT)
     assert evaluate(agent, seeds=1, **SHORT).cost.mean == pytest.approx(by_hand(Tokens(), 0))
+
+
+def test_runs_in_threads_keep_their_draws_apart():
+    def run(seed):
+        return evaluate(drawing, slots=1500, warmup=0, seeds=[seed]).cost
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(run, range(4))) == list(map(run, range(4)))

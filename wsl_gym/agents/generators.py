@@ -2,6 +2,7 @@
 
 import random
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,24 +11,27 @@ import numpy as np
 
 from wsl_gym.engine.jit import kernel
 
+_in_use = threading.RLock()  # a worker of Dask runs several cells in one process
+
 
 @contextmanager
 def seeded_generators(seed: int) -> Iterator[None]:
     """Python's, NumPy's and, if it is in use, torch's. Afterwards they go on as before."""
-    torch: Any = sys.modules.get("torch")
-    before = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()
-    first, second, third = _words(seed)
-    random.seed(first)
-    np.random.seed(second)
-    if torch:
-        torch.default_generator.manual_seed(third)
-    try:
-        yield
-    finally:
-        random.setstate(before[0])
-        np.random.set_state(before[1])
+    with _in_use:
+        torch: Any = sys.modules.get("torch")
+        before = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()
+        first, second, third = _words(seed)
+        random.seed(first)
+        np.random.seed(second)
         if torch:
-            torch.set_rng_state(before[2])
+            torch.default_generator.manual_seed(third)
+        try:
+            yield
+        finally:
+            random.setstate(before[0])
+            np.random.set_state(before[1])
+            if torch:
+                torch.set_rng_state(before[2])
 
 
 def seed_compiled_draws(seed: int) -> None:

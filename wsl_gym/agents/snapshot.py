@@ -3,7 +3,9 @@
 import functools
 import io
 import pickle
+import random
 import sys
+import threading
 import types
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +16,8 @@ import numpy as np
 from wsl_gym.agents.origins import comes_from, is_library
 from wsl_gym.providers import provider
 
+_registering = threading.RLock()  # cloudpickle has one registry for all threads
+
 
 class Snapshot:
     """The user's own code is copied too, since its globals and classes may hold state.
@@ -23,12 +27,13 @@ class Snapshot:
 
     def __init__(self, scheduler: Any, shared: Callable[[Any], bool] | None = None) -> None:
         self._search_path, self._shared = list(sys.path), dict[int, Any]()
-        content, before = io.BytesIO(), cloudpickle.list_registry_pickle_by_value()
-        try:
-            _Pickler(content, shared, self._shared).dump(scheduler)
-        finally:
-            for name in cloudpickle.list_registry_pickle_by_value() - before:
-                cloudpickle.unregister_pickle_by_value(sys.modules[name])
+        with _registering:
+            content, before = io.BytesIO(), cloudpickle.list_registry_pickle_by_value()
+            try:
+                _Pickler(content, shared, self._shared).dump(scheduler)
+            finally:
+                for name in cloudpickle.list_registry_pickle_by_value() - before:
+                    cloudpickle.unregister_pickle_by_value(sys.modules[name])
         self.content = content.getvalue()
 
     def restore(self, replace: Callable[[Any], Any] = lambda shared: shared) -> Any:
@@ -62,6 +67,10 @@ class _Pickler(cloudpickle.Pickler):
             _copy_if_own(value.__module__)
         elif isinstance(value, functools._lru_cache_wrapper) and not is_library(value.__module__):
             return _cached, (value.__wrapped__, value.cache_parameters())
+        elif isinstance(value, random.Random | np.random.RandomState):
+            for module in random, np.random:
+                if value is _generator_of(module):  # a copy would escape each run's seeding
+                    return _generator_of, (module,)
         elif _is_view(value):  # pickled as it is, it would no longer change with its array
             offset = value.ctypes.data - value.base.ctypes.data
             return np.ndarray, (value.shape, value.dtype, value.base, offset, value.strides)
@@ -80,6 +89,10 @@ def _copy_if_own(name: str) -> None:
     source = vars(module).get("__file__") if module else None
     if source and source.endswith(".py") and name != "__main__" and not is_library(name):
         cloudpickle.register_pickle_by_value(module)
+
+
+def _generator_of(module: Any) -> Any:
+    return module.shuffle.__self__
 
 
 def _is_view(value: Any) -> bool:
