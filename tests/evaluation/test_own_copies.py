@@ -94,7 +94,20 @@ def test_several_seeds_leave_the_agent_alone_and_one_seed_runs_the_agent_itself(
     assert CALLS == 0
     first, second = (evaluate(counting, seeds=[1], **SHORT) for _ in range(2))
     assert (first.cost.mean, CALLS) == (together.cost.values[1], 2 * SHORT["slots"])
-    assert ["An earlier run" in " ".join(r.warnings) for r in (first, second)] == [False, True]
+    runs = first, second, evaluate(counting, seeds=2, **SHORT)
+    assert ["An earlier run" in " ".join(run.warnings) for run in runs] == [False, True, True]
+
+
+def test_state_that_the_seeds_wrappers_share_is_a_warning():
+    def warnings(change):
+        def wrapper(env):
+            return gym.wrappers.TransformAction(env, change, env.action_space)
+
+        return " ".join(evaluate("wslo", seeds=2, wrapper=wrapper, **SHORT).warnings)
+
+    calls = []
+    assert "all the seeds share" in warnings(lambda row: calls.append(row) or len(calls) % 5)
+    assert "all the seeds share" not in warnings(lambda row: row // 2)
 
 
 def test_state_that_no_copy_can_hold_is_a_warning(monkeypatch):

@@ -1,5 +1,6 @@
 """Playing the seeds of an agent that is called from Python: each with a copy of its own."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing
@@ -28,6 +29,19 @@ from wsl_gym.scenario.scenario import Scenario
 # The opening that is played twice, in flows that arrive, and at most in decisions.
 _PROBED_FLOWS, _PROBED_DECISIONS = 100, 20_000
 _left_by_runs: deque[int | None] = deque(maxlen=1000)  # hashes of agents' states
+_CARRIED_OVER = (
+    "An earlier run of one seed changed this agent, and this run started from what that left. "
+    "Unless it is meant to go on learning, make a new agent for each run."
+)
+_NOT_REPEATED = (
+    "A fresh copy of this agent did not repeat its choices. If it draws random numbers, give it a "
+    "seeded generator. If it keeps state outside itself, as in a file or in a module that it "
+    "imports as it runs, the seeds have shared that state and the figures are wrong."
+)
+_SHARED_BY_WRAPPERS = (
+    "A wrapper changed something outside its own env, which all the seeds share. If that affects "
+    "its observations or actions, the figures are wrong: keep such state in the wrapper itself."
+)
 
 
 def serves_all_seeds(agent: Agent) -> bool:
@@ -44,26 +58,25 @@ def play_together(
     agent: Agent, scenario: Scenario, protocol: Protocol, report: Report, record: bool
 ) -> Played:
     settings = (scenario, protocol.seeds, protocol.flow_limit)
-    if isinstance(agent, WrappedAgent):
-        with closing(WrappedRun(agent, *settings)) as run:
-            return run.play(protocol.warmup, protocol.slots, report, record)
-    return BatchedRun(agent, *settings).play(protocol.warmup, protocol.slots, report, record)
+    if not isinstance(agent, WrappedAgent):
+        return BatchedRun(agent, *settings).play(protocol.warmup, protocol.slots, report, record)
+    with closing(WrappedRun(agent, *settings)) as run:
+        before = _state_of(agent.wrappers)
+        played = run.play(protocol.warmup, protocol.slots, report, record)
+    shared = len(protocol.seeds) > 1 and _state_of(agent.wrappers) != before
+    return played._replace(warnings=(_SHARED_BY_WRAPPERS,) * shared)
 
 
 def play_in_place(
     agent: Agent, scenario: Scenario, protocol: Protocol, report: Report, record: bool
 ) -> Played:
     """A single seed needs no copy, so its user can see afterwards what the agent has noted."""
-    before = _state_of(agent)
+    before = _state_of(scheduler_of(agent))
     played = _play_seed(agent, scenario, protocol, report, record)
-    carried_over, after = before in _left_by_runs, _state_of(agent)
+    carried_over, after = before in _left_by_runs, _state_of(scheduler_of(agent))
     if after not in (before, None):
         _left_by_runs.append(after)
-    doubt = (
-        "An earlier run of one seed changed this agent, and this run started from what that left. "
-        "Unless it is meant to go on learning, make a new agent for each run."
-    )
-    return played._replace(warnings=(doubt,) * carried_over)
+    return played._replace(warnings=(_CARRIED_OVER,) * carried_over)
 
 
 def play_apart(
@@ -76,20 +89,16 @@ def play_apart(
         return _play_seed(fresh_copy(), scenario, replace(protocol, seeds=(seed,)), report, record)
 
     def opening() -> bytes:
-        most = min(
-            _PROBED_FLOWS / (scenario.arrival_rate or 1), _PROBED_DECISIONS / scenario.blocks
-        )
-        short = replace(protocol, warmup=0, slots=1 + min(int(most), protocol.slots // 4))
+        slots = _PROBED_FLOWS / (scenario.arrival_rate or 1)
+        slots = min(slots, _PROBED_DECISIONS / scenario.blocks, protocol.slots / 4)
+        short = replace(protocol, warmup=0, slots=math.ceil(slots))
         return np.asarray(play(protocol.seeds[0], short, lambda slots: None).tally.totals).tobytes()
 
     before = opening()
     played = Played.joined([play(seed, protocol, report, record) for seed in protocol.seeds])
-    doubt = (
-        "A fresh copy of this agent did not repeat its choices. If it draws random numbers, give "
-        "it a seeded generator. If it keeps state outside itself, as in a file or in a module that "
-        "it imports as it runs, the seeds have shared that state and the figures are wrong."
-    )
-    return played._replace(warnings=(doubt,) * (before != opening()))
+    carried_over = bool(_left_by_runs) and _state_of(scheduler_of(agent)) in _left_by_runs
+    doubts = (_CARRIED_OVER,) * carried_over + (_NOT_REPEATED,) * (before != opening())
+    return played._replace(warnings=doubts)
 
 
 def _play_seed(
@@ -105,9 +114,9 @@ def _snapshot(value: Any) -> Snapshot:
     return Snapshot(value, lambda part: isinstance(part, Form))
 
 
-def _state_of(agent: Agent) -> int | None:
+def _state_of(value: Any) -> int | None:
     try:
-        return hash(_snapshot(scheduler_of(agent)).content)
+        return hash(_snapshot(value).content)
     except Exception:  # an object may refuse in any way
         return None
 
