@@ -221,3 +221,8 @@ def test_a_run_fades_by_the_powers_that_the_grid_stands_for():
     links = link(POWERS), link(2 * abs(H), gains_are="magnitudes", normalise_gains=True)
     plain, stated = (wsl_gym.evaluate("pf", cell(k), 300, 0, 1, warn=False) for k in links)
     assert stated.throughput.mean == plain.throughput.mean > 0
+
+
+def test_a_doubt_about_a_grid_stands_beside_the_figures():
+    warnings = wsl_gym.evaluate("pf", cell(link(1.9 * POWERS)), 100, 0, 2).warnings
+    assert any("The mean power gain is 1.9," in sentence for sentence in warnings)

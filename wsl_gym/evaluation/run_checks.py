@@ -59,6 +59,7 @@ def setting_warnings(scenario: Scenario, warmup: int, slots: int) -> Iterator[st
             f"A link takes about {memory:,.0f} slots to change, so the run sees little of its "
             f"range. Count at least {math.ceil(_SETTLING_SPANS * memory):,} slots."
         )
+    yield from dict.fromkeys(text for link in scenario.fading_links for text in link.cautions)
     for link in scenario.fading_links:
         wanted = math.ceil(_FEWEST_FADES * memory_slots(link))
         if link.gains is not None and (length := len(link.grid(scenario.blocks))) < wanted:
