@@ -226,3 +226,8 @@ def test_a_run_fades_by_the_powers_that_the_grid_stands_for():
 def test_a_doubt_about_a_grid_stands_beside_the_figures():
     warnings = wsl_gym.evaluate("pf", cell(link(1.9 * POWERS)), 100, 0, 2).warnings
     assert any("The mean power gain is 1.9," in sentence for sentence in warnings)
+
+
+def test_an_array_saved_from_a_trace_is_no_trace(tmp_path):
+    np.save(tmp_path / "EPA.fad", POWERS)
+    assert link(tmp_path / "EPA.fad.npy") == link(POWERS)

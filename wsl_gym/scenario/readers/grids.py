@@ -5,7 +5,6 @@ import os
 import re
 import zipfile
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ _LOADED_BY = {
 
 
 def is_ns3_trace(path: Any) -> bool:
-    return isinstance(path, str | os.PathLike) and ".fad" in map(str.lower, Path(path).suffixes)
+    return isinstance(path, str | os.PathLike) and str(path).lower().endswith((".fad", ".fad.gz"))
 
 
 def read_grid(path: PathLike) -> NDArray[Any]:
