@@ -46,10 +46,8 @@ def test_the_first_limit_reached_ends_an_episode(form, steps, slots, expected):
 
 
 @pytest.mark.parametrize("form", ["native", "sb3"])
-def test_none_alone_sets_nothing_as_in_make_and_a_vector_env_says_so(form):
-    given = {"scenario": TWO_BLOCKS, "max_episode_steps": None}
-    with pytest.warns(UserWarning, match="pass max_episode_slots=None"):
-        assert length(FORMS[form](**given)) == length(FORMS["make"](**given)) == 2000
+def test_none_alone_leaves_a_vector_env_endless(form):
+    assert length(FORMS[form](scenario=TWO_BLOCKS, max_episode_steps=None)) is None
 
 
 @pytest.mark.parametrize(("steps", "expected"), [(2010, 2010), (None, 2000)])

@@ -4,7 +4,6 @@ An episode ends at the first limit that it reaches. With neither given, it lasts
 """
 
 import traceback
-import warnings
 from types import EllipsisType
 from typing import Any
 
@@ -26,11 +25,7 @@ def vector_limit(slots: Limit, settings: dict[str, Any], scenario: Scenario) -> 
     """In steps, for a vector env, which finds `max_episode_steps` among its `settings`."""
     steps = settings.get("max_episode_steps")
     if steps is None and "max_episode_steps" in settings and slots is ...:
-        warnings.warn(
-            "on WSLCell-v0, max_episode_steps=None sets nothing, as in gym.make, so episodes last "
-            f"{DEFAULT_SLOTS:,} slots. For endless ones, pass max_episode_slots=None",
-            stacklevel=3,
-        )
+        slots = None  # alone, it has always meant an endless episode here
     return min(checked_time_limit(steps), _steps_allowed(slots, steps, scenario))
 
 
