@@ -13,7 +13,6 @@ from wsl_gym.evaluation.metrics import BY_CLASS
 from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.reports import labels
-from wsl_gym.reports.colours import what_ran
 from wsl_gym.reports.columns import CARRIER_METRICS, applies, cell, filled, has_carrier, header
 from wsl_gym.reports.columns import figure as figure
 from wsl_gym.reports.entries import Swept, entries_of
@@ -136,7 +135,7 @@ def _print_variants(results: Mapping[str, Result]) -> None:
 
 def _was_given_alpha(result: Result) -> bool:
     """Whether it is of a built-in rule that has no α of its own, and that ran with one."""
-    return has_alpha(result) and default_options(what_ran(result)).get("alpha", 0) is None
+    return has_alpha(result) and default_options(result.what_ran).get("alpha", 0) is None
 
 
 def _print_costs(results: Sequence[Result], optimum: float | None, units: Units) -> None:

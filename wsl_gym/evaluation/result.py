@@ -126,6 +126,11 @@ class Result:
     def status(self) -> str:
         return "unstable" if self.unstable else "growing" if self.growing else "stable"
 
+    @property
+    def what_ran(self) -> str:
+        """The agent with its parameters, whatever its label."""
+        return self.variant or self.agent
+
     def difference(self, other: "Result", metric: str = "cost") -> Estimate:
         """This agent's metric minus the other's, with an interval paired on the same traffic."""
         mine, theirs = self._paired(other, metric)
@@ -175,5 +180,5 @@ class Result:
 
 def reference_of(results: Sequence[Result]) -> Result:
     """What the others are paired with: WSLO if it ran, else the first agent."""
-    wslos = (r for r in results if (r.variant or r.agent).split(":")[0] == "wslo")
+    wslos = (r for r in results if r.what_ran.split(":")[0] == "wslo")
     return next(wslos, results[0])

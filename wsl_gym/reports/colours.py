@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
-from wsl_gym.evaluation.result import Result
-
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _BLUE, _RED, _GREEN, _PINK, _ORANGE, _SKY, _BLACK = COLOURS
@@ -31,10 +29,6 @@ _DASHES = (
     "-", "--", ":", "-.", (0, (8, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (2, 3.5)),
 )  # fmt: skip
 MARKERS = "osD^vP*<"
-
-
-def what_ran(result: Result) -> str:
-    return result.variant or result.agent
 
 
 def agent_colour(name: str) -> str:

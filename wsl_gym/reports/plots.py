@@ -9,7 +9,7 @@ import numpy as np
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike
 from wsl_gym.reports.colours import COLOURS as COLOURS
-from wsl_gym.reports.colours import MARKERS, line_styles, what_ran
+from wsl_gym.reports.colours import MARKERS, line_styles
 from wsl_gym.reports.columns import filled, main_metrics
 from wsl_gym.reports.drawing import add_legend as add_legend
 from wsl_gym.reports.drawing import as_text, draw_band, scenario_title, tidy, wrapped
@@ -38,7 +38,7 @@ def draw_curves(axes: "Axes", xs: Sequence[float], curves: Curves, metric: str) 
     """Means with 95% bands. A hollow point still grew; a cross on the top edge diverged."""
     order, shown = np.argsort(xs), []
     units = Units(_all_of(curves))
-    styles = line_styles([what_ran(results[0]) for results in curves.values()])
+    styles = line_styles([results[0].what_ran for results in curves.values()])
     for index, (name, unordered) in enumerate(curves.items()):
         x, results = np.array(xs)[order], [unordered[i] for i in order]
         unstable = np.array([result.unstable for result in results])
@@ -99,7 +99,7 @@ def comparison_figure(results: Sequence[Result]) -> "Figure":
     entries = entries_of_one_scenario(results)
     settled = [i for i, r in enumerate(results) if not r.unstable and filled(["delay"], [r])]
     metrics, units = _shown_metrics(results), Units(results)
-    styles = line_styles(list(map(what_ran, results)))
+    styles = line_styles([result.what_ran for result in results])
     labels = [
         wrapped(agent_label(r) + f", {r.status}" * (r.status != "stable"), _LONGEST_LABEL_LINE)
         for r in results

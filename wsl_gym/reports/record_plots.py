@@ -10,7 +10,7 @@ from wsl_gym.errors import InputError, brief
 from wsl_gym.evaluation.metrics import QUANTILES
 from wsl_gym.evaluation.result import Result
 from wsl_gym.evaluation.statistics import Estimate
-from wsl_gym.reports.colours import MARKERS, line_styles, what_ran
+from wsl_gym.reports.colours import MARKERS, line_styles
 from wsl_gym.reports.columns import filled
 from wsl_gym.reports.drawing import (
     add_legend_below,
@@ -170,7 +170,7 @@ def _lines(
 
     # An earlier call may have drawn on these axes.
     drawn = [to_hex(line.get_color()) for line in axes.lines if str(line.get_label())[:1] != "_"]
-    styles = styles or line_styles([what_ran(entry.result) for entry in entries], drawn)
+    styles = styles or line_styles([entry.result.what_ran for entry in entries], drawn)
     for place, (entry, style) in enumerate(zip(entries, styles, strict=True), len(drawn)):
         result = entry.result
         label = agent_label(result, entry.label)

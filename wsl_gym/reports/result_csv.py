@@ -7,7 +7,6 @@ from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.result_files import FORMAT_VERSION
 from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.files import PathLike
-from wsl_gym.reports.colours import what_ran
 from wsl_gym.reports.columns import applies, estimates_of, metric_of
 from wsl_gym.reports.csv_output import write_csv
 from wsl_gym.reports.entries import Results, Swept, entries_of
@@ -68,7 +67,7 @@ def result_row(result: Result, unlimited: str | None = "none") -> dict[str, Any]
         "format_version": FORMAT_VERSION,
         "package_version": result.package_version,
         "warnings": " ".join(result.warnings),
-        "variant": what_ran(result),
+        "variant": result.what_ran,
         "untuned": result.untuned,
     }
 

@@ -14,7 +14,6 @@ from wsl_gym.agents.variants import core_of
 from wsl_gym.agents.wrapped import Wrapper
 from wsl_gym.errors import InputError, brief
 from wsl_gym.evaluation.result import Result
-from wsl_gym.reports.colours import what_ran
 from wsl_gym.studies.tuning import NO_NEW_ALPHA, lacks_alpha
 
 # In a legend, after the name of a rule that tuning gave an α.
@@ -62,7 +61,7 @@ def entrants_of(agents: Any, wrapper: Wrapper | None) -> list[Entrant]:
 
 def has_alpha(result: Result) -> bool:
     """Whether the agent that ran had been given a number for α."""
-    return bool(re.search(r":alpha=\d", what_ran(result)))
+    return bool(re.search(r":alpha=\d", result.what_ran))
 
 
 def _is_namesake(agent: Agent) -> bool:
