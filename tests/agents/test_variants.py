@@ -42,6 +42,8 @@ def test_a_fitted_object_is_swept_as_it_is():
     for bias in done.values:
         expected = wsl_gym.evaluate(Linear(bias).fit(), **SHORT)
         assert done.results["Linear", bias].cost == expected.cost
+    kept = ["kept its weights, layer, score" in " ".join(r.warnings) for r in done.of("Linear")]
+    assert kept == [False, True]
 
 
 def test_what_the_constructor_works_out_follows_the_parameter():
@@ -53,7 +55,7 @@ def test_what_the_constructor_works_out_follows_the_parameter():
 
 
 def test_a_parameter_that_would_undo_the_learning_is_refused():
-    with pytest.raises(InputError, match=r"attribute weights of agent Linear.*Make each variant"):
+    with pytest.raises(InputError, match=r"agent Linear.*its attribute weights.*Make each variant"):
         with_parameters(make_agent(Linear().fit()), {"size": 3})
 
 
@@ -61,3 +63,21 @@ def test_a_parameter_that_would_undo_the_learning_is_refused():
 def test_a_callable_object_has_its_constructors_parameters(agent):
     variant = with_parameters(make_agent(agent), {"row": 5})
     assert (variant.name, scheduler_of(variant)) == ("Fixed:row=5", Fixed(5))
+
+
+class Online:
+    def __init__(self, rate=0.1):
+        self.rate, self.weights = rate, torch.zeros(2, requires_grad=True)
+        self.optimiser = torch.optim.SGD([self.weights], lr=rate)
+
+    def __call__(self, observation): ...
+
+
+def test_an_optimiser_stays_tied_to_its_weights_or_is_refused():
+    online = Online()
+    variant = scheduler_of(with_parameters(make_agent(online), {"rate": 0.5}))
+    (group,) = variant.optimiser.param_groups
+    assert group["lr"] == 0.5 and group["params"][0] is variant.weights
+    online.history = [online.weights]
+    with pytest.raises(InputError, match="is tied to what history has learned"):
+        with_parameters(make_agent(online), {"rate": 0.5})

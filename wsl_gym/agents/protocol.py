@@ -21,6 +21,8 @@ class Agent(ABC):
     oracle: bool = False
     # The user's class and its options, if `make_agent` was given those.
     made_by: partial[Any] | None = None
+    # The attributes that it has kept from the same object with other parameters.
+    learned_before: tuple[str, ...] = ()
 
     def predict(
         self,
@@ -50,7 +52,11 @@ class Agent(ABC):
 
     def cautions(self, scenario: Scenario) -> list[str]:
         """Sentences to stand beside its score in this scenario."""
-        return []
+        sentence = (
+            f"This agent kept its {', '.join(self.learned_before)} when its parameters were "
+            "changed. If that was worked out from them, fit each variant yourself."
+        )
+        return [sentence] if self.learned_before else []
 
     def fingerprint(self) -> str:
         """Text that changes whenever its choices may. Its bare name says that there is none."""

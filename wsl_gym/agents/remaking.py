@@ -5,7 +5,7 @@ import io
 import random
 from collections.abc import Mapping
 from types import MemberDescriptorType
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -15,7 +15,6 @@ from wsl_gym.agents.origins import comes_from
 from wsl_gym.agents.snapshot import Snapshot
 from wsl_gym.errors import InputError
 
-_ADVICE = "Make each variant yourself, and give them all to compare"
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
@@ -23,43 +22,74 @@ class UnchangeableError(InputError):
     """The object is refused, where a constructor's own error would refuse only a value."""
 
 
-def remade(instance: Any, current: Mapping[str, Any], wanted: Mapping[str, Any]) -> Any:
-    """The constructor is run with both sets of arguments, to see which attributes they decide.
+class _Part(NamedTuple):
+    """An attribute of an object."""
 
-    Those come from the new arguments, and all others from `instance`. One that they decide and
-    that has also been changed since has no right value, so it is refused.
+    content: bytes  # the same for equal parts of two objects
+    holds: dict[int, Any]  # all that can change in it, by id
+
+
+def remade(
+    instance: Any, current: Mapping[str, Any], wanted: Mapping[str, Any]
+) -> tuple[Any, list[str]]:
+    """The new object, and the attributes that it has from `instance`, random generators aside.
+
+    The constructor is run with both sets of arguments, to see which attributes they decide and
+    which have been learned since. An attribute that is both has no right value, and is refused.
     """
-    what = f"agent {type(instance).__name__}"
     if any(value is inspect.Parameter.empty for value in wanted.values()):
         raise UnchangeableError(
-            f"{what} does not keep its constructor's arguments as attributes, so it cannot be "
-            "made again with others; pass its class instead"
+            f"agent {type(instance).__name__} does not keep its constructor's arguments as "
+            "attributes, so it cannot be made again with others; pass its class instead"
         )
     current = {k: wanted[k] if v is inspect.Parameter.empty else v for k, v in current.items()}
-    fresh, variant = (_construct(type(instance), given) for given in (current, wanted))
+    made = [_construct(type(instance), given) for given in (current, current, wanted)]
     try:
-        own, before, after = map(_contents, (instance, fresh, variant))
-        decided = {name for name in before | after if before.get(name) != after.get(name)}
-        kept = {name: part for name, part in _state(instance).items() if name not in decided}
-        for name in sorted(name for name in decided if own.get(name) != before.get(name)):
-            if not isinstance(part := _state(instance).get(name), _GENERATORS):
-                raise UnchangeableError(
-                    f"the attribute {name} of {what} is not as its constructor left it, and "
-                    "depends on the constructor's arguments or on chance, so they cannot be "
-                    f"changed. {_ADVICE}"
-                )
-            if _contents(_construct(type(instance), current)).get(name) != before[name]:
-                kept[name] = part  # it is seeded by chance, and not by an argument
+        learned = _learned(instance, *made)
         # By itself, the object's class would be copied too.
-        snapshot = Snapshot(kept, lambda part: part is instance or isinstance(part, type))
-        kept = snapshot.restore(lambda part: variant if part is instance else part)
+        snapshot = Snapshot(learned, lambda part: part is instance or isinstance(part, type))
+        learned = snapshot.restore(lambda part: made[-1] if part is instance else part)
     except UnchangeableError:
         raise
     except Exception as error:  # an object may refuse to be pickled in any way
-        raise UnchangeableError(f"{what} cannot be copied ({error}). {_ADVICE}") from None
-    for name, part in kept.items():
-        object.__setattr__(variant, name, part)
-    return variant
+        raise _refusal(instance, f"it cannot be copied ({error})") from None
+    for name, part in learned.items():
+        object.__setattr__(made[-1], name, part)
+    return made[-1], [name for name, part in learned.items() if not isinstance(part, _GENERATORS)]
+
+
+def _learned(instance: Any, fresh: Any, twin: Any, variant: Any) -> dict[str, Any]:
+    """`fresh` and `twin` are new objects with the arguments of `instance`."""
+    if isinstance(instance, dict | list | set) and instance != fresh:
+        raise _refusal(instance, "its items have changed since it was made")
+    own, before, again, after = map(_parts, (instance, fresh, twin, variant))
+
+    def differ(name: str, one: dict[str, _Part], other: dict[str, _Part]) -> bool:
+        return one.get(name, (None,))[0] != other.get(name, (None,))[0]
+
+    learned = {name: part for name, part in _state(instance).items() if differ(name, own, before)}
+    for name, part in learned.items():
+        is_unseeded = isinstance(part, _GENERATORS) and differ(name, before, again)
+        if differ(name, before, after) and not is_unseeded:
+            raise _refusal(
+                instance,
+                f"its attribute {name} is not as its constructor left it, and depends on the "
+                "constructor's arguments or on chance",
+            )
+        common = before[name].holds.keys() if name in before else ()  # to all objects of the class
+        for other in own.keys() - learned:
+            if (own[name].holds.keys() & own[other].holds.keys()) - {*common}:
+                raise _refusal(
+                    instance, f"its attribute {other} is tied to what {name} has learned"
+                )
+    return learned
+
+
+def _refusal(instance: Any, cause: str) -> UnchangeableError:
+    return UnchangeableError(
+        f"the parameters of agent {type(instance).__name__} cannot be changed, since {cause}. "
+        "Make each variant yourself, and give them all to compare"
+    )
 
 
 def _construct(cls: type, arguments: Mapping[str, Any]) -> Any:
@@ -73,20 +103,25 @@ def _state(instance: Any) -> dict[str, Any]:
     return getattr(instance, "__dict__", {}) | in_slots
 
 
-def _contents(instance: Any) -> dict[str, bytes]:
-    """Each attribute as bytes, which are the same for equal parts of two objects."""
+def _parts(instance: Any) -> dict[str, _Part]:
+    def described(attribute: Any) -> _Part:
+        holds, content = {}, io.BytesIO()
 
-    class Pickler(cloudpickle.Pickler):
-        def persistent_id(self, part: Any) -> Any:
-            if comes_from(part, "torch") and hasattr(part, "detach"):
-                return part.detach().cpu().numpy().tobytes()  # its pickle holds an address
-            if isinstance(part, type):
-                return id(part)
-            # Pickle would tell a string that is repeated from one that is only equal.
-            return "self" if part is instance else part.encode() if type(part) is str else None
+        class Pickler(cloudpickle.Pickler):
+            def persistent_id(self, part: Any) -> Any:
+                if part is instance or isinstance(part, type):
+                    return "self" if part is instance else id(part)
+                is_tensor = comes_from(part, "torch") and hasattr(part, "detach")
+                if is_tensor or isinstance(
+                    part, list | dict | set | np.ndarray | np.random.Generator
+                ):
+                    holds[id(part)] = part
+                if is_tensor:
+                    return part.detach().cpu().numpy().tobytes()  # its pickle holds an address
+                # Pickle would tell a string that is repeated from one that is only equal.
+                return part.encode() if type(part) is str else None
 
-    def pickled(part: Any) -> bytes:
-        Pickler(content := io.BytesIO()).dump(part)
-        return content.getvalue()
+        Pickler(content).dump(attribute)
+        return _Part(content.getvalue(), holds)
 
-    return {name: pickled(part) for name, part in _state(instance).items()}
+    return {name: described(attribute) for name, attribute in _state(instance).items()}

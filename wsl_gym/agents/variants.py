@@ -46,8 +46,10 @@ def with_parameters(agent: Agent, values: Mapping[str, Any]) -> Agent:
     check_names(values, current, f"parameter of {agent.name}")
     scheduler = scheduler_of(agent)
     if isinstance(maker, type) and isinstance(scheduler, maker):
-        made = remade(scheduler, current, {**current, **values})
+        made, learned = remade(scheduler, current, {**current, **values})
         variant = copy.copy(make_agent(made))
+        if any(value != current[name] for name, value in values.items()):
+            variant.learned_before = tuple(learned)
         variant.made_by = agent.made_by and partial(maker, **{**current, **values})
     else:
         variant = copy.copy(make_agent(maker, **{**current, **values}))
