@@ -1,5 +1,7 @@
 """Several seeds give what they give one by one, whatever state the agent keeps."""
 
+import functools
+import importlib
 import random
 import sys
 import threading
@@ -8,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 
 import wsl_gym
 from wsl_gym import InputError, evaluate
@@ -41,9 +44,13 @@ class Viewing:
         self.table = np.zeros((2, 2), int)
         self.column = self.table[:, 1]
 
+    @functools.cached_property
+    def rows(self):
+        return 5
+
     def __call__(self, observation):
         self.table[1] += 1
-        return self.column[1] % 5
+        return self.column[1] % self.rows
 
 
 def closure():
@@ -134,3 +141,29 @@ def test_runs_in_threads_keep_their_draws_apart():
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(run, range(4))) == list(map(run, range(4)))
+
+
+def test_a_copied_module_and_its_functions_share_their_globals(tmp_path, monkeypatch):
+    (tmp_path / "ticking.py").write_text("n = 0\ndef tick():\n    global n\n    n += 1")
+    monkeypatch.syspath_prepend(tmp_path)
+    ticking = importlib.import_module("ticking")
+    tick = ticking.tick
+    costs = evaluate(lambda seen: tick() or ticking.n % 5, seeds=2, **SHORT).cost.values
+    assert costs == pytest.approx([by_hand(Viewing(), seed) for seed in range(2)])
+    assert ticking.n == 0
+
+
+@pytest.mark.parametrize(
+    ("view", "warned"),
+    [
+        (torch.Tensor.numpy, True),
+        (lambda tensor: tensor[1:], True),
+        (lambda tensor: {}.values(), True),
+        (lambda tensor: torch.nn.Linear(2, 2), False),
+    ],
+)
+def test_parts_that_a_copy_would_untie_are_a_warning(view, warned):
+    agent = Viewing()
+    agent.tensor = torch.zeros(3)
+    agent.view = view(agent.tensor)
+    assert ("share memory" in " ".join(evaluate(agent, seeds=2, **SHORT).warnings)) == warned

@@ -7,7 +7,7 @@ import random
 import sys
 import threading
 import types
-from collections.abc import Callable
+from collections.abc import Callable, MappingView
 from typing import Any
 
 import cloudpickle
@@ -23,18 +23,20 @@ class Snapshot:
     """The user's own code is copied too, since its globals and classes may hold state.
 
     Copies share each value that `shared` picks, and such a snapshot serves this process only.
+    `unties` says that some parts which change together would not do so in a copy.
     """
 
     def __init__(self, scheduler: Any, shared: Callable[[Any], bool] | None = None) -> None:
         self._search_path, self._shared = list(sys.path), dict[int, Any]()
         with _registering:
             content, before = io.BytesIO(), cloudpickle.list_registry_pickle_by_value()
+            pickler = _Pickler(content, shared, self._shared)
             try:
-                _Pickler(content, shared, self._shared).dump(scheduler)
+                pickler.dump(scheduler)
             finally:
                 for name in cloudpickle.list_registry_pickle_by_value() - before:
                     cloudpickle.unregister_pickle_by_value(sys.modules[name])
-        self.content = content.getvalue()
+        self.content, self.unties = content.getvalue(), pickler.unties
 
     def restore(self, replace: Callable[[Any], Any] = lambda shared: shared) -> Any:
         """A copy, in which each shared value is what `replace` makes of it."""
@@ -49,10 +51,32 @@ class Snapshot:
         return Unpickler(io.BytesIO(self.content)).load()
 
 
+class _Shell:
+    """Loads as an empty module."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return types.ModuleType, (self.name,)
+
+
+class _Scope(dict[str, Any]):
+    """Loads as the globals of its shell, so that a module and its functions go on sharing them."""
+
+    def __init__(self, shell: _Shell) -> None:
+        self.shell = shell
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return vars, (self.shell,), None, None, iter(self.items())
+
+
 class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: Any, is_shared: Any, shared: dict[int, Any]) -> None:
         super().__init__(file)
         self._is_shared, self._shared = is_shared, shared
+        self._memories: set[int] = set()
+        self.unties = False
 
     def persistent_id(self, value: Any) -> int | None:
         if not (self._is_shared and self._is_shared(value)):
@@ -61,21 +85,18 @@ class _Pickler(cloudpickle.Pickler):
         return id(value)
 
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, types.ModuleType):
-            _copy_if_own(value.__name__)
-        elif isinstance(value, type | types.FunctionType):
+        self._note_ties(value)
+        if isinstance(value, types.ModuleType) and _copy_if_own(value.__name__):
+            names = {name: part for name, part in vars(value).items() if name != "__builtins__"}
+            return _itself, (self._scope(vars(value)).shell,), names
+        if isinstance(value, type | types.FunctionType):
             _copy_if_own(value.__module__)
-        elif isinstance(value, functools._lru_cache_wrapper) and not is_library(value.__module__):
-            return _cached, (value.__wrapped__, value.cache_parameters())
-        elif isinstance(value, random.Random | np.random.RandomState):
-            for module in random, np.random:
-                if value is _generator_of(module):  # a copy would escape each run's seeding
-                    return _generator_of, (module,)
-        elif _is_view(value):  # pickled as it is, it would no longer change with its array
-            offset = value.ctypes.data - value.base.ctypes.data
-            return np.ndarray, (value.shape, value.dtype, value.base, offset, value.strides)
+            if isinstance(value, types.FunctionType):
+                self._scope(value.__globals__)
         elif comes_from(value, "stable_baselines3"):
             return provider("model reducer")(value)
+        elif reduced := _with_its_ties(value):
+            return reduced
         reduced = super().reducer_override(value)
         if isinstance(value, type) and reduced is not NotImplemented and len(reduced) > 2:
             # Given its tracking id, cloudpickle would overwrite the class instead of copying it.
@@ -83,12 +104,48 @@ class _Pickler(cloudpickle.Pickler):
             return make, (*definition, None, extra), *state
         return reduced
 
+    def _scope(self, names: dict[str, Any]) -> _Scope:
+        """cloudpickle gives it to each function that has these globals."""
+        return self.globals_ref.setdefault(id(names), _Scope(_Shell(names.get("__name__", ""))))
 
-def _copy_if_own(name: str) -> None:
+    def _note_ties(self, value: Any) -> None:
+        if isinstance(value, np.ndarray) and comes_from(value.base, "torch"):
+            value = value.base.untyped_storage()  # type: ignore[union-attr]
+        if comes_from(value, "torch") and type(value).__name__.endswith("Storage"):
+            address = getattr(value, "_untyped_storage", value).data_ptr()
+            self.unties |= address in self._memories
+            self._memories |= {address} - {0}
+        is_own_dict = isinstance(value, dict) and getattr(value, "__dict__", None) is value
+        self.unties |= is_own_dict or isinstance(value, MappingView)
+
+
+def _with_its_ties(value: Any) -> tuple[Any, ...]:
+    """How to pickle a value that pickle itself would refuse, or would cut off from another."""
+    if isinstance(value, functools._lru_cache_wrapper) and not is_library(value.__module__):
+        return _cached, (value.__wrapped__, value.cache_parameters())
+    if type(value) is functools.cached_property:
+        return functools.cached_property, (value.func,), {"attrname": value.attrname}
+    if isinstance(value, random.Random | np.random.RandomState):
+        for module in random, np.random:
+            if value is _generator_of(module):  # a copy would escape each run's seeding
+                return _generator_of, (module,)
+    if _is_view(value):
+        offset = value.ctypes.data - value.base.ctypes.data
+        return np.ndarray, (value.shape, value.dtype, value.base, offset, value.strides)
+    return ()
+
+
+def _itself(value: Any) -> Any:
+    return value
+
+
+def _copy_if_own(name: str) -> bool:
     module = sys.modules.get(name)
     source = vars(module).get("__file__") if module else None
-    if source and source.endswith(".py") and name != "__main__" and not is_library(name):
+    is_own = bool(source and source.endswith(".py") and name != "__main__" and not is_library(name))
+    if is_own:
         cloudpickle.register_pickle_by_value(module)
+    return is_own
 
 
 def _generator_of(module: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -37,6 +36,10 @@ _NOT_REPEATED = (
     "A fresh copy of this agent did not repeat its choices. If it draws random numbers, give it a "
     "seeded generator. If it keeps state outside itself, as in a file or in a module that it "
     "imports as it runs, the seeds have shared that state and the figures are wrong."
+)
+_UNTIED = (
+    "Parts of this agent share memory, as a tensor and its numpy() do, but not in each seed's "
+    "copy. If it changes them as it runs, the figures are wrong: run one seed at a time."
 )
 _SHARED_BY_WRAPPERS = (
     "A wrapper changed something outside its own env, which all the seeds share. If that affects "
@@ -83,10 +86,11 @@ def play_apart(
     agent: Agent, scenario: Scenario, protocol: Protocol, report: Report, record: bool
 ) -> Played:
     """One seed after another, so that each also has the global random generators to itself."""
-    fresh_copy = _copier(agent)
+    snapshot = _checked_snapshot(agent)
 
     def play(seed: int, protocol: Protocol, report: Report, record: bool = False) -> Played:
-        return _play_seed(fresh_copy(), scenario, replace(protocol, seeds=(seed,)), report, record)
+        alone = replace(protocol, seeds=(seed,))
+        return _play_seed(snapshot.restore(), scenario, alone, report, record)
 
     def opening() -> bytes:
         slots = _PROBED_FLOWS / (scenario.arrival_rate or 1)
@@ -94,11 +98,16 @@ def play_apart(
         short = replace(protocol, warmup=0, slots=math.ceil(slots))
         return np.asarray(play(protocol.seeds[0], short, lambda slots: None).tally.totals).tobytes()
 
-    before = opening()
+    try:
+        before = opening()
+    except Exception as error:
+        if not isinstance(error, InputError):
+            error.add_note("This was a copy of the agent. With one seed, the agent itself runs.")
+        raise
     played = Played.joined([play(seed, protocol, report, record) for seed in protocol.seeds])
     carried_over = bool(_left_by_runs) and _state_of(scheduler_of(agent)) in _left_by_runs
     doubts = (_CARRIED_OVER,) * carried_over + (_NOT_REPEATED,) * (before != opening())
-    return played._replace(warnings=doubts)
+    return played._replace(warnings=doubts + (_UNTIED,) * snapshot.unties)
 
 
 def _play_seed(
@@ -121,7 +130,7 @@ def _state_of(value: Any) -> int | None:
         return None
 
 
-def _copier(agent: Agent) -> Callable[[], Agent]:
+def _checked_snapshot(agent: Agent) -> Snapshot:
     try:
         snapshot = _snapshot(agent)
         snapshot.restore()
@@ -131,4 +140,4 @@ def _copier(agent: Agent) -> Callable[[], Agent]:
             "own. Open what cannot be copied at its first use, or run one seed at a time. If it "
             "remembers nothing from one call to the next, set its attribute serves_all_seeds = True"
         ) from None
-    return snapshot.restore
+    return snapshot
