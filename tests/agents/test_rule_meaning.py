@@ -1,5 +1,6 @@
 """A compiled rule is the function that the user wrote, or else it is an error."""
 
+import functools
 import importlib
 import math
 import random
@@ -235,3 +236,15 @@ def writes(flow, cell):
 def test_common_mistakes_get_advice(function, advice):
     with pytest.raises(InputError, match=advice):
         cost(index_rule(function))
+
+
+def test_a_decorated_rule_has_the_parameters_of_its_wrapper():
+    def plain(flow, cell, power=1.0):
+        return flow.rate**power / flow.queue
+
+    @index_rule
+    @functools.wraps(plain)
+    def steeper(flow, cell, power=8.0, scale=2.0):
+        return scale * plain(flow, cell, power)
+
+    assert steeper.parameters() == {"alpha": None, "power": 8, "scale": 2}

@@ -1,6 +1,5 @@
 """A rule's function, and how it is called and compiled."""
 
-import inspect
 import pickle
 import sys
 import threading
@@ -16,7 +15,7 @@ import numpy as np
 from wsl_gym.agents import user_code
 from wsl_gym.agents.decide import Decider, Scorer
 from wsl_gym.agents.link_facts import FlowTruth
-from wsl_gym.agents.parameters import Value, parameters_after
+from wsl_gym.agents.parameters import Value, declared_by, parameters_after
 from wsl_gym.agents.rule_check import Question
 from wsl_gym.agents.scorers import FLOW_ROW, index_scorer, row_scorer
 from wsl_gym.agents.surroundings import Surroundings
@@ -142,7 +141,7 @@ class IndexForm(Form):
     def __init__(
         self, function: Function, alpha: Any, workload: Function | None, empty_streams: bool
     ) -> None:
-        names = list(inspect.signature(function).parameters) if callable(function) else []
+        names = list(declared_by(function)) if callable(function) else []
         self.oracle = names[2:3] == ["truth"]
         super().__init__(function)
         self.workload, self.empty_streams = workload, empty_streams

@@ -48,8 +48,15 @@ class Parameter:
         return int(value) if counts and value % 1 == 0 and abs(value) < 2**53 else float(value)
 
 
+def declared_by(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    """Under `functools.wraps` they are the wrapper's own, unless it only passes `*arguments` on."""
+    own = inspect.signature(function, follow_wrapped=False).parameters
+    passes_on = any(parameter.kind is parameter.VAR_POSITIONAL for parameter in own.values())
+    return inspect.signature(function).parameters if passes_on else own
+
+
 def parameters_after(function: Callable[..., Any], leading: int) -> dict[str, Parameter]:
-    declared = list(inspect.signature(function).parameters.values())
+    declared = list(declared_by(function).values())
     if len(declared) < leading or any(
         p.kind in (p.VAR_KEYWORD, p.VAR_POSITIONAL) for p in declared
     ):
