@@ -97,9 +97,16 @@ def test_a_power_that_must_be_whole_stays_so_or_raises():
         cost(make_agent(rule, power=-1))
 
 
-def test_a_whole_number_divided_by_zero_is_an_error():
-    with pytest.raises(InputError, match=r"ZeroDivisionError.*the flow with .*age=1\b"):
-        cost(index_rule(lambda flow, cell: flow.rate * (100 // int(flow.age - 1))))
+@pytest.mark.parametrize(
+    ("function", "raised"),
+    [
+        (lambda flow, cell: 100 // int(flow.age - 1), r"ZeroDivisionError.*flow with age=1\b"),
+        (lambda flow, cell: math.exp(50 * flow.age), r"exp gives too large.*flow with age="),
+    ],
+)
+def test_what_has_no_right_value_is_an_error(function, raised):
+    with pytest.raises(InputError, match=raised):
+        cost(index_rule(function))
 
 
 def test_an_unset_variable_is_an_error_however_rarely_it_is_read():

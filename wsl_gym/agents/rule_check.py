@@ -1,6 +1,7 @@
 """Checking that a compiled rule answers as its own Python does."""
 
 import errno
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -68,7 +69,7 @@ class Checker:
                     raise self._difference(question, python, compiled)
 
     def _answers(self, question: Question) -> tuple[Any, Any]:
-        """Python's and the compiled one. Python has none for 1 / 0 or 10.0**400."""
+        """Python's and the compiled one. Python has none for 1 / 0, which is allowed."""
         if not isinstance(question.flows, Flow):
             with suppress(Exception):  # not every row rule can do without the array
                 row = _ask(self._compiled[question.function], question)
@@ -78,10 +79,13 @@ class Checker:
         try:
             try:
                 python = _ask(self._python[question.function], question)
-            except ArithmeticError as error:
-                if not isinstance(error, ZeroDivisionError) and error.args[:1] != (errno.ERANGE,):
-                    raise
+            except ZeroDivisionError:
                 python = None
+            except OverflowError as error:
+                python = _ask(self._compiled[question.function], question)
+                # An index that overflows would tie with others that are far from it.
+                if error.args[:1] != (errno.ERANGE,) or not math.isfinite(python):
+                    raise
             compiled = _ask(self._compiled[question.function], question)
         except Exception as error:
             cause = f"it raised {type(error).__name__}: {error}, for {self._shown(question)}"
@@ -100,7 +104,7 @@ class Checker:
         cause = (
             f"it gives {compiled:.9g} when compiled, but {python!r:.30} in Python, for "
             f"{self._shown(question, python, compiled)}. Compiled, whole numbers wrap round at "
-            "2**63 and keep their type; write such numbers as floats"
+            "2**63 and truth values may add up otherwise; write such numbers as floats"
         )
         return InputError(located(question.function, None, cause))
 

@@ -1,5 +1,6 @@
 """Two fresh copies of a user's function and of those that it calls: compiled, and in Python."""
 
+import errno
 import math
 import uuid
 from collections.abc import Callable
@@ -28,7 +29,7 @@ from wsl_gym.errors import InputError
 
 Function = Callable[..., Any]
 # Compiled, these give infinity or NaN as NumPy does, where Python would raise.
-_NEVER_RAISING = ("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "sinh", "cosh", "pow")
+_LENIENT = ("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "sinh", "cosh", "pow")
 
 
 def snapshot(value: Any) -> Any:
@@ -138,16 +139,18 @@ class _Interpreted(_Copies):
 
     def _foreign(self, value: Any) -> Any:
         name = getattr(value, "__name__", None)
-        if name not in _NEVER_RAISING or value is not getattr(math, name):
+        if name not in _LENIENT or value is not getattr(math, name):
             return value
 
-        def never_raising(*numbers: float) -> float:
+        def lenient(*numbers: float) -> float:
             try:
                 return value(*numbers)
-            except (ValueError, OverflowError):
+            except OverflowError:
+                raise OverflowError(errno.ERANGE, f"{name} gives too large a number") from None
+            except ValueError:
                 return float(getattr(np, name.replace("pow", "power"))(*map(float, numbers)))
 
-        return never_raising
+        return lenient
 
 
 def _copy(helper: Helper, scope: dict[str, Any], cells: tuple[CellType, ...]) -> FunctionType:
