@@ -110,3 +110,16 @@ def test_every_kind_of_estimate_can_be_scaled(pair):
 def test_few_or_equal_delays(delays, shown):
     found = p95([np.array(row, int) for row in delays])
     assert f"{found}" == shown and math.isnan(found.minus(found).ci95) == ("±" not in shown)
+
+
+def test_a_difference_allows_for_quantiles_that_jump_between_few_values():
+    # Both have close to 1% of their flows at 200 slots, and all the others at 100.
+    generator, covered = np.random.default_rng(0), 0
+    for _ in range(100):
+        histograms, slow = np.zeros((2, 8, 300), int), generator.binomial(1000, 0.0098, 8)
+        histograms[:, :, 200] = slow, slow + generator.binomial(1000, 0.0004, 8)
+        histograms[:, :, 100] = 1000 - histograms[:, :, 200]
+        fewer, more = (Quantile.among(each, 0.99, delay_quantile, delay_at) for each in histograms)
+        difference = more.minus(fewer)
+        covered += abs(difference.mean - 100) <= difference.ci95
+    assert covered >= 95

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -43,6 +44,7 @@ class Quantile(Pooled):
     step: float  # to the next value that it could take
     # How many more of each seed's flows lie above it than their share. Pairing needs these.
     excess: tuple[float, ...]
+    gap: float = 0.0  # the widest stretch of its interval in which no flow lies
 
     @classmethod
     def among(
@@ -61,13 +63,16 @@ class Quantile(Pooled):
         found = math.ceil(place) - 1
         below = histograms[:, :found].sum(axis=1) + (place - found) * histograms[:, found]
         excess = share * flows - below
-        centre, arm = quantile_of(together, share), math.nan
+        centre, arm, gap = quantile_of(together, share), math.nan, 0.0
         if np.count_nonzero(flows) > 1:
             ends = _share_interval(share, excess[flows > 0], int(flows.sum()))
             arm = max(abs(quantile_of(together, end) - centre) for end in ends)
             arm += centre - value_at(found)  # a bin of many values is known only by its middle
+            low, high = (math.ceil(smooth_quantile(together, end, float)) for end in ends)
+            held = low - 1 + np.flatnonzero(together[low - 1 : high])
+            gap = max((value_at(b) - value_at(a + 1) for a, b in pairwise(held)), default=0.0)
         step = value_at(found + 1) - value_at(found)
-        return cls(values, centre, arm, step, tuple(excess.round(3).tolist()))
+        return cls(values, centre, arm, step, tuple(excess.round(3).tolist()), gap)
 
     def minus(self, other: "Quantile") -> Pooled:
         differences = np.subtract(self.values, other.values)
@@ -79,7 +84,9 @@ class Quantile(Pooled):
         return Pooled(tuple(ratios.tolist()), ratio, arm)
 
     def scaled(self, factor: float) -> Self:
-        return replace(super().scaled(factor), step=abs(factor) * self.step)
+        return replace(
+            super().scaled(factor), step=abs(factor) * self.step, gap=abs(factor) * self.gap
+        )
 
     def _paired_arm(self, other: "Quantile") -> float:
         """The two errors cancel as far as the same seeds pull both the same way."""
@@ -89,7 +96,8 @@ class Quantile(Pooled):
             arm = float(np.linalg.norm(errors))
         else:
             arm = math.hypot(self.arm, other.arm)
-        # Rounding does not cancel, so the interval is of whole steps.
+        # Either may jump across a gap by itself. Nor does rounding cancel, hence whole steps.
+        arm = min(arm + self.gap + other.gap, self.arm + other.arm)
         step = max(self.step, other.step)
         return float(step * np.ceil(round(arm / step, 6)))
 

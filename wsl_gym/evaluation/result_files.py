@@ -123,7 +123,11 @@ def _written(estimate: Estimate) -> dict[str, Any]:
     values = [_finite(value) for value in estimate.values]
     written = {"mean": _finite(estimate.mean), "ci95": _finite(estimate.ci95), "values": values}
     if isinstance(estimate, Quantile):
-        return written | {"step": _finite(estimate.step), "excess": estimate.excess}
+        return written | {
+            "step": _finite(estimate.step),
+            "gap": estimate.gap,
+            "excess": estimate.excess,
+        }
     return written
 
 
@@ -136,7 +140,7 @@ def _read(written: dict[str, Any]) -> Estimate:
     if len(excess) != len(values):
         raise ValueError("a quantile needs an excess for each of its values")
     centre, arm, step = (_number(written[key]) for key in ("mean", "ci95", "step"))
-    return Quantile(values, centre, arm, step, excess)
+    return Quantile(values, centre, arm, step, excess, float(written["gap"]))
 
 
 def _number(written: Any) -> float:
