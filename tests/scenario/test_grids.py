@@ -138,7 +138,7 @@ def test_a_new_grid_that_is_only_doubted_is_logged(caplog):
 
 @pytest.mark.parametrize(
     ("settings", "version"),
-    [({}, 2), ({"gains_are": "powers"}, 3), ({"normalise_gains": True}, 3)],
+    [({}, 2), ({"gains_are": "powers"}, 3), ({"gains_are": "powers", "normalise_gains": True}, 3)],
 )
 def test_only_a_stated_meaning_is_written_and_needs_format_3(settings, version, tmp_path):
     scenario = cell(link(POWERS, **settings))
@@ -208,7 +208,8 @@ def test_a_file_that_is_not_read_is_named_with_the_cause(name, settings, cause, 
     [
         (POWERS.T, {}, "give their transpose"),
         (POWERS * np.nan, {}, "finite"),
-        (POWERS * 0, {"normalise_gains": True}, "mean power is 0"),
+        (POWERS * 0, {"gains_are": "powers", "normalise_gains": True}, "mean power is 0"),
+        (abs(H), {"normalise_gains": True}, "set gains_are too"),
         (None, {"gains_are": "powers"}, "no effect unless"),
     ],
 )

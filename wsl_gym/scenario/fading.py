@@ -121,6 +121,11 @@ class FadingLink(Link):
                 )
         if self.gains_are and isinstance(self.gains, FromComplex):
             raise InputError("complex gains are amplitudes, so leave gains_are out")
+        if self.normalise_gains and not (self.gains_are or isinstance(self.gains, FromComplex)):
+            raise InputError(
+                "normalise_gains hides the mean, by which the gains' form is recognised, so set "
+                'gains_are too: "powers", "magnitudes" or "decibels"'
+            )
         if self.doppler_hz * self.slot_seconds > 10:
             raise InputError("doppler_hz × slot_seconds must be at most 10; use a RayleighLink")
         self._doubt()

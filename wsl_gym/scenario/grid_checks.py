@@ -48,6 +48,8 @@ def doubt_about(grid: GivenGrid, cqi_rates: tuple[int, ...]) -> Doubt | None:
         ).strip()
     else:
         sentence = "" if grid.normalised else _scale_advice(mean)
+        if sentence and not grid.form:
+            sentence += ' Say too what they are, as with gains_are="powers".'
     if values.min() < 0 and form != "decibels":
         raise InputError(f"{form} cannot be negative. {sentence}")
     if not 0 < mean < np.inf:
