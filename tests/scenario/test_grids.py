@@ -51,7 +51,14 @@ def complaint(gains, **settings):
 
 @pytest.mark.parametrize(
     ("gains", "form"),
-    [(H, None), (POWERS, None), (POWERS, "powers"), (abs(H), "magnitudes"), (DECIBELS, "decibels")],
+    [
+        (H, None),
+        (H * H.conj(), None),
+        (POWERS, None),
+        (POWERS, "powers"),
+        (abs(H), "magnitudes"),
+        (DECIBELS, "decibels"),
+    ],
 )
 def test_each_form_gives_the_same_link(gains, form, caplog):
     stated = link(gains, gains_are=form).replace(backoff_db=1)

@@ -82,6 +82,8 @@ def _packed(value: Any) -> bytes:
         raise InputError(f"must be numbers [time, block], not {gains.dtype} of shape {gains.shape}")
     if gains.size > MAX_GRID_GAINS:
         raise InputError(f"has {gains.size:,} gains; the limit is {MAX_GRID_GAINS:,}")
+    if gains.dtype.kind == "c" and (abs(gains.imag) <= 1e-6 * gains.real).all():
+        gains = gains.real  # powers, as H * H.conj() gives them
     content, is_complex = io.BytesIO(), gains.dtype.kind == "c"
     with np.errstate(over="ignore"):
         real = np.abs(gains) ** 2 if is_complex else gains
