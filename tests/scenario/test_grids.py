@@ -164,6 +164,7 @@ def folder(tmp_path_factory):
     savemat(folder / "h.mat", {"H": H})
     np.savetxt(folder / "g.csv", POWERS, delimiter=",")
     np.savetxt(folder / "lines.fad", DECIBELS.T, "%g", newline=" \n")
+    np.savetxt(folder / "slots.fad", DECIBELS, "%g")
     np.savetxt(folder / "flat.fad", DECIBELS.T.reshape(1, -1), "%g")
     np.savetxt(folder / "column.fad", DECIBELS.T.ravel(), "%g")
     for name in ("one.npz", "lines.fad"):
@@ -200,6 +201,8 @@ def test_archives_and_ns3_traces_are_read(keys, folder, caplog):
         ("cut-lines.fad", {}, "cut short"),
         ("flat.fad", {"gains_blocks": 7}, "do not divide into 7"),
         ("lines.fad", {"gains_blocks": 4}, "its lines show 2"),
+        ("lines.fad", {"gains_blocks": 1}, "its lines show 2"),
+        ("slots.fad", {"gains_blocks": 2}, "a line for each slot"),
         ("word.fad", {}, "line 2.*'x'"),
         ("one.npz", {"gains_blocks": 2}, "only for a .fad"),
         ("one.npz", {"gains_are": "decibels"}, "complex gains"),

@@ -119,6 +119,14 @@ def read_ns3_trace(path: PathLike, blocks: int | None) -> NDArray[np.float32]:
         )
         if not count or count % blocks:
             raise InputError(f"its {count:,} numbers do not divide into {blocks} blocks")
-        if a_line_each and len(lines) % blocks:
-            raise InputError(f"gains_blocks is {blocks}, but its lines show {len(lines)} blocks")
+        if a_line_each and len(lines) != blocks:
+            raise InputError(
+                f"gains_blocks is {blocks}, but its lines show {len(lines)} blocks. To use some of "
+                f'them, give np.loadtxt(path)[:{blocks}].T with gains_are="decibels"'
+            )
+        if lengths == [blocks] and len(lines) > blocks > 1:
+            raise InputError(
+                "it seems to have a line for each slot, where ns-3 has one for each block. If so, "
+                'give np.loadtxt(path) with gains_are="decibels"'
+            )
     return np.concatenate(lines).reshape(blocks, -1).T
