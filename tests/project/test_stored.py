@@ -73,6 +73,13 @@ def test_results_keep_their_saved_figures_when_saved_again(stored, tmp_path):
     assert wsl_gym.load_results(tmp_path / "r.json") == results
 
 
+def test_a_table_says_when_it_mixes_two_kinds_of_quantile():
+    old = wsl_gym.load_results(V2 / "results.json")
+    new = wsl_gym.evaluate("wslo", old[0].scenario, 200, 0, 2)
+    said = ["before release 0.3" in wsl_gym.to_markdown(each) for each in (old, [*old, new])]
+    assert said == [False, True]
+
+
 def test_results_of_format_3_open():
     ours, srpt = wsl_gym.load_results(V3 / "results.json")
     assert (ours.agent, ours.variant, srpt.untuned) == ("Ours", "wslo:alpha=128", True)

@@ -46,6 +46,11 @@ def make_table(results: Results, metrics: Metrics = None) -> Table:
             rows.append([*[Cell(labels.written(value))] * bool(setting), agent, *cells])
     names = [setting] * bool(setting) + ["agent"]
     notes = labels.mark_notes(plain) + labels.warning_notes({e.label: e.result for e in entries})
+    if len({type(result.delay_p99) for result in plain}) > 1:
+        notes.append(
+            "Warning: Some results are from before release 0.3, so their quantiles are means of "
+            "the seeds' own, and cannot be compared with the others'. Run them again."
+        )
     key = _key(plain, any(cell.best for row in rows for cell in row))
     headers = names + [columns.header(column, units) for column in chosen]
     return Table(f"{_subject(plain, setting)} {key}", key, headers, len(names), rows, notes)
