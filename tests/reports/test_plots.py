@@ -176,3 +176,14 @@ def test_a_notebook_gets_a_table_and_a_picture(recorded, swept):
     for shown in (recorded, recorded[1], swept):
         table, _, picture = shown._repr_html_().partition("base64,")
         assert "<td>wslo" in table and base64.b64decode(picture[:8]).startswith(b"\x89PNG")
+
+
+def test_a_plot_the_size_of_a_journals_column_leaves_room_for_its_data():
+    from matplotlib.figure import Figure
+
+    axes = Figure(figsize=(3.5, 2.6)).subplots()
+    runs = wsl_gym.compare(
+        "pf,wslo,maxrate", "ftp-walking", slots=4000, warmup=0, seeds=2, record=True
+    )
+    wsl_gym.plot_delays(runs, axes)
+    assert axes.get_title() == "ftp-walking" and axes.get_position().height > 1 / 3

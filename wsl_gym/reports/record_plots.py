@@ -23,7 +23,7 @@ from wsl_gym.reports.drawing import (
     scenario_title,
 )
 from wsl_gym.reports.entries import Entry, Results, entries_of_one_scenario
-from wsl_gym.reports.labels import METRIC_LABELS, agent_label
+from wsl_gym.reports.labels import METRIC_LABELS, agent_label, scenario_name
 from wsl_gym.reports.units import Units
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _SIZE_BINS = 10
 _POINTS_ALONE, _POINTS_IN_COMPANY = 100, 40  # lines that cross must be smoother to be followed
+_TITLE_LINES_AN_INCH = 1
 _NOTABLE_LOSS = 0.001
 Styles = list[dict[str, Any]]
 
@@ -71,8 +72,10 @@ def _plot(draw: Callable[["Axes", list[Entry]], None], results: Results, ax: Any
         raise InputError(f"ax must be one Axes of matplotlib, not {brief(ax)}")
     draw(ax, entries)
     # A second scenario on the same axes is named below the first.
-    inches = ax.bbox.width / ax.figure.dpi
-    title, before = scenario_title(entries[0].result.scenario, int(14 * inches) + 1), ax.get_title()
+    scenario, (width, height) = entries[0].result.scenario, ax.bbox.size / ax.figure.dpi
+    title, before = scenario_title(scenario, int(14 * width) + 1), ax.get_title()
+    if not ours and title.count("\n") > _TITLE_LINES_AN_INCH * height:
+        title = as_text(scenario_name(scenario))  # its settings would leave no room for the data
     ax.set_title(before if title in before else f"{before}\n{title}".strip(), fontsize=9)
     figure = ax.figure.figure  # the whole figure, if the axes lie in a part of one
     legend = add_legend_below(ax)
