@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -157,6 +157,8 @@ class Result:
                 f"One of the results is from before release 0.3, so this compares the means of "
                 f"the seeds' own {metric}, and not those of all flows together. Run it again."
             )
+        elif isinstance(mine, Quantile) and self.cost == other.cost:  # one run, so they jump alike
+            mine, theirs = replace(mine, gap=0.0), replace(theirs, gap=0.0)
         # A run that stopped early covers other slots, and has nothing to pair.
         return mine.scaled(math.nan if self.unstable or other.unstable else 1), theirs
 
