@@ -2,11 +2,13 @@ from pathlib import Path
 
 import filelock
 import pytest
+import torch
 
 import wsl_gym
 from wsl_gym import InputError
 from wsl_gym.agents.registry import PRETRAINED
 from wsl_gym.sb3 import Recipe, train
+from wsl_gym.sb3.loading import load_model
 from wsl_gym.sb3.recipe import recipe_names
 
 
@@ -42,8 +44,8 @@ def test_an_interrupted_run_ends_exactly_as_an_unbroken_one(name, tmp_path):
         train(recipe, tmp_path / "b", progress=interrupt)
     resumed = train(out=tmp_path / "b", resume=True)
     assert [(r.steps, r.ratios) for r in resumed] == [(r.steps, r.ratios) for r in unbroken]
-    first, second = (wsl_gym.make_agent(tmp_path / run / "model.zip") for run in "ab")
-    assert first.fingerprint().split()[1:] == second.fingerprint().split()[1:]
+    weights = [load_model(tmp_path / run / "model.zip").policy.state_dict() for run in "ab"]
+    torch.testing.assert_close(*weights, rtol=0, atol=0)
 
 
 def test_the_best_model_is_kept_and_seeds_differ(tmp_path):
