@@ -153,17 +153,16 @@ def test_a_copied_module_and_its_functions_share_their_globals(tmp_path, monkeyp
     assert ticking.n == 0
 
 
-@pytest.mark.parametrize(
-    ("view", "warned"),
-    [
-        (torch.Tensor.numpy, True),
-        (lambda tensor: tensor[1:], True),
-        (lambda tensor: {}.values(), True),
-        (lambda tensor: torch.nn.Linear(2, 2), False),
-    ],
-)
-def test_parts_that_a_copy_would_untie_are_a_warning(view, warned):
-    agent = Viewing()
-    agent.tensor = torch.zeros(3)
-    agent.view = view(agent.tensor)
-    assert ("share memory" in " ".join(evaluate(agent, seeds=2, **SHORT).warnings)) == warned
+@pytest.mark.parametrize("view", [torch.Tensor.numpy, lambda t: t[1:], lambda t: {}.values()])
+def test_parts_that_a_copy_would_untie_are_refused_if_the_agent_changes(view):
+    def unchanging(observation):
+        return 3
+
+    changing, tensor = Viewing(), torch.zeros(3)
+    changing.parts = tensor, torch.nn.Linear(2, 2)
+    unchanging.parts = tensor, view(tensor)
+    for agent in changing, unchanging:
+        assert evaluate(agent, seeds=2, **SHORT).cost.mean > 0
+    changing.parts = unchanging.parts
+    with pytest.raises(InputError, match="share memory"):
+        evaluate(changing, seeds=2, **SHORT)

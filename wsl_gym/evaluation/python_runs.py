@@ -37,10 +37,6 @@ _NOT_REPEATED = (
     "seeded generator. If it keeps state outside itself, as in a file or in a module that it "
     "imports as it runs, the seeds have shared that state and the figures are wrong."
 )
-_UNTIED = (
-    "Parts of this agent share memory, as a tensor and its numpy() do, but not in each seed's "
-    "copy. If it changes them as it runs, the figures are wrong: run one seed at a time."
-)
 _SHARED_BY_WRAPPERS = (
     "A wrapper changed something outside its own env, which all the seeds share. If that affects "
     "its observations or actions, the figures are wrong: keep such state in the wrapper itself."
@@ -88,15 +84,23 @@ def play_apart(
     """One seed after another, so that each also has the global random generators to itself."""
     snapshot = _checked_snapshot(agent)
 
-    def play(seed: int, protocol: Protocol, report: Report, record: bool = False) -> Played:
-        alone = replace(protocol, seeds=(seed,))
-        return _play_seed(snapshot.restore(), scenario, alone, report, record)
+    def play(own: Agent, seed: int, protocol: Protocol, report: Report, record: bool) -> Played:
+        return _play_seed(own, scenario, replace(protocol, seeds=(seed,)), report, record)
 
     def opening() -> bytes:
         slots = _PROBED_FLOWS / (scenario.arrival_rate or 1)
         slots = min(slots, _PROBED_DECISIONS / scenario.blocks, protocol.slots / 4)
         short = replace(protocol, warmup=0, slots=math.ceil(slots))
-        return np.asarray(play(protocol.seeds[0], short, lambda slots: None).tally.totals).tobytes()
+        own = snapshot.restore()
+        state = snapshot.unties and _state_of(scheduler_of(own))
+        played = play(own, protocol.seeds[0], short, lambda slots: None, False)
+        if snapshot.unties and state != _state_of(scheduler_of(own)):
+            raise InputError(
+                f"agent {agent.name} changes as it runs, and has parts that share memory, as a "
+                "tensor and its numpy() do. They would not in a copy, and each seed needs a copy "
+                "of its own. Keep only one of them, or run one seed at a time"
+            )
+        return np.asarray(played.tally.totals).tobytes()
 
     try:
         before = opening()
@@ -104,10 +108,12 @@ def play_apart(
         if not isinstance(error, InputError):
             error.add_note("This was a copy of the agent. With one seed, the agent itself runs.")
         raise
-    played = Played.joined([play(seed, protocol, report, record) for seed in protocol.seeds])
+    played = Played.joined(
+        [play(snapshot.restore(), seed, protocol, report, record) for seed in protocol.seeds]
+    )
     carried_over = bool(_left_by_runs) and _state_of(scheduler_of(agent)) in _left_by_runs
     doubts = (_CARRIED_OVER,) * carried_over + (_NOT_REPEATED,) * (before != opening())
-    return played._replace(warnings=doubts + (_UNTIED,) * snapshot.unties)
+    return played._replace(warnings=doubts)
 
 
 def _play_seed(
