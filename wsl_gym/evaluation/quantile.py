@@ -69,7 +69,7 @@ class Quantile(Pooled):
             arm = max(abs(quantile_of(together, end) - centre) for end in ends)
             arm += centre - value_at(found)  # a bin of many values is known only by its middle
             low, high = (math.ceil(smooth_quantile(together, end, float)) for end in ends)
-            held = low - 1 + np.flatnonzero(together[low - 1 : high])
+            held = (low - 1 + np.flatnonzero(together[low - 1 : high])).tolist()
             gap = max((value_at(b) - value_at(a + 1) for a, b in pairwise(held)), default=0.0)
         step = value_at(found + 1) - value_at(found)
         return cls(values, centre, arm, step, tuple(excess.round(3).tolist()), gap)
