@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 from functools import cache, partial
 from pathlib import Path
 
-from timing import Work, evaluating, predicting, wslo_stepping
+from timing import Work, best_rate, evaluating, predicting, wslo_stepping
 
 ROOT = Path(__file__).resolve().parents[1]
 # Only what every release has.
@@ -22,6 +22,7 @@ CASES: dict[str, Callable[[], Work]] = {
     "10,240 envs": partial(wslo_stepping, 10_240, 60),
     "predict": partial(predicting, "wslo"),
     "short runs": partial(evaluating, "wslo", 2000),
+    "a Python function": partial(evaluating, best_rate, 4000),
     **{
         name: partial(evaluating, name, 100_000)
         for name in ("wslo", "wslu", "ws", "maxweight", "pf", "srpt", "srpt:power=4", "pi")

@@ -74,6 +74,11 @@ def evaluating(agent: Any, slots: int, workers: int = 1, **settings: Any) -> Wor
     return work
 
 
+def best_rate(observation: Any) -> int:
+    cell = wsl_gym.view(observation)
+    return int((cell.rate * (cell.queue > 0)).argmax())
+
+
 def predicting(name: str) -> Work:
     agent, (observation, _) = wsl_gym.make_agent(name), gym.make("WSLDownlink-v0").reset(seed=0)
     return lambda: len([agent.predict(observation) for _ in range(5000)])
