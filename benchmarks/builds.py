@@ -28,8 +28,6 @@ CASES: dict[str, Callable[[], Work]] = {
         for name in ("wslo", "wslu", "ws", "maxweight", "pf", "srpt", "srpt:power=4", "pi")
     },
 }
-# Release 0.1 had another network under this name.
-_LATER_CASES = {"pretrained": partial(evaluating, "pretrained", 30_000)}
 Edit = tuple[str, str, str]  # a file of the package, some of its text, and what replaces that
 
 
@@ -73,6 +71,6 @@ class Build:
 
 
 if __name__ == "__main__":
-    ready = cache(lambda case: (CASES | _LATER_CASES)[case]())
+    ready = cache(lambda case: CASES[case]())
     for line in sys.stdin:
         print(ready(line.strip())(), flush=True)

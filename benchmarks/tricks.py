@@ -11,12 +11,6 @@ _AS_FUNCTION_TYPES = (
     "numba.types.FunctionType(*a.nopython_signatures) if numba.extending.is_jitted(a) "
     "else numba.typeof(a) for a in arguments"
 )
-_TWO_PARTS = """range(CELL_FEATURES):
-            total += context[k] * weights[k * ADAPTED + unit]
-        out[unit] = total
-    for unit in range(ADAPTED):
-        total = out[unit]
-        for k in range(CELL_FEATURES, CONTEXT):"""
 WITHOUT: dict[str, list[Edit]] = {
     "prefetching": [("engine/cells.py", "4 * 2**20", "2**60")],
     "no reference counts": [("engine/jit.py", '"_nrt": False', '"_nrt": True')],
@@ -26,16 +20,8 @@ WITHOUT: dict[str, list[Edit]] = {
         ("agents/decide.py", "address_of(self._kept)", "self._kept"),
         ("engine/jit.py", "map(numba.typeof, arguments)", _AS_FUNCTION_TYPES),
     ],
-    "adapting in two parts": [("agents/adaptive_network.py", _TWO_PARTS, "range(CONTEXT):")],
-    "a comparison for max": [
-        (
-            "agents/decide.py",
-            "scores[row] if scores[row] > best else best",
-            "max(best, scores[row])",
-        )
-    ],
 }
-CASES = ("gym.make", "1,024 envs", "10,240 envs", "predict", "wslo", "short runs", "pretrained")
+CASES = ("gym.make", "1,024 envs", "10,240 envs", "predict", "wslo", "short runs")
 
 
 def main() -> None:

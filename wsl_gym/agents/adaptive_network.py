@@ -48,15 +48,9 @@ def _cell_layer(features: Singles, weights: Singles, out: Singles) -> None:
 
 @arithmetic
 def _adapt(context: Singles, weights: Singles, out: Singles) -> None:
-    # In two parts, since the whole context does not fit the processor's registers.
     for unit in range(ADAPTED):
         total = _ZERO
-        for k in range(CELL_FEATURES):
-            total += context[k] * weights[k * ADAPTED + unit]
-        out[unit] = total
-    for unit in range(ADAPTED):
-        total = out[unit]
-        for k in range(CELL_FEATURES, CONTEXT):
+        for k in range(CONTEXT):
             total += context[k] * weights[k * ADAPTED + unit]
         out[unit] = total
 

@@ -34,7 +34,7 @@ def tie_bits(seed: Bits, decision: int) -> Bits:
 def highest(scores: Floats, leaders: Ints, bits: Bits) -> int:
     best, comparable = ABSENT, True
     for row in range(len(scores)):
-        best = scores[row] if scores[row] > best else best  # max() would look for NaN again
+        best = max(best, scores[row])
         comparable &= scores[row] == scores[row]
     if not comparable:
         return UNDECIDED
