@@ -18,7 +18,6 @@ from wsl_gym.agents.link_facts import FlowTruth
 from wsl_gym.agents.parameters import Value, declared_by, parameters_after
 from wsl_gym.agents.rule_check import Question
 from wsl_gym.agents.scorers import FLOW_ROW, index_scorer, row_scorer
-from wsl_gym.agents.surroundings import Surroundings
 from wsl_gym.agents.user_code import Function
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.layout import Cell, Flow
@@ -84,7 +83,7 @@ class Form(ABC):
         return self._namesake() is not self.function and not self._is_of_this_import()
 
     def decider(self, values: tuple[Value, ...], label: str | None = None) -> Decider:
-        return self.build(values, label or Surroundings(self.code()).frozen, label).decider
+        return self.build(values, label or user_code.snapshot(self.code()), label).decider
 
     def build(self, values: tuple[Value, ...], state: Hashable, label: str | None = None) -> Build:
         """Compiled again if `state`, which is all that the code reaches, has changed since.
