@@ -127,6 +127,11 @@ class Result:
         return "unstable" if self.unstable else "growing" if self.growing else "stable"
 
     @property
+    def release(self) -> str:
+        """The release that made it, such as "0.2"."""
+        return ".".join(self.package_version.split(".")[:2])
+
+    @property
     def what_ran(self) -> str:
         """The agent with its parameters, whatever its label."""
         return self.variant or self.agent

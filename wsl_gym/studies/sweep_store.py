@@ -89,7 +89,7 @@ class SweepStore:
 
 
 def _if_still_right(saved: Result) -> Result | None:
-    if not saved.package_version.startswith(("0.1.", "0.2.")):
+    if saved.release not in ("0.1", "0.2"):
         return saved
     if saved.oracle and any(link.draws_snr for link in saved.scenario.fading_links):
         return None  # it was not told each flow's own SNR

@@ -160,10 +160,10 @@ def tuned(
 
 def tuned_otherwise(stored: Result, agent: Agent, wanted: Wanted, metric: str) -> bool:
     """Whether the release that made this result tuned the agent less well than `choose` would."""
-    release, scenario = stored.package_version.split(".")[:2], stored.scenario
-    if release not in (["0", "1"], ["0", "2"]) or not (over := _to_search(agent, scenario, wanted)):
+    release, scenario = stored.release, stored.scenario
+    if release not in ("0.1", "0.2") or not (over := _to_search(agent, scenario, wanted)):
         return False
-    if release == ["0", "1"] and over != ["alpha"]:  # it tuned nothing else
+    if release == "0.1" and over != ["alpha"]:  # it tuned nothing else
         return True
     runs = _USUAL_RUNS if (over, metric) == (["alpha"], "cost") else _SHORTER_RUNS
     return 0 < scenario.arrival_rate * runs.slots * runs.seeds < flows_wanted(metric) / 2
