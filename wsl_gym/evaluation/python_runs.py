@@ -59,10 +59,11 @@ def play_together(
     settings = (scenario, protocol.seeds, protocol.flow_limit)
     if not isinstance(agent, WrappedAgent):
         return BatchedRun(agent, *settings).play(protocol.warmup, protocol.slots, report, record)
+    several = len(protocol.seeds) > 1
     with closing(WrappedRun(agent, *settings)) as run:
-        before = _state_of(agent.wrappers)
+        before = several and _state_of(agent.wrappers)
         played = run.play(protocol.warmup, protocol.slots, report, record)
-    shared = len(protocol.seeds) > 1 and _state_of(agent.wrappers) != before
+    shared = several and _state_of(agent.wrappers) != before
     return played._replace(warnings=(_SHARED_BY_WRAPPERS,) * shared)
 
 
