@@ -45,13 +45,14 @@ def applies(metric: str, scenario: Scenario) -> bool:
 
 def filled(columns: Iterable[str], results: Sequence[Result]) -> list[str]:
     """Without the columns that would be blank, or 0 whatever the agent, for all these results."""
+    measured = [(result.scenario, estimates_of(result)) for result in results]
     return [
         column
         for column in columns
         if any(
-            _can_occur(metric_of(column), result.scenario)
-            and not math.isnan(estimates_of(result).get(column, Estimate(())).mean)
-            for result in results
+            _can_occur(metric_of(column), scenario)
+            and not math.isnan(estimates.get(column, Estimate(())).mean)
+            for scenario, estimates in measured
         )
     ]
 
