@@ -69,7 +69,7 @@ class Checker:
                     raise self._difference(question, python, compiled)
 
     def _answers(self, question: Question) -> tuple[Any, Any]:
-        """Python's and the compiled one. Python has none for 1 / 0, which is allowed."""
+        """Python's and the compiled one."""
         if not isinstance(question.flows, Flow):
             with suppress(Exception):  # not every row rule can do without the array
                 row = _ask(self._compiled[question.function], question)
@@ -77,21 +77,26 @@ class Checker:
                 if _ask(self._python[question.function], question._replace(flows=plain)) == row:
                     return row, row
         try:
-            try:
-                python = _ask(self._python[question.function], question)
-            except ZeroDivisionError:
-                python = None
-            except OverflowError as error:
-                python = _ask(self._compiled[question.function], question)
-                # An index that overflows would tie with others that are far from it.
-                if error.args[:1] != (errno.ERANGE,) or not math.isfinite(python):
-                    raise
+            python = self._in_python(question)
             compiled = _ask(self._compiled[question.function], question)
         except Exception as error:
             cause = f"it raised {type(error).__name__}: {error}, for {self._shown(question)}"
             where = last_line(question.function, error)
             raise InputError(located(question.function, where, cause)) from error
         return compiled if python is None else python, compiled
+
+    def _in_python(self, question: Question) -> Any:
+        """None for 1 / 0, and for an overflow that leaves the index finite. Both are allowed."""
+        try:
+            return _ask(self._python[question.function], question)
+        except ZeroDivisionError:
+            return None
+        except OverflowError as error:
+            index = _ask(self._compiled[question.function], question)
+            # An index that overflows would tie with others that are far from it.
+            if error.args[:1] != (errno.ERANGE,) or not math.isfinite(index):
+                raise
+            return None
 
     def _differ(self, python: Any, compiled: Any, typical: float) -> bool:
         """An index near 0 may be the difference of two typical ones, and as rough as they are."""
