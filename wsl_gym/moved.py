@@ -1,68 +1,46 @@
-"""Released import paths whose code has moved. They lead to today's code, for pickles too."""
+"""Released import paths lead to today's code, for pickles too. `moved.toml` lists them."""
 
 import importlib
 import sys
+import tomllib
 from functools import partial
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+_TABLES = [
+    tomllib.loads(path.read_text("utf-8")) for path in Path(__file__).parent.glob("moved*.toml")
+]
 MODULES = {
     f"wsl_gym.{old}": f"wsl_gym.{new}"
-    for old, new in {
-        "agents.after_state": "theory.after_state",
-        "agents.builtin": "agents.release_0_1",
-        "agents.indices": "agents.baselines",
-        "agents.rule": "agents.release_0_1",
-        "evaluation.agent_spec": "agents.spec",
-        "evaluation.animation": "reports.animation",
-        "evaluation.comparison": "studies.comparison",
-        "evaluation.csv_output": "reports.csv_output",
-        "evaluation.executors": "studies.executors",
-        "evaluation.labels": "reports.labels",
-        "evaluation.plots": "reports.plots",
-        "evaluation.suite": "studies.suite",
-        "evaluation.sweep_store": "studies.sweep_store",
-        "evaluation.sweeps": "studies.sweeps",
-        "evaluation.tuning": "studies.tuning",
-    }.items()
+    for table in _TABLES
+    for old, new in table.get("modules", {}).items()
 }
-# For one of today's modules: the names that left it, by their new home. "old=new" was renamed.
-NAMES: dict[str, dict[str, str]] = {
-    "agents.registry": {"agents.release_0_1": "_with_link_facts=inform"},
-    "agents.release_0_1": {"agents.decide": "ABSENT PASSED_OVER Scratch"},
-    "engine.model": {"engine.building": "build_model"},
-    "envs.rendering": {"envs.picture": "as_picture"},
-    "evaluation": {
-        "agents": "make_agent",
-        "reports": "write_results_csv",
-        "studies": "SUITE Sweep Tuning compare run_suite sweep tune_alpha",
-    },
-    "evaluation.result": {"evaluation.summary": "summarise"},
-    "evaluation.result_files": {
-        "reports.result_csv": "estimate_columns result_row write_results_csv"
-    },
-    "evaluation.runs": {
-        "evaluation.batched_run": "BatchedRun",
-        "evaluation.compiled_run": "CompiledRun",
-    },
-    "evaluation.statistics": {"evaluation.trends": "still_growing"},
-    "evaluation.tally": {"evaluation.histograms": "delay_quantile"},
-    "scenario.links": {"scenario.link_kinds": "AnyLink LINK_KINDS"},
-    "studies.comparison": {"evaluation.result": "reference_of"},
-    "theory.optimum": {"agents.release_0_1": "_with_values=inform"},
+
+
+def _today(module: str) -> str:
+    return _today(MODULES[module]) if module in MODULES else module
+
+
+NAMES = {
+    (_today(f"wsl_gym.{module}"), old): (f"wsl_gym.{home}", new or old)
+    for table in _TABLES
+    for module, homes in table.get("names", {}).items()
+    for home, names in homes.items()
+    for old, _, new in (each.partition("=") for each in names.split())
 }
+_LOST_SOMETHING = {module for module, _ in NAMES} | {old.rpartition(".")[0] for old in MODULES}
 
 
 def moved_name(module: str, name: str) -> Any:
-    """The `__getattr__` of a module that has lost names."""
+    """The `__getattr__` of a module that has lost names or submodules."""
+    if (module, name) in NAMES:
+        home, new = NAMES[module, name]
+        return getattr(importlib.import_module(home), new)
     if f"{module}.{name}" in MODULES:
         return importlib.import_module(MODULES[f"{module}.{name}"])
-    for home, names in NAMES.get(module.removeprefix("wsl_gym."), {}).items():
-        for old, _, new in (each.partition("=") for each in names.split()):
-            if name == old:
-                return getattr(importlib.import_module(f"wsl_gym.{home}"), new or old)
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 
@@ -72,7 +50,7 @@ class MovedModules(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name in MODULES:
             return ModuleSpec(name, self)
-        if name.startswith("wsl_gym.") and name.removeprefix("wsl_gym.") in NAMES:
+        if name in _LOST_SOMETHING:
             spec = PathFinder.find_spec(name, path)
             if spec and isinstance(spec.loader, SourceFileLoader):
                 spec.loader = _WithMovedNames(name, spec.loader.path)
