@@ -9,7 +9,7 @@ from numpy.lib.recfunctions import drop_fields
 
 import wsl_gym
 from wsl_gym import FadingLink, FlowClass, Scenario, Stream
-from wsl_gym.agents.link_facts import fact_table, truth_of
+from wsl_gym.agents.rules.link_facts import fact_table, truth_of
 from wsl_gym.engine.cells import RESTART, Cells, Truth
 
 LINK = FadingLink(mean_snr_db=(-30, -6, 4, 20), bandwidth_hz=1e5, slot_seconds=1e-4, doppler_hz=500)

@@ -8,12 +8,12 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.agents.baselines import wslo_at_peak
+from wsl_gym.agents.adapters.wrapped import WrappedAgent
 from wsl_gym.agents.compiled import CompiledAgent, Shown
 from wsl_gym.agents.decide import Decider
 from wsl_gym.agents.protocol import Agent, Outer
-from wsl_gym.agents.rules import named_with
-from wsl_gym.agents.wrapped import WrappedAgent
+from wsl_gym.agents.rules.baselines import wslo_at_peak
+from wsl_gym.agents.rules.decorators import named_with
 from wsl_gym.engine.arrays import Flags, Floats, Ints, Singles
 from wsl_gym.engine.cells import Truth
 from wsl_gym.engine.jit import inline, kernel

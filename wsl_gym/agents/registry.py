@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.agents.adaptive_network import AdaptiveAgent
-from wsl_gym.agents.baselines import PAPER_ALPHA as PAPER_ALPHA
-from wsl_gym.agents.baselines import RULES
 from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
 from wsl_gym.agents.decide import Decider
 from wsl_gym.agents.guard import CompiledGuard, Limits
-from wsl_gym.agents.network import NetworkAgent
-from wsl_gym.agents.rules import RuleAgent, named_with
-from wsl_gym.agents.weights import PolicyWeights, Weights
-from wsl_gym.envs.adaptive_features import DEFAULT_COSTS, CostWeights
+from wsl_gym.agents.networks.adaptive_features import DEFAULT_COSTS, CostWeights
+from wsl_gym.agents.networks.adaptive_network import AdaptiveAgent
+from wsl_gym.agents.networks.flow_network import NetworkAgent
+from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
+from wsl_gym.agents.rules.baselines import PAPER_ALPHA as PAPER_ALPHA
+from wsl_gym.agents.rules.baselines import RULES
+from wsl_gym.agents.rules.decorators import RuleAgent, named_with
 from wsl_gym.errors import check_names
 from wsl_gym.scenario.scenario import Scenario
 
@@ -50,7 +50,7 @@ _POLICIES = {
     "pretrained-ftp": Policy(_unlike_ftp),
     "pretrained-v1": Policy(_extensions_and_costs),
 }
-SHIPPED = {name: Path(__file__).with_name(f"{name}.json") for name in _POLICIES}
+SHIPPED = {name: Path(__file__).parent / f"networks/shipped/{name}.json" for name in _POLICIES}
 PRETRAINED = SHIPPED["pretrained-v1"]  # released as the start of a FlowPolicy's fine-tuning
 _FORMS = {rule.name: rule.form for rule in RULES}
 

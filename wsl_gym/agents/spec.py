@@ -8,17 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wsl_gym.agents.adaptive_weights import AdaptiveWeights
-from wsl_gym.agents.external import FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.external import FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.importing import import_agent
+from wsl_gym.agents.adapters.origins import comes_from
+from wsl_gym.agents.adapters.trained_view import TrainedView
+from wsl_gym.agents.adapters.wrapped import WrappedAgent, Wrapper
 from wsl_gym.agents.guard import Limits, guard
-from wsl_gym.agents.importing import import_agent
-from wsl_gym.agents.origins import comes_from
+from wsl_gym.agents.networks.adaptive_weights import AdaptiveWeights
+from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names, builtin_agent, network_agent
-from wsl_gym.agents.rules import RuleAgent
-from wsl_gym.agents.trained_view import TrainedView
-from wsl_gym.agents.weights import PolicyWeights, Weights
-from wsl_gym.agents.wrapped import WrappedAgent, Wrapper
+from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.providers import provider
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from wsl_gym.agents.external import FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.external import FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.remaking import remade
 from wsl_gym.agents.protocol import Agent, Outer
-from wsl_gym.agents.remaking import remade
-from wsl_gym.agents.rules import RuleAgent, named_with
+from wsl_gym.agents.rules.decorators import RuleAgent, named_with
 from wsl_gym.agents.spec import make_agent
 from wsl_gym.errors import check_names
 

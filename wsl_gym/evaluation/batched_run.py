@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wsl_gym.agents.calling import Caller
+from wsl_gym.agents.adapters.calling import Caller
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.arrays import Ints
 from wsl_gym.engine.cells import HOLD, checked_actions, new_outputs

@@ -8,11 +8,11 @@ from itertools import islice
 from typing import Any
 
 from wsl_gym import limits
+from wsl_gym.agents.adapters.generators import seed_compiled_draws
+from wsl_gym.agents.adapters.wrapped import Wrapper
 from wsl_gym.agents.compiled import CompiledAgent
-from wsl_gym.agents.generators import seed_compiled_draws
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.spec import agent_through
-from wsl_gym.agents.wrapped import Wrapper
 from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.evaluation.cautions import warn_about
 from wsl_gym.evaluation.compiled_run import CompiledRun, compile_loop

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from wsl_gym.agents.adapters.generators import seeded_generators
+from wsl_gym.agents.adapters.origins import comes_from
+from wsl_gym.agents.adapters.snapshot import Snapshot
+from wsl_gym.agents.adapters.wrapped import WrappedAgent
 from wsl_gym.agents.compiled import CompiledAgent
-from wsl_gym.agents.forms import Form
-from wsl_gym.agents.generators import seeded_generators
-from wsl_gym.agents.origins import comes_from
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.snapshot import Snapshot
+from wsl_gym.agents.rules.calling import Form
 from wsl_gym.agents.variants import core_of, scheduler_of
-from wsl_gym.agents.wrapped import WrappedAgent
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.batched_run import BatchedRun
 from wsl_gym.evaluation.result import Protocol

@@ -8,13 +8,13 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from wsl_gym.agents.calling import Caller
+from wsl_gym.agents.adapters.calling import Caller
+from wsl_gym.agents.adapters.external import FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.raw_view import is_raw_space, require_raw
+from wsl_gym.agents.adapters.trained_view import Normaliser
+from wsl_gym.agents.adapters.wrapped import reads_rows
 from wsl_gym.agents.compiled import CompiledAgent
-from wsl_gym.agents.external import FunctionAgent, PredictorAgent
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.raw_view import is_raw_space, require_raw
-from wsl_gym.agents.trained_view import Normaliser
-from wsl_gym.agents.wrapped import reads_rows
 from wsl_gym.engine.cells import Truth, checked_actions
 from wsl_gym.envs.candidates import find_candidates
 from wsl_gym.errors import InputError

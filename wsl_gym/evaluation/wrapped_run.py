@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wsl_gym.agents.wrapped import WrappedAgent
+from wsl_gym.agents.adapters.wrapped import WrappedAgent
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.batched_run import SLOTS_PER_REPORT, play_actions
 from wsl_gym.evaluation.runs import Run

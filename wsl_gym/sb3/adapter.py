@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from wsl_gym.agents.adapters.external import PredictorAgent
+from wsl_gym.agents.adapters.trained_view import TrainedView
 from wsl_gym.agents.digest import digest
-from wsl_gym.agents.external import PredictorAgent
+from wsl_gym.agents.networks.adaptive_features import CostWeights
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import network_agent
-from wsl_gym.agents.trained_view import TrainedView
-from wsl_gym.envs.adaptive_features import CostWeights
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.files import blamed_on, read_bytes
 from wsl_gym.sb3.loading import load_model

@@ -9,17 +9,17 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor, nn
 
-from wsl_gym.agents.adaptive_weights import BIAS, RIVAL, AdaptiveWeights
-from wsl_gym.agents.raw_view import require_raw
-from wsl_gym.agents.registry import SHIPPED
-from wsl_gym.agents.weights import PolicyWeights, Weights
-from wsl_gym.envs.adaptive_features import (
+from wsl_gym.agents.adapters.raw_view import require_raw
+from wsl_gym.agents.networks.adaptive_features import (
     CELL_FEATURES,
     FLOW_FEATURES,
     SHARED_FEATURES,
     CostWeights,
     pack_features,
 )
+from wsl_gym.agents.networks.adaptive_weights import BIAS, RIVAL, AdaptiveWeights
+from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
+from wsl_gym.agents.registry import SHIPPED
 from wsl_gym.envs.observation import view
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from wsl_gym.agents.networks.flow_weights import Weights
 from wsl_gym.agents.spec import make_agent
-from wsl_gym.agents.weights import Weights
 from wsl_gym.errors import InputError, whole_number
 from wsl_gym.sb3.adaptive_policy import AdaptivePolicy, costs_of
 from wsl_gym.sb3.networks import EXCLUDED

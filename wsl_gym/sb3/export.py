@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from wsl_gym.agents.origins import comes_from
+from wsl_gym.agents.adapters.origins import comes_from
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike, check_writable
 from wsl_gym.sb3.adapter import is_flow_model, own_methods, policy_of, refuse_stages

@@ -11,7 +11,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor
 
-from wsl_gym.agents.weights import PolicyWeights
+from wsl_gym.agents.networks.flow_weights import PolicyWeights
 from wsl_gym.engine.cells import allowed_actions
 from wsl_gym.envs.observation import as_batch
 from wsl_gym.sb3.networks import EXCLUDED, FlowScorer, PooledCritic

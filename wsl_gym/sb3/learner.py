@@ -12,8 +12,8 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecEnv
 
+from wsl_gym.agents.networks.adaptive_features import CostWeights
 from wsl_gym.agents.spec import make_agent
-from wsl_gym.envs.adaptive_features import CostWeights
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.sb3.adaptive_policy import AdaptivePolicy, costs_of, load_weights
 from wsl_gym.sb3.cloning import clone, follow

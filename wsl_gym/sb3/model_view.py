@@ -15,8 +15,8 @@ from stable_baselines3.common.vec_env import (
     VecNormalize,
 )
 
-from wsl_gym.agents.raw_view import is_raw_space, looks_raw
-from wsl_gym.agents.trained_view import (
+from wsl_gym.agents.adapters.raw_view import is_raw_space, looks_raw
+from wsl_gym.agents.adapters.trained_view import (
     FrameStack,
     Normaliser,
     TrainedView,

@@ -11,8 +11,8 @@ from stable_baselines3.common.distributions import CategoricalDistribution
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from wsl_gym.agents.raw_view import require_raw
-from wsl_gym.agents.weights import Weights
+from wsl_gym.agents.adapters.raw_view import require_raw
+from wsl_gym.agents.networks.flow_weights import Weights
 from wsl_gym.envs.observation import observation_space as downlink_space
 from wsl_gym.errors import InputError
 from wsl_gym.sb3.networks import EXCLUDED, Featuriser, FlowBatch, FlowScorer, PooledCritic

@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from wsl_gym.agents.weights import check_hidden
+from wsl_gym.agents.networks.flow_weights import check_hidden
 from wsl_gym.errors import InputError, check_format_version, check_names
 from wsl_gym.evaluation.aims import check_aim
 from wsl_gym.files import PathLike, blamed_on

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from wsl_gym.agents.adapters.wrapped import Wrapper
 from wsl_gym.agents.spec import distinct_names
-from wsl_gym.agents.wrapped import Wrapper
 from wsl_gym.evaluation.aims import check_aim
 from wsl_gym.evaluation.cautions import warn_about
 from wsl_gym.evaluation.evaluate import evaluate, make_protocol

@@ -13,8 +13,8 @@ from threading import Event
 
 import numpy as np
 
+from wsl_gym.agents.networks.flow_weights import Weights
 from wsl_gym.agents.registry import network_agent
-from wsl_gym.agents.weights import Weights
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.evaluation.compiled_run import compile_loop
 from wsl_gym.scenario.scenario import Scenario

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from wsl_gym.agents import baselines
+from wsl_gym.agents.adapters.wrapped import Wrapper
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names
-from wsl_gym.agents.rules import RuleAgent
+from wsl_gym.agents.rules import baselines
+from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.agents.spec import agent_list, agent_through
 from wsl_gym.agents.variants import core_of
-from wsl_gym.agents.wrapped import Wrapper
 from wsl_gym.errors import InputError, brief
 from wsl_gym.evaluation.result import Result
 from wsl_gym.studies.tuning import NO_NEW_ALPHA, lacks_alpha

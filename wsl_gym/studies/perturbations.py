@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.agents.adaptive_weights import ADAPTED, BIAS, CONTEXT, RIVAL, AdaptiveWeights
-from wsl_gym.agents.weights import PolicyWeights
+from wsl_gym.agents.networks import adaptive_features as f
+from wsl_gym.agents.networks.adaptive_weights import ADAPTED, BIAS, CONTEXT, RIVAL, AdaptiveWeights
+from wsl_gym.agents.networks.flow_weights import PolicyWeights
 from wsl_gym.engine.arrays import Floats, Singles
-from wsl_gym.envs import adaptive_features as f
 from wsl_gym.scenario.scenario import Scenario
 
 # A direction in which the context varies less than this is perturbed, and learned, less.

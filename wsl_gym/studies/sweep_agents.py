@@ -5,10 +5,10 @@ from typing import Any
 
 import cloudpickle
 
+from wsl_gym.agents.adapters.snapshot import Snapshot
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.digest import UnknowableError, digest
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.snapshot import Snapshot
 from wsl_gym.agents.variants import core_of
 from wsl_gym.errors import InputError
 

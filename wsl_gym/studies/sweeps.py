@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from wsl_gym.agents.adapters.wrapped import Wrapper
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names, default_options
 from wsl_gym.agents.spec import distinct_names
 from wsl_gym.agents.variants import parameters_of, with_parameters
-from wsl_gym.agents.wrapped import Wrapper
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.evaluation.cautions import warn_about
 from wsl_gym.evaluation.evaluate import evaluate, make_protocol, worker_count

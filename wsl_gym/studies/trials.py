@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.networks.flow_weights import Weights
 from wsl_gym.agents.registry import network_agent
-from wsl_gym.agents.weights import Weights
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.cells import HOLD, RESTART, new_outputs
 from wsl_gym.evaluation.aims import aim

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeGuard
 import numpy as np
 
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.rules import RuleAgent
+from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.agents.spec import agent_through, make_agent
 from wsl_gym.agents.variants import core_of, parameters_of, with_parameters
 from wsl_gym.errors import InputError, brief, check_names

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from wsl_gym.agents.adapters.remaking import UnchangeableError
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import Baseline
-from wsl_gym.agents.remaking import UnchangeableError
 from wsl_gym.agents.variants import core_of, with_parameters
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.aims import check_aim, is_void, overall_aim

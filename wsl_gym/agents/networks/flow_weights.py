@@ -4,8 +4,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wsl_gym.agents.adaptive_weights import AdaptiveWeights
-from wsl_gym.agents.weights_file import (
+from wsl_gym.agents.networks.adaptive_weights import AdaptiveWeights
+from wsl_gym.agents.networks.weights_file import (
     FORMAT,
     FORMAT_VERSION,
     check_layer,

@@ -4,7 +4,7 @@ import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
 from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
-from wsl_gym.agents.weights import PolicyWeights
+from wsl_gym.agents.networks.flow_weights import PolicyWeights
 from wsl_gym.engine import layout as o
 from wsl_gym.engine.arrays import Floats, Ints, Singles
 from wsl_gym.engine.jit import arithmetic, inline

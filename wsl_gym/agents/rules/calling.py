@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from wsl_gym.agents import user_code
 from wsl_gym.agents.decide import Decider, Scorer
-from wsl_gym.agents.link_facts import FlowTruth
-from wsl_gym.agents.parameters import Value, declared_by, parameters_after
-from wsl_gym.agents.rule_check import Question
-from wsl_gym.agents.scorers import FLOW_ROW, index_scorer, row_scorer
-from wsl_gym.agents.user_code import Function
+from wsl_gym.agents.rules import user_code
+from wsl_gym.agents.rules.check import Question
+from wsl_gym.agents.rules.link_facts import FlowTruth
+from wsl_gym.agents.rules.parameters import Value, declared_by, parameters_after
+from wsl_gym.agents.rules.scorers import FLOW_ROW, index_scorer, row_scorer
+from wsl_gym.agents.rules.user_code import Function
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.layout import Cell, Flow
 from wsl_gym.engine.reading import cell_of, flow_at, rows_shown

@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import overload
 
 from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Scorer
-from wsl_gym.agents.link_facts import truth_of
+from wsl_gym.agents.rules.link_facts import truth_of
 from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.jit import inline, rule_code
 from wsl_gym.engine.layout import WIDE_WIDTH, Cell, Flow

@@ -9,11 +9,11 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.agents.calling import Caller
+from wsl_gym.agents.adapters.calling import Caller
+from wsl_gym.agents.adapters.raw_view import is_raw_space
+from wsl_gym.agents.adapters.trained_view import Normaliser, TrainedView, is_harmless, layers_of
 from wsl_gym.agents.digest import digest
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.raw_view import is_raw_space
-from wsl_gym.agents.trained_view import Normaliser, TrainedView, is_harmless, layers_of
 from wsl_gym.engine.cells import Truth, allowed_actions, checked_actions
 from wsl_gym.engine.layout import is_wide
 from wsl_gym.envs.candidates import CANDIDATES, candidate_space, chosen_rows, find_candidates

@@ -11,10 +11,10 @@ import numba
 import numpy as np
 from numba.core.registry import cpu_target
 
-from wsl_gym.agents.python_semantics import FloatPowers, WholePowers
-from wsl_gym.agents.rule_errors import explain
-from wsl_gym.agents.rule_errors import located as located
-from wsl_gym.agents.surroundings import (
+from wsl_gym.agents.rules.errors import explain
+from wsl_gym.agents.rules.errors import located as located
+from wsl_gym.agents.rules.python_semantics import FloatPowers, WholePowers
+from wsl_gym.agents.rules.surroundings import (
     Helper,
     Surroundings,
     contents,

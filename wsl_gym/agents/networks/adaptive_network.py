@@ -5,7 +5,18 @@ from itertools import accumulate
 
 import numpy as np
 
-from wsl_gym.agents.adaptive_weights import (
+from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
+from wsl_gym.agents.digest import digest
+from wsl_gym.agents.networks.adaptive_features import (
+    CELL_FEATURES,
+    FLOW_FEATURES,
+    SHARED_FEATURES,
+    CostWeights,
+    write_cell_features,
+    write_flow_features,
+)
+from wsl_gym.agents.networks.adaptive_weights import (
     ADAPTED,
     BIAS,
     CELL_UNITS,
@@ -15,20 +26,9 @@ from wsl_gym.agents.adaptive_weights import (
     SHAPES,
     AdaptiveWeights,
 )
-from wsl_gym.agents.compiled import CompiledAgent
-from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
-from wsl_gym.agents.digest import digest
 from wsl_gym.engine.arrays import Floats, Ints, Singles
 from wsl_gym.engine.jit import arithmetic, inline
 from wsl_gym.engine.reading import Seen, flow_at, streams_shown
-from wsl_gym.envs.adaptive_features import (
-    CELL_FEATURES,
-    FLOW_FEATURES,
-    SHARED_FEATURES,
-    CostWeights,
-    write_cell_features,
-    write_flow_features,
-)
 from wsl_gym.scenario.scenario import Scenario
 
 _ZERO = np.float32(0)

@@ -4,15 +4,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from wsl_gym.agents.weights_file import check_layer, write_layers
-from wsl_gym.engine.arrays import Singles
-from wsl_gym.envs import adaptive_features as f
-from wsl_gym.envs.adaptive_features import (
+from wsl_gym.agents.networks import adaptive_features as f
+from wsl_gym.agents.networks.adaptive_features import (
     CELL_FEATURES,
     DEFAULT_COSTS,
     FLOW_FEATURES,
     SHARED_FEATURES,
 )
+from wsl_gym.agents.networks.weights_file import check_layer, write_layers
+from wsl_gym.engine.arrays import Singles
 from wsl_gym.files import PathLike
 
 # The sizes are constants, which lets the forward pass compile to vector instructions.

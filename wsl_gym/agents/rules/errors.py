@@ -6,7 +6,7 @@ import traceback
 from types import FunctionType
 from typing import Any
 
-from wsl_gym.agents.link_facts import FlowTruth
+from wsl_gym.agents.rules.link_facts import FlowTruth
 from wsl_gym.engine.layout import Cell, Flow
 from wsl_gym.errors import InputError, check_names, printable
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from wsl_gym.agents.generators import seeded_generators
-from wsl_gym.agents.origins import comes_from
-from wsl_gym.agents.snapshot import Snapshot
+from wsl_gym.agents.adapters.generators import seeded_generators
+from wsl_gym.agents.adapters.origins import comes_from
+from wsl_gym.agents.adapters.snapshot import Snapshot
 from wsl_gym.errors import InputError
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)

@@ -1,0 +1,1 @@
+"""Users' own functions, objects and models, behind the protocol of an agent."""

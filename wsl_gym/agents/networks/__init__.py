@@ -1,0 +1,1 @@
+"""The learned policies: each network with its features and weights."""

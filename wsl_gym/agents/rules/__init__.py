@@ -1,0 +1,1 @@
+"""Schedulers written as plain functions: the decorators, their compiler, and the baselines."""
