@@ -5,7 +5,7 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
 import wsl_gym
-from wsl_gym.envs.candidates import find_candidates
+from wsl_gym.envs.wrappers.candidates import find_candidates
 
 
 def test_candidates_are_ranked_and_empty_places_serve_the_first(cell):

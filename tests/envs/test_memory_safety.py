@@ -11,7 +11,7 @@ import pytest
 
 import wsl_gym
 from wsl_gym.engine.cells import allowed_actions
-from wsl_gym.envs.candidates import find_candidates
+from wsl_gym.envs.wrappers.candidates import find_candidates
 from wsl_gym.sb3 import DownlinkVecEnv
 
 ID, LANES = "WSLDownlink-v0", 16

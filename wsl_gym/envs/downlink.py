@@ -13,8 +13,8 @@ from wsl_gym.envs import arguments
 from wsl_gym.envs.base import ASSIGNABLE, LaneEnv, exclusive
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
-from wsl_gym.envs.rendering import remembered, render_frame, undecided
-from wsl_gym.envs.scene import Decision
+from wsl_gym.envs.rendering.frames import remembered, render_frame, undecided
+from wsl_gym.envs.rendering.scene import Decision
 from wsl_gym.errors import check_names
 from wsl_gym.scenario.named import ScenarioLike
 

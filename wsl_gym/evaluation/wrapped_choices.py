@@ -16,7 +16,7 @@ from wsl_gym.agents.adapters.wrapped import reads_rows
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import Truth, checked_actions
-from wsl_gym.envs.candidates import find_candidates
+from wsl_gym.envs.wrappers.candidates import find_candidates
 from wsl_gym.errors import InputError
 from wsl_gym.files import blamed_on
 

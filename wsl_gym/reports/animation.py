@@ -12,8 +12,8 @@ from wsl_gym.agents.spec import agent_list, make_agent
 from wsl_gym.envs.arguments import RENDER_FPS, capped_scenario
 from wsl_gym.envs.cell import CellEnv
 from wsl_gym.envs.downlink import DownlinkEnv
-from wsl_gym.envs.picture import as_picture, banner
-from wsl_gym.envs.scene import Scale, Scene
+from wsl_gym.envs.rendering.picture import as_picture, banner
+from wsl_gym.envs.rendering.scene import Scale, Scene
 from wsl_gym.errors import check_names, printable, whole_number
 from wsl_gym.files import PathLike, check_writable, write_atomically
 from wsl_gym.limits import MAX_SLOTS

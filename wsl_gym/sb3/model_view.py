@@ -24,7 +24,7 @@ from wsl_gym.agents.adapters.trained_view import (
     is_harmless,
     layers_of,
 )
-from wsl_gym.envs.candidates import candidate_space
+from wsl_gym.envs.wrappers.candidates import candidate_space
 from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.sb3.normalisation import normaliser_of, read_normaliser, saved_normaliser
 from wsl_gym.sb3.zoo import zoo_run_of

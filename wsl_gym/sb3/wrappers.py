@@ -8,8 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from wsl_gym.envs.candidates import CANDIDATES, candidate_space, chosen_rows, find_candidates
 from wsl_gym.envs.observation import Observation
+from wsl_gym.envs.wrappers.candidates import (
+    CANDIDATES,
+    candidate_space,
+    chosen_rows,
+    find_candidates,
+)
 
 
 class VecRelativeReward(VecEnvWrapper):

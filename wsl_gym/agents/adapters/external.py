@@ -16,8 +16,13 @@ from wsl_gym.agents.digest import digest
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import Truth, allowed_actions, checked_actions
 from wsl_gym.engine.layout import is_wide
-from wsl_gym.envs.candidates import CANDIDATES, candidate_space, chosen_rows, find_candidates
 from wsl_gym.envs.observation import Observation, as_batch, observation_space, row_count
+from wsl_gym.envs.wrappers.candidates import (
+    CANDIDATES,
+    candidate_space,
+    chosen_rows,
+    find_candidates,
+)
 from wsl_gym.errors import InputError, brief
 from wsl_gym.files import blamed_on
 from wsl_gym.scenario.scenario import Scenario

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wsl_gym.envs.observation import Observation, view
-from wsl_gym.envs.scene import NO_CHOICE, UNUSED, Decision, Scale, Scene
+from wsl_gym.envs.rendering.scene import NO_CHOICE, UNUSED, Decision, Scale, Scene
 
 
 def remembered(recent: Sequence[Decision], observation: Observation, row: Any) -> list[Decision]:
@@ -25,7 +25,7 @@ def render_frame(mode: str | None, recent: Sequence[Decision]) -> Any:
         return None
     if mode == "ansi":
         return as_text(Scene.of(recent))
-    from wsl_gym.envs.picture import as_picture
+    from wsl_gym.envs.rendering.picture import as_picture
 
     return as_picture(Scene.of(recent))
 

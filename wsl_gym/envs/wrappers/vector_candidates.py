@@ -8,8 +8,13 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from wsl_gym.envs.candidates import CANDIDATES, candidate_space, chosen_rows, find_candidates
 from wsl_gym.envs.observation import Observation
+from wsl_gym.envs.wrappers.candidates import (
+    CANDIDATES,
+    candidate_space,
+    chosen_rows,
+    find_candidates,
+)
 from wsl_gym.errors import InputError
 
 

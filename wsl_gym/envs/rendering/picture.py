@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from wsl_gym.envs.observation import view
-from wsl_gym.envs.scene import UNUSED, Scale, Scene
+from wsl_gym.envs.rendering.scene import UNUSED, Scale, Scene
 
 _WIDTH, _MARGIN = 320, 8
 _ROW_HEIGHT, _TOP, _FOOT = 12, 64, 34

@@ -1,0 +1,1 @@
+"""A cell as text or as a picture."""

@@ -1,0 +1,1 @@
+"""Other observations and actions for the same cell, for algorithms that need them."""
