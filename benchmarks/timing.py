@@ -86,7 +86,9 @@ def predicting(name: str) -> Work:
 
 def ratio(rates: Rates, others: Rates, spec: str = ".2f") -> str:
     """Of the means, with an interval paired by round."""
-    from wsl_gym.evaluation.ratio import Ratio  # earlier commits, which only do work, lack it
+    from wsl_gym.evaluation.metrics.ratio import (
+        Ratio,  # earlier commits, which only do work, lack it
+    )
 
     return format(Ratio.between(rates, others), spec)
 

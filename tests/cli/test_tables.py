@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import wsl_gym
-from wsl_gym.evaluation.cautions import warn_about
+from wsl_gym.evaluation.checks.cautions import warn_about
 
 QUICK = ("--slots", 3000, "--warmup", 300, "--seeds", 3)
 

@@ -9,7 +9,7 @@ import gymnasium as gym
 
 import wsl_gym
 from wsl_gym import FlowClass, Scenario, Stream
-from wsl_gym.evaluation.cautions import ResultWarning
+from wsl_gym.evaluation.checks.cautions import ResultWarning
 
 warnings.simplefilter("ignore", ResultWarning)  # the runs are too short on purpose
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import wsl_gym
-from wsl_gym.evaluation.aims import aim, overall_aim
 from wsl_gym.evaluation.evaluate import make_protocol, play
+from wsl_gym.evaluation.metrics.aims import aim, overall_aim
 
 
 @wsl_gym.index_rule

@@ -9,9 +9,9 @@ import pytest
 
 import wsl_gym
 from wsl_gym import DiscreteLink, FixedSize, FlowClass, MarkovLink, Scenario, Stream, TraceLink
-from wsl_gym.evaluation.cautions import warn_about
-from wsl_gym.evaluation.link_memory import memory_slots
-from wsl_gym.evaluation.run_checks import setting_warnings
+from wsl_gym.evaluation.checks.cautions import warn_about
+from wsl_gym.evaluation.checks.doubts import setting_warnings
+from wsl_gym.evaluation.checks.link_memory import memory_slots
 
 STEADY = DiscreteLink(rates=[10])
 COMMON = FlowClass(name="common", arrival_rate=0.2, link="G")

@@ -7,9 +7,9 @@ import pytest
 
 import wsl_gym
 from wsl_gym import Estimate, ResultWarning, Scenario, evaluate
-from wsl_gym.evaluation.histograms import delay_at, delay_quantile
-from wsl_gym.evaluation.metrics import QUANTILES, THROUGHPUT_QUANTILES
-from wsl_gym.evaluation.quantile import Quantile
+from wsl_gym.evaluation.metrics.catalogue import QUANTILES, THROUGHPUT_QUANTILES
+from wsl_gym.evaluation.metrics.histograms import delay_at, delay_quantile
+from wsl_gym.evaluation.metrics.quantile import Quantile
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from nbclient import NotebookClient
 
 import wsl_gym
 from wsl_gym.engine.layout import Cell, Flow
-from wsl_gym.evaluation.metrics import METRICS
+from wsl_gym.evaluation.metrics.catalogue import METRICS
 from wsl_gym.sb3 import Recipe
 from wsl_gym.sb3.recipe import recipe_names
 from wsl_gym.scenario.scenario import SETTINGS

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from wsl_gym.agents.registry import default_options
 from wsl_gym.cli.terminal import print_table, say
 from wsl_gym.errors import printable
-from wsl_gym.evaluation.cautions import ResultWarning
-from wsl_gym.evaluation.metrics import BY_CLASS
+from wsl_gym.evaluation.checks.cautions import ResultWarning
+from wsl_gym.evaluation.metrics.catalogue import BY_CLASS
+from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.result import Result, reference_of
-from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.reports import labels
 from wsl_gym.reports.columns import CARRIER_METRICS, applies, cell, filled, has_carrier, header
 from wsl_gym.reports.columns import figure as figure

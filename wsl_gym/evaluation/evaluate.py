@@ -14,18 +14,18 @@ from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.spec import agent_through
 from wsl_gym.errors import InputError, brief, whole_number
-from wsl_gym.evaluation.cautions import warn_about
-from wsl_gym.evaluation.compiled_run import CompiledRun, compile_loop
-from wsl_gym.evaluation.python_runs import (
+from wsl_gym.evaluation.checks.cautions import warn_about
+from wsl_gym.evaluation.checks.rule_sample import check_rule
+from wsl_gym.evaluation.recording import check_record_size
+from wsl_gym.evaluation.result import Protocol, Result
+from wsl_gym.evaluation.runs.compiled import CompiledRun, compile_loop
+from wsl_gym.evaluation.runs.python_agents import (
     play_apart,
     play_in_place,
     play_together,
     serves_all_seeds,
 )
-from wsl_gym.evaluation.recording import check_record_size
-from wsl_gym.evaluation.result import Protocol, Result
-from wsl_gym.evaluation.rule_sample import check_rule
-from wsl_gym.evaluation.runs import Played
+from wsl_gym.evaluation.runs.run import Played
 from wsl_gym.evaluation.summary import summarise
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario

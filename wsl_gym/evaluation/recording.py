@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from wsl_gym.engine.arrays import dtype_of
 from wsl_gym.engine.cells import Cells
 from wsl_gym.errors import InputError
-from wsl_gym.evaluation.journal import (
+from wsl_gym.evaluation.runs.journal import (
     BLOCKED,
     OUTCOMES,
     UNFINISHED,

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wsl_gym.errors import InputError, check_names
-from wsl_gym.evaluation.cautions import warn
-from wsl_gym.evaluation.metrics import BY_CLASS, LATER_METRICS
-from wsl_gym.evaluation.metrics import METRICS as METRICS
-from wsl_gym.evaluation.quantile import Quantile
-from wsl_gym.evaluation.ratio import Ratio
+from wsl_gym.evaluation.checks.cautions import warn
+from wsl_gym.evaluation.metrics.catalogue import BY_CLASS, LATER_METRICS
+from wsl_gym.evaluation.metrics.catalogue import METRICS as METRICS
+from wsl_gym.evaluation.metrics.quantile import Quantile
+from wsl_gym.evaluation.metrics.ratio import Ratio
+from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.recording import Recording
-from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.providers import provider
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.version import __version__

@@ -7,12 +7,12 @@ from dataclasses import asdict
 from typing import Any
 
 from wsl_gym.errors import InputError, whole_number
+from wsl_gym.evaluation.checks.doubts import setting_warnings
 from wsl_gym.evaluation.evaluate import make_protocol
-from wsl_gym.evaluation.metrics import BY_CLASS, LATER_METRICS
-from wsl_gym.evaluation.quantile import Quantile
+from wsl_gym.evaluation.metrics.catalogue import BY_CLASS, LATER_METRICS
+from wsl_gym.evaluation.metrics.quantile import Quantile
+from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.result import METRICS, Protocol, Result, reference_of
-from wsl_gym.evaluation.run_checks import setting_warnings
-from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.files import (
     PathLike,
     blamed_on,

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.evaluation.course import Course, too_few_cycles
-from wsl_gym.evaluation.metrics import BY_CLASS, METRICS, estimate
+from wsl_gym.evaluation.checks.doubts import outcome_warnings, setting_warnings
+from wsl_gym.evaluation.checks.trends import diverging
+from wsl_gym.evaluation.metrics.catalogue import BY_CLASS, METRICS, estimate
+from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.recording import Recording
 from wsl_gym.evaluation.result import Protocol, Result
-from wsl_gym.evaluation.run_checks import outcome_warnings, setting_warnings
-from wsl_gym.evaluation.runs import Played
-from wsl_gym.evaluation.statistics import Estimate
-from wsl_gym.evaluation.trends import diverging
+from wsl_gym.evaluation.runs.run import Played
+from wsl_gym.evaluation.runs.timeline import Course, too_few_cycles
 from wsl_gym.scenario.scenario import Scenario
 
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 
 from wsl_gym.errors import printable
-from wsl_gym.evaluation.metrics import BY_CLASS, METRICS
+from wsl_gym.evaluation.metrics.catalogue import BY_CLASS, METRICS
+from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.result import Result
-from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.reports.units import Units
 from wsl_gym.scenario.scenario import Scenario
 

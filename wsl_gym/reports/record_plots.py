@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wsl_gym.errors import InputError, brief
-from wsl_gym.evaluation.metrics import QUANTILES
+from wsl_gym.evaluation.metrics.catalogue import QUANTILES
+from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.result import Result
-from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.reports.colours import MARKERS, line_styles
 from wsl_gym.reports.columns import filled
 from wsl_gym.reports.drawing import (

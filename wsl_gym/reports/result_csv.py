@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.result_files import FORMAT_VERSION
-from wsl_gym.evaluation.statistics import Estimate
 from wsl_gym.files import PathLike
 from wsl_gym.reports.columns import applies, estimates_of, metric_of
 from wsl_gym.reports.csv_output import write_csv

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from wsl_gym.errors import InputError, brief, check_names, printable
-from wsl_gym.evaluation.metrics import MORE_IS_BETTER
+from wsl_gym.evaluation.metrics.catalogue import MORE_IS_BETTER
 from wsl_gym.evaluation.result import Result
 from wsl_gym.reports import columns, labels
 from wsl_gym.reports.entries import Entry, Results, distinct_scenarios, entries_of

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from wsl_gym.agents.networks.flow_weights import check_hidden
 from wsl_gym.errors import InputError, check_format_version, check_names
-from wsl_gym.evaluation.aims import check_aim
+from wsl_gym.evaluation.metrics.aims import check_aim
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.limits import MAX_ENVS, MAX_FLOWS, MAX_SLOTS
 from wsl_gym.sb3.cloning import MAX_UPDATES

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names
 from wsl_gym.agents.spec import agent_list, make_agent
-from wsl_gym.evaluation.aims import aim
 from wsl_gym.evaluation.evaluate import make_protocol, play
+from wsl_gym.evaluation.metrics.aims import aim
 from wsl_gym.sb3.recipe import Recipe
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.tuning import tuned

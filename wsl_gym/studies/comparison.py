@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from wsl_gym.agents.adapters.wrapped import Wrapper
 from wsl_gym.agents.spec import distinct_names
-from wsl_gym.evaluation.aims import check_aim
-from wsl_gym.evaluation.cautions import warn_about
+from wsl_gym.evaluation.checks.cautions import warn_about
 from wsl_gym.evaluation.evaluate import evaluate, make_protocol
+from wsl_gym.evaluation.metrics.aims import check_aim
 from wsl_gym.evaluation.recording import check_record_size
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike

@@ -16,7 +16,7 @@ import numpy as np
 from wsl_gym.agents.networks.flow_weights import Weights
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.engine.arrays import Floats
-from wsl_gym.evaluation.compiled_run import compile_loop
+from wsl_gym.evaluation.runs.compiled import compile_loop
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.perturbations import Search
 from wsl_gym.studies.trials import Evolution, Outcome, Trial

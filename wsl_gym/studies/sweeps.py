@@ -16,7 +16,7 @@ from wsl_gym.agents.registry import agent_names, default_options
 from wsl_gym.agents.spec import distinct_names
 from wsl_gym.agents.variants import parameters_of, with_parameters
 from wsl_gym.errors import InputError, brief, check_names
-from wsl_gym.evaluation.cautions import warn_about
+from wsl_gym.evaluation.checks.cautions import warn_about
 from wsl_gym.evaluation.evaluate import evaluate, make_protocol, worker_count
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike

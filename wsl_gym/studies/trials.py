@@ -12,8 +12,8 @@ from wsl_gym.agents.networks.flow_weights import Weights
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.cells import HOLD, RESTART, new_outputs
-from wsl_gym.evaluation.aims import aim
-from wsl_gym.evaluation.compiled_run import CompiledRun
+from wsl_gym.evaluation.metrics.aims import aim
+from wsl_gym.evaluation.runs.compiled import CompiledRun
 from wsl_gym.limits import MAX_SLOTS
 from wsl_gym.scenario.base import Description, Positive, Whole
 from wsl_gym.scenario.scenario import Scenario

@@ -13,8 +13,8 @@ from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.agents.spec import agent_through, make_agent
 from wsl_gym.agents.variants import core_of, parameters_of, with_parameters
 from wsl_gym.errors import InputError, brief, check_names
-from wsl_gym.evaluation.cautions import warn_about
-from wsl_gym.evaluation.metrics import METRICS
+from wsl_gym.evaluation.checks.cautions import warn_about
+from wsl_gym.evaluation.metrics.catalogue import METRICS
 from wsl_gym.evaluation.result import Result
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario

@@ -12,9 +12,9 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import Baseline
 from wsl_gym.agents.variants import core_of, with_parameters
 from wsl_gym.errors import InputError
-from wsl_gym.evaluation.aims import check_aim, is_void, overall_aim
 from wsl_gym.evaluation.evaluate import make_protocol, play
-from wsl_gym.evaluation.metrics import QUANTILES, THROUGHPUT_QUANTILES
+from wsl_gym.evaluation.metrics.aims import check_aim, is_void, overall_aim
+from wsl_gym.evaluation.metrics.catalogue import QUANTILES, THROUGHPUT_QUANTILES
 from wsl_gym.evaluation.result import Protocol, Result
 from wsl_gym.evaluation.summary import summarise
 from wsl_gym.scenario.scenario import Scenario

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.evaluation.statistics import student_quantile
+from wsl_gym.evaluation.metrics.statistics import student_quantile
 
 Means = NDArray[np.float64]
 _LEAST_SHARE = 0.2  # a rise below this share of the mean matters little

@@ -12,9 +12,9 @@ from wsl_gym.engine.cells import HOLD, new_outputs
 from wsl_gym.engine.jit import with_and_without
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Airs, Lane, State, air_of, lane_of, rows_in_use
-from wsl_gym.evaluation.journal import Journal
-from wsl_gym.evaluation.runs import Run
-from wsl_gym.evaluation.tally import Tally, play_decision
+from wsl_gym.evaluation.metrics.tally import Tally, play_decision
+from wsl_gym.evaluation.runs.journal import Journal
+from wsl_gym.evaluation.runs.run import Run
 from wsl_gym.scenario.scenario import Scenario
 
 # A kernel cannot be interrupted, so it returns after about this many flow-slots of work.

@@ -11,15 +11,15 @@ import numpy as np
 
 from wsl_gym.engine.arrays import Floats, Ints, zeros
 from wsl_gym.errors import InputError, check_names
-from wsl_gym.evaluation.histograms import delay_at, smooth_quantile, throughput_at
-from wsl_gym.evaluation.metrics import (
+from wsl_gym.evaluation.metrics.catalogue import (
     MEASURES,
     METRICS,
     MORE_IS_BETTER,
     QUANTILES,
     THROUGHPUT_QUANTILES,
 )
-from wsl_gym.evaluation.tally import Tally, Totals
+from wsl_gym.evaluation.metrics.histograms import delay_at, smooth_quantile, throughput_at
+from wsl_gym.evaluation.metrics.tally import Tally, Totals
 from wsl_gym.scenario.scenario import Scenario
 
 # These already charge for every flow that is blocked or kept waiting.

@@ -7,9 +7,9 @@ import numpy as np
 
 from wsl_gym.agents.adapters.wrapped import WrappedAgent
 from wsl_gym.errors import InputError
-from wsl_gym.evaluation.batched_run import SLOTS_PER_REPORT, play_actions
-from wsl_gym.evaluation.runs import Run
-from wsl_gym.evaluation.wrapped_choices import Chooser
+from wsl_gym.evaluation.runs.batched import SLOTS_PER_REPORT, play_actions
+from wsl_gym.evaluation.runs.run import Run
+from wsl_gym.evaluation.runs.wrapped_choices import Chooser
 from wsl_gym.scenario.scenario import Scenario
 
 _MOST_STEPS_IN_A_SLOT = 1000

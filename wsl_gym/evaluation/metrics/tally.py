@@ -10,8 +10,8 @@ from wsl_gym.engine.jit import inline
 from wsl_gym.engine.model import NO_DEADLINE, Model
 from wsl_gym.engine.slot import Service, begin_slot, next_block, serve
 from wsl_gym.engine.state import Air, Lane
-from wsl_gym.evaluation import histograms
-from wsl_gym.evaluation.journal import BLOCKED, FINISHED, Journal, note_flow, note_slot
+from wsl_gym.evaluation.metrics import histograms
+from wsl_gym.evaluation.runs.journal import BLOCKED, FINISHED, Journal, note_flow, note_slot
 
 
 class Totals:

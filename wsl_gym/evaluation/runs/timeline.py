@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.evaluation.statistics import divide
+from wsl_gym.evaluation.metrics.statistics import divide
 from wsl_gym.scenario.scenario import Scenario
 
 PARTS, FEWEST_CYCLES = 16, 6

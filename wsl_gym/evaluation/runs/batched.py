@@ -11,9 +11,9 @@ from wsl_gym.engine.cells import HOLD, checked_actions, new_outputs
 from wsl_gym.engine.jit import with_and_without
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Airs, State, air_of, lane_of
-from wsl_gym.evaluation.journal import Journal
-from wsl_gym.evaluation.runs import Run
-from wsl_gym.evaluation.tally import Tally, play_decision
+from wsl_gym.evaluation.metrics.tally import Tally, play_decision
+from wsl_gym.evaluation.runs.journal import Journal
+from wsl_gym.evaluation.runs.run import Run
 from wsl_gym.scenario.scenario import Scenario
 
 SLOTS_PER_REPORT = 200

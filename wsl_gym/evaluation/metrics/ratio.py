@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.evaluation.statistics import Estimate, divide, student_quantile
+from wsl_gym.evaluation.metrics.statistics import Estimate, divide, student_quantile
 
 
 @dataclass(frozen=True, eq=False, repr=False)

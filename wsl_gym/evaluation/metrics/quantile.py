@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from wsl_gym.engine.arrays import Floats, Ints
-from wsl_gym.evaluation.histograms import smooth_quantile
-from wsl_gym.evaluation.statistics import Estimate, student_quantile
+from wsl_gym.evaluation.metrics.histograms import smooth_quantile
+from wsl_gym.evaluation.metrics.statistics import Estimate, student_quantile
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -18,10 +18,10 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.rules.calling import Form
 from wsl_gym.agents.variants import core_of, scheduler_of
 from wsl_gym.errors import InputError
-from wsl_gym.evaluation.batched_run import BatchedRun
 from wsl_gym.evaluation.result import Protocol
-from wsl_gym.evaluation.runs import Played, Report
-from wsl_gym.evaluation.wrapped_run import WrappedRun
+from wsl_gym.evaluation.runs.batched import BatchedRun
+from wsl_gym.evaluation.runs.run import Played, Report
+from wsl_gym.evaluation.runs.wrapped import WrappedRun
 from wsl_gym.providers import provider
 from wsl_gym.scenario.scenario import Scenario
 

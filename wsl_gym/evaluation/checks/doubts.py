@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from wsl_gym.errors import brief
-from wsl_gym.evaluation.course import Course, too_few_cycles
-from wsl_gym.evaluation.link_memory import memory_slots
+from wsl_gym.evaluation.checks.link_memory import memory_slots
+from wsl_gym.evaluation.checks.trends import drifts, persistence
+from wsl_gym.evaluation.metrics.statistics import Estimate
+from wsl_gym.evaluation.metrics.tally import Tally
 from wsl_gym.evaluation.result import Result
-from wsl_gym.evaluation.statistics import Estimate
-from wsl_gym.evaluation.tally import Tally
-from wsl_gym.evaluation.trends import drifts, persistence
+from wsl_gym.evaluation.runs.timeline import Course, too_few_cycles
 from wsl_gym.scenario.scenario import Scenario
 
 _SETTLING_SPANS = 20  # a run should last this many times as long as anything slow in its cell

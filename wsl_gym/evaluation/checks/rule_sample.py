@@ -7,7 +7,7 @@ import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent, Shown
 from wsl_gym.agents.decide import Decider
-from wsl_gym.evaluation.compiled_run import CompiledRun
+from wsl_gym.evaluation.runs.compiled import CompiledRun
 from wsl_gym.scenario.scenario import Scenario
 
 _SEED, _FLOW_LIMIT = 2**63, 200

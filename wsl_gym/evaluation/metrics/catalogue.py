@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 
 from wsl_gym.engine.arrays import Floats
-from wsl_gym.evaluation.histograms import (
+from wsl_gym.evaluation.metrics.histograms import (
     delay_at,
     delay_quantile,
     throughput_at,
     throughput_quantile,
 )
-from wsl_gym.evaluation.quantile import Quantile
-from wsl_gym.evaluation.statistics import Estimate, divide
-from wsl_gym.evaluation.tally import Tally
+from wsl_gym.evaluation.metrics.quantile import Quantile
+from wsl_gym.evaluation.metrics.statistics import Estimate, divide
+from wsl_gym.evaluation.metrics.tally import Tally
 
 QUANTILES = {"delay_median": 0.5, "delay_p95": 0.95, "delay_p99": 0.99}
 THROUGHPUT_QUANTILES = {"flow_throughput_p5": 0.05, "flow_throughput_median": 0.5}

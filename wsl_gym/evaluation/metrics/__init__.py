@@ -1,0 +1,1 @@
+"""What a run counts, and the estimates that follow from it."""

@@ -1,0 +1,1 @@
+"""The ways to play an agent on a scenario's seeds."""
