@@ -16,7 +16,7 @@ from timing import evaluating, measure, print_table, ratio, shown
 
 import wsl_gym
 from wsl_gym import Carrier, FadingLink, Scenario, Stream
-from wsl_gym.scenario.fading_grid import PROFILES
+from wsl_gym.scenario.links.fading_grid import PROFILES
 
 Array = NDArray[np.floating]
 SEEDS, BLOCKS, SLOTS = range(4), 12, 1000

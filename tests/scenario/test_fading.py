@@ -4,7 +4,7 @@ from scipy.special import j0
 
 import wsl_gym
 from wsl_gym import Carrier, FadingLink, FlowClass, InputError, LoadPattern, Scenario
-from wsl_gym.scenario.fading_grid import PROFILES
+from wsl_gym.scenario.links.fading_grid import PROFILES
 
 RADIO = {"mean_snr_db": 10, "bandwidth_hz": 1e6, "slot_seconds": 1e-3}
 GAINS = np.random.default_rng(0).exponential(size=(2000, 2)).astype(np.float32)

@@ -16,7 +16,7 @@ from wsl_gym.engine.model import ClassModel, LinkModel, Model, Phase, Settings, 
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
 from wsl_gym.scenario import links, sizes
 from wsl_gym.scenario.carrier import Carrier
-from wsl_gym.scenario.fading import FadingLink, Grid
+from wsl_gym.scenario.links.fading import FadingLink, Grid
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import FlowClass, Stream, clipped_poisson
 

@@ -1,8 +1,8 @@
 """What is simulated: frozen, validated descriptions, and their file readers."""
 
 from wsl_gym.scenario.carrier import Carrier
-from wsl_gym.scenario.fading import FadingLink, NormalSnr
-from wsl_gym.scenario.links import DiscreteLink, MarkovLink, RayleighLink, TraceLink
+from wsl_gym.scenario.links.fading import FadingLink, NormalSnr
+from wsl_gym.scenario.links.rates import DiscreteLink, MarkovLink, RayleighLink, TraceLink
 from wsl_gym.scenario.load_pattern import LoadPattern
 from wsl_gym.scenario.named import make_scenario, scenario_names
 from wsl_gym.scenario.random_cells import RANDOM_SEEDS, random_scenario

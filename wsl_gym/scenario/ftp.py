@@ -1,7 +1,7 @@
 """File downloads on a 5G carrier, after FTP model 1 of 3GPP TR 36.814."""
 
 from wsl_gym.scenario.carrier import Carrier
-from wsl_gym.scenario.fading import FadingLink, NormalSnr
+from wsl_gym.scenario.links.fading import FadingLink, NormalSnr
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.sizes import FixedSize
 from wsl_gym.scenario.traffic import FlowClass

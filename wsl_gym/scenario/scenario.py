@@ -12,8 +12,8 @@ from wsl_gym.errors import InputError, brief, check_keywords, check_names
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.scenario.base import Description, Positive, Real, Unlimited, Whole
 from wsl_gym.scenario.carrier import Carrier
-from wsl_gym.scenario.fading import FadingLink
-from wsl_gym.scenario.links import PAPER_LINKS, Link
+from wsl_gym.scenario.links.fading import FadingLink
+from wsl_gym.scenario.links.rates import PAPER_LINKS, Link
 from wsl_gym.scenario.load_pattern import LoadPattern
 from wsl_gym.scenario.scenario_file import read_settings, write_settings
 from wsl_gym.scenario.spare_time import spare_time

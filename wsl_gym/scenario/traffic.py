@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from wsl_gym import limits
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.base import Description, Real, Unlimited, Whole
-from wsl_gym.scenario.link_kinds import AnyLink
+from wsl_gym.scenario.links.kinds import AnyLink
 from wsl_gym.scenario.sizes import PAPER_SIZE, AnySize
 
 

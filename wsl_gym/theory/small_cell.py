@@ -14,7 +14,7 @@ from wsl_gym.engine.arrays import Floats, Ints, Records, Small, dtype_of
 from wsl_gym.engine.jit import kernel
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
-from wsl_gym.scenario.links import MarkovLink, TraceLink
+from wsl_gym.scenario.links.rates import MarkovLink, TraceLink
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import clipped_poisson
 from wsl_gym.theory.after_state import state_number

@@ -8,8 +8,8 @@ import numpy as np
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.state import SOURCE_SPAN
-from wsl_gym.scenario.fading import FadingLink
-from wsl_gym.scenario.links import Link
+from wsl_gym.scenario.links.fading import FadingLink
+from wsl_gym.scenario.links.rates import Link
 from wsl_gym.scenario.scenario import Scenario
 
 # The table opens with these for each class and stream. From _START on stand a link's rows, each

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.scenario.fading import FadingLink
-from wsl_gym.scenario.links import Link, MarkovLink, TraceLink
+from wsl_gym.scenario.links.fading import FadingLink
+from wsl_gym.scenario.links.rates import Link, MarkovLink, TraceLink
 
 _MOST_SAMPLES = 2**16  # a longer trace is thinned
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.errors import InputError
-from wsl_gym.scenario.given_grid import GivenGrid, as_powers
+from wsl_gym.scenario.links.given_grid import GivenGrid, as_powers
 from wsl_gym.scenario.readers.grids import from_npy
 
 _FORMS = ("powers", "magnitudes", "decibels")

@@ -12,17 +12,17 @@ from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool, model_
 from wsl_gym.errors import InputError, brief
 from wsl_gym.files import blamed_on
 from wsl_gym.scenario.base import Description, Positive, Real, Whole
-from wsl_gym.scenario.cqi import CQI_TABLES, cqi_rates
-from wsl_gym.scenario.fading_grid import GeneratedGrid
-from wsl_gym.scenario.given_grid import (
+from wsl_gym.scenario.links.cqi import CQI_TABLES, cqi_rates
+from wsl_gym.scenario.links.fading_grid import GeneratedGrid
+from wsl_gym.scenario.links.given_grid import (
     FromComplex,
     GivenGrid,
     encoded,
     is_packed,
     with_gains_packed,
 )
-from wsl_gym.scenario.grid_checks import Doubt, doubt_about
-from wsl_gym.scenario.links import Link
+from wsl_gym.scenario.links.grid_checks import Doubt, doubt_about
+from wsl_gym.scenario.links.rates import Link
 
 Floats = NDArray[np.float64]
 Grid = GeneratedGrid | GivenGrid

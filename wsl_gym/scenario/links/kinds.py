@@ -6,8 +6,8 @@ from pydantic import BeforeValidator, SerializeAsAny
 
 from wsl_gym.errors import check_names
 from wsl_gym.scenario.base import Description, of_kind
-from wsl_gym.scenario.fading import FadingLink
-from wsl_gym.scenario.links import (
+from wsl_gym.scenario.links.fading import FadingLink
+from wsl_gym.scenario.links.rates import (
     PAPER_LINKS,
     DiscreteLink,
     Link,

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 from wsl_gym import limits
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.base import Description, Positive, Probability, Real, Whole, check_sums_to_one
-from wsl_gym.scenario.cqi import CQI_TABLES, cqi_rates
+from wsl_gym.scenario.links.cqi import CQI_TABLES, cqi_rates
 
 Rate = Annotated[Whole, Field(ge=0, le=limits.MAX_RATE)]
 _LONGEST_LISTED_TRACE = 256

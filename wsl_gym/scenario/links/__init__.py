@@ -1,0 +1,1 @@
+"""Links: how many bits a flow could be sent in a slot."""
