@@ -13,6 +13,7 @@ from wsl_gym.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from wsl_gym.agents import *  # noqa: F403
+    from wsl_gym.benchmark import *  # noqa: F403
     from wsl_gym.envs import *  # noqa: F403
     from wsl_gym.evaluation import *  # noqa: F403
     from wsl_gym.reports import *  # noqa: F403
@@ -40,7 +41,16 @@ provide("result display", "wsl_gym.reports.notebook:result_html")
 sys.meta_path.insert(0, MovedModules())
 
 # Loaded on first use, lightest first, so that `import wsl_gym` does not wait for Numba.
-_PUBLIC_PACKAGES = ("scenario", "envs", "agents", "evaluation", "reports", "studies", "theory")
+_PUBLIC_PACKAGES = (
+    "scenario",
+    "envs",
+    "agents",
+    "evaluation",
+    "reports",
+    "studies",
+    "theory",
+    "benchmark",
+)
 
 
 def __getattr__(name: str) -> Any:

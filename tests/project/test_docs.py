@@ -14,7 +14,7 @@ from wsl_gym.evaluation.metrics.catalogue import METRICS
 from wsl_gym.sb3 import Recipe
 from wsl_gym.sb3.recipe import recipe_names
 from wsl_gym.scenario.scenario import SETTINGS
-from wsl_gym.studies.trials import Evolution
+from wsl_gym.training.trials import Evolution
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

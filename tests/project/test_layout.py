@@ -8,8 +8,8 @@ import wsl_gym
 PACKAGE = Path(wsl_gym.__file__).parent
 # From the bottom up. A package may import only those before it, and the loose modules.
 LAYERS = [
-    "scenario", "engine", "envs", "agents", "evaluation", "theory", "reports", "studies", "sb3",
-    "cli",
+    "scenario", "engine", "envs", "agents", "evaluation", "theory", "reports", "studies",
+    "training", "benchmark", "sb3", "cli",
 ]  # fmt: skip
 LOOSE = {path.stem for path in PACKAGE.glob("*.py")}
 

@@ -8,8 +8,8 @@ import torch
 
 from wsl_gym.sb3.recipe import Recipe
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.studies.evolution import Evolver
-from wsl_gym.studies.perturbations import Search
+from wsl_gym.training.evolution import Evolver
+from wsl_gym.training.perturbations import Search
 
 
 def evolve_round(

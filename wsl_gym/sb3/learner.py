@@ -24,7 +24,7 @@ from wsl_gym.sb3.recipe import Recipe
 from wsl_gym.sb3.validation import Yardstick, measure_yardstick
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward
-from wsl_gym.studies.evolution import FIRST_TRAINING_SEED
+from wsl_gym.training.evolution import FIRST_TRAINING_SEED
 
 _SET_BY_THE_RECIPE = {
     "policy", "env", "learning_rate", "seed", "device", "tensorboard_log", "verbose",

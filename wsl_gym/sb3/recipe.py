@@ -21,7 +21,7 @@ from wsl_gym.scenario.named import make_scenario, scenario_names
 from wsl_gym.scenario.random_cells import RANDOM_SEEDS, random_scenario
 from wsl_gym.scenario.readers.text import read_toml
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.studies.trials import Evolution
+from wsl_gym.training.trials import Evolution
 
 FORMAT_VERSION = 2
 _BUILT_IN = Path(__file__).parent / "recipes"

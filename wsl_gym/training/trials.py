@@ -17,7 +17,7 @@ from wsl_gym.evaluation.runs.compiled import CompiledRun
 from wsl_gym.limits import MAX_SLOTS
 from wsl_gym.scenario.base import Description, Positive, Whole
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.studies.perturbations import PERTURBERS, AdaptivePerturber, Perturber
+from wsl_gym.training.perturbations import PERTURBERS, AdaptivePerturber, Perturber
 
 _FLOW_LIMIT = 400
 _GLANCES = 12  # at the cell while it warms up

@@ -18,8 +18,8 @@ from wsl_gym.agents.registry import network_agent
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.evaluation.runs.compiled import compile_loop
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.studies.perturbations import Search
-from wsl_gym.studies.trials import Evolution, Outcome, Trial
+from wsl_gym.training.perturbations import Search
+from wsl_gym.training.trials import Evolution, Outcome, Trial
 
 # Training traffic starts here, far above the seeds of tuning, validation and evaluation.
 FIRST_TRAINING_SEED = 2**40

@@ -1,0 +1,1 @@
+"""Recipes, checkpoints and evolution. Nothing here imports torch."""
