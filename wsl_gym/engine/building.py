@@ -14,9 +14,10 @@ from wsl_gym.engine.arrays import Floats, Ints, Records, Singles, records, zeros
 from wsl_gym.engine.draws import Alias, alias_table
 from wsl_gym.engine.model import ClassModel, LinkModel, Model, Phase, Settings, StreamModel
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
-from wsl_gym.scenario import links, sizes
+from wsl_gym.scenario import sizes
 from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.links.fading import FadingLink, Grid
+from wsl_gym.scenario.links.rates import Link, MarkovLink, TraceLink
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import FlowClass, Stream, clipped_poisson
 
@@ -105,7 +106,7 @@ def _phases(scenario: Scenario, tables: _Shelf) -> list[dict[str, int]]:
 
 
 @lru_cache(maxsize=16)
-def _build_links(distinct: tuple[links.Link, ...], blocks: int) -> _Links:
+def _build_links(distinct: tuple[Link, ...], blocks: int) -> _Links:
     """Cached apart from the model, so that a sweep over loads shares its traces too."""
     tables, rates = _Shelf(zeros(Alias, 0)), _Shelf(np.zeros(0, np.int64))
     curves = _Shelf(np.zeros((0, 2)))
@@ -142,16 +143,16 @@ def _fading_fields(link: FadingLink, curves: _Shelf) -> dict[str, float]:
     }
 
 
-def _link_fields(link: links.Link, tables: _Shelf, rates: _Shelf) -> dict[str, int]:
+def _link_fields(link: Link, tables: _Shelf, rates: _Shelf) -> dict[str, int]:
     def listing(kind: int, values: Ints) -> dict[str, int]:
         return {"kind": kind, "levels": len(values), "first_rate": rates.add(values)}
 
     if isinstance(link, FadingLink):
         return {**listing(m.FADING, link.rates), "table": tables.add_table(link.snr_levels()[1])}
-    if isinstance(link, links.TraceLink):
+    if isinstance(link, TraceLink):
         kind = m.TRACE_REPLAY if link.mode == "replay" else m.EVEN
         return {**listing(kind, link.rates), "hold": link.hold_slots}
-    if isinstance(link, links.MarkovLink):
+    if isinstance(link, MarkovLink):
         # Table 0 starts a flow; table s + 1 leads on from state s.
         starts = [tables.add_table(row) for row in np.vstack([link.stationary(), link.transitions])]
         return {**listing(m.MARKOV, np.array(link.rates)), "table": starts[0]}
