@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from wsl_gym.agents.adapters.origins import comes_from, is_library
+from wsl_gym.agents.adapters.user_modules import comes_from, is_library
 from wsl_gym.providers import provider
 
 _registering = threading.RLock()  # cloudpickle has one registry for all threads

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.agents.adapters.external import FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent
 from wsl_gym.agents.protocol import Agent, Outer
 from wsl_gym.engine.cells import Truth
 from wsl_gym.engine.layout import FREE_PLACES

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wsl_gym.agents.rules.compiler import in_python
+from wsl_gym.agents.rules.dependencies import Surroundings
 from wsl_gym.agents.rules.errors import last_line, located
-from wsl_gym.agents.rules.surroundings import Surroundings
-from wsl_gym.agents.rules.user_code import in_python
 from wsl_gym.engine.layout import Cell, Flow
 from wsl_gym.errors import InputError
 

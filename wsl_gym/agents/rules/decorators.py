@@ -10,14 +10,14 @@ import numpy as np
 from wsl_gym.agents.compiled import CompiledAgent, Shown
 from wsl_gym.agents.decide import Decider
 from wsl_gym.agents.digest import UnknowableError, digest
-from wsl_gym.agents.rules.calling import Form, IndexForm, RowForm
 from wsl_gym.agents.rules.check import Checker, Question
+from wsl_gym.agents.rules.compiler import Function
+from wsl_gym.agents.rules.definition import Form, IndexForm, RowForm
+from wsl_gym.agents.rules.dependencies import Surroundings
 from wsl_gym.agents.rules.errors import last_line, located
 from wsl_gym.agents.rules.link_facts import FlowTruth, fact_table, truth_of
 from wsl_gym.agents.rules.parameters import REQUIRED, Value
 from wsl_gym.agents.rules.scorers import RowOutOfRangeError
-from wsl_gym.agents.rules.surroundings import Surroundings
-from wsl_gym.agents.rules.user_code import Function
 from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.layout import WIDE_WIDTH, Flow
 from wsl_gym.envs.observation import Observation

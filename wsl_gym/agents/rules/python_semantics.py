@@ -12,7 +12,7 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import overload
 
-from wsl_gym.agents.rules.surroundings import names_used_by
+from wsl_gym.agents.rules.dependencies import names_used_by
 from wsl_gym.engine.jit import rule_code
 
 

@@ -11,10 +11,7 @@ import numba
 import numpy as np
 from numba.core.registry import cpu_target
 
-from wsl_gym.agents.rules.errors import explain
-from wsl_gym.agents.rules.errors import located as located
-from wsl_gym.agents.rules.python_semantics import FloatPowers, WholePowers
-from wsl_gym.agents.rules.surroundings import (
+from wsl_gym.agents.rules.dependencies import (
     Helper,
     Surroundings,
     contents,
@@ -24,6 +21,9 @@ from wsl_gym.agents.rules.surroundings import (
     is_own_module,
     names_in,
 )
+from wsl_gym.agents.rules.errors import explain
+from wsl_gym.agents.rules.errors import located as located
+from wsl_gym.agents.rules.python_semantics import FloatPowers, WholePowers
 from wsl_gym.engine.jit import rule_code
 from wsl_gym.errors import InputError
 

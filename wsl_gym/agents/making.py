@@ -8,10 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wsl_gym.agents.adapters.external import FunctionAgent, PredictorAgent
-from wsl_gym.agents.adapters.importing import import_agent
-from wsl_gym.agents.adapters.origins import comes_from
-from wsl_gym.agents.adapters.trained_view import TrainedView
+from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.user_modules import comes_from, import_agent
+from wsl_gym.agents.adapters.views import TrainedView
 from wsl_gym.agents.adapters.wrapped import WrappedAgent, Wrapper
 from wsl_gym.agents.guard import Limits, guard
 from wsl_gym.agents.networks.adaptive_weights import AdaptiveWeights

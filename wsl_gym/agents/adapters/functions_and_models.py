@@ -1,5 +1,6 @@
-"""Adapters for schedulers written outside the package."""
+"""A user's function of the observation, or an object with `predict`, as an agent."""
 
+import inspect
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -9,9 +10,13 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.agents.adapters.calling import Caller
-from wsl_gym.agents.adapters.raw_view import is_raw_space
-from wsl_gym.agents.adapters.trained_view import Normaliser, TrainedView, is_harmless, layers_of
+from wsl_gym.agents.adapters.views import (
+    Normaliser,
+    TrainedView,
+    is_harmless,
+    is_raw_space,
+    layers_of,
+)
 from wsl_gym.agents.digest import digest
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import Truth, allowed_actions, checked_actions
@@ -210,3 +215,50 @@ def _described(space: Any) -> str:
     if isinstance(space, gym.spaces.Box):
         return f"Box({space.low.min():g}, {space.high.max():g}, {space.shape}, {space.dtype})"
     return "rows without a cap" if space is None else brief(space)
+
+
+_STANDARD = {"state", "episode_start", "deterministic"}
+
+
+class Caller:
+    """Hands a recurrent predictor its own state back, and tells it when an episode starts."""
+
+    def __init__(self, predictor: Any) -> None:
+        self._predictor = predictor
+        self.takes = _keywords(predictor)
+        self.restart()
+
+    def restart(self) -> None:
+        self.state: Any = None
+        self._lanes: int | None = 0
+
+    def resume(self, state: Any) -> None:
+        """Go on from a state, with however many lanes come next."""
+        self.state, self._lanes = state, 0 if state is None else None
+
+    def starts(self, lanes: int) -> Any:
+        """The lanes whose episode begins with the next call: all at first, and then none."""
+        return np.full(lanes, self._lanes not in (lanes, None))
+
+    def __call__(self, observations: Any, starts: Any, **offered: Any) -> Any:
+        if starts.all():
+            self.state = None
+        self._lanes = len(starts)
+        offered = {"deterministic": True, "state": self.state, "episode_start": starts, **offered}
+        arguments = {key: value for key, value in offered.items() if key in self.takes}
+        answer = self._predictor.predict(observations, **arguments)
+        if isinstance(answer, tuple):
+            answer, self.state = answer
+        return answer
+
+
+def _keywords(predictor: Any) -> set[str]:
+    """A `predict` with **kwargs is taken to pass them on to the one that it overrides."""
+    inherited = [cls.predict for cls in type(predictor).__mro__ if "predict" in vars(cls)]  # type: ignore[attr-defined]
+    names: set[str] = set()
+    for predict in (predictor.predict, *inherited):
+        parameters = inspect.signature(predict).parameters
+        names.update(parameters)
+        if all(p.kind is not p.VAR_KEYWORD for p in parameters.values()):
+            return names
+    return names | _STANDARD

@@ -13,12 +13,12 @@ import cloudpickle
 import numpy as np
 
 from wsl_gym.agents.decide import Decider, Scorer
-from wsl_gym.agents.rules import user_code
+from wsl_gym.agents.rules import compiler
 from wsl_gym.agents.rules.check import Question
+from wsl_gym.agents.rules.compiler import Function
 from wsl_gym.agents.rules.link_facts import FlowTruth
 from wsl_gym.agents.rules.parameters import Value, declared_by, parameters_after
 from wsl_gym.agents.rules.scorers import FLOW_ROW, index_scorer, row_scorer
-from wsl_gym.agents.rules.user_code import Function
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.layout import Cell, Flow
 from wsl_gym.engine.reading import cell_of, flow_at, rows_shown
@@ -83,7 +83,7 @@ class Form(ABC):
         return self._namesake() is not self.function and not self._is_of_this_import()
 
     def decider(self, values: tuple[Value, ...], label: str | None = None) -> Decider:
-        return self.build(values, label or user_code.snapshot(self.code()), label).decider
+        return self.build(values, label or compiler.snapshot(self.code()), label).decider
 
     def build(self, values: tuple[Value, ...], state: Hashable, label: str | None = None) -> Build:
         """Compiled again if `state`, which is all that the code reaches, has changed since.
@@ -93,13 +93,13 @@ class Form(ABC):
         kinds, functions = tuple(map(type, values)), {}
 
         def checked(function: Any, arguments: tuple[Any, ...], result: str) -> Function:
-            functions[function] = user_code.checked(function, arguments, result)
+            functions[function] = compiler.checked(function, arguments, result)
             return functions[function]
 
         with self._compiling:
             if kinds not in self._builds or self._builds[kinds].made_from != state:
                 # Checking compiles at once, which would waste the cache.
-                scorer = self.scorer(values, user_code.unchecked if label else checked)
+                scorer = self.scorer(values, compiler.unchecked if label else checked)
                 decider = Decider(scorer, label or f"rule_{uuid.uuid4().hex}", cached=bool(label))
                 self._builds[kinds] = Build(state, decider, functions)
             return self._builds[kinds]

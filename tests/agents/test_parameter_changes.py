@@ -8,7 +8,7 @@ import torch
 
 import wsl_gym
 from wsl_gym import InputError, make_agent
-from wsl_gym.agents.variants import scheduler_of, with_parameters
+from wsl_gym.agents.parameter_changes import scheduler_of, with_parameters
 
 SHORT = {"slots": 300, "warmup": 0, "seeds": 2}
 
