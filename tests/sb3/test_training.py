@@ -9,7 +9,7 @@ from wsl_gym import InputError
 from wsl_gym.agents.registry import PRETRAINED
 from wsl_gym.sb3 import Recipe, train
 from wsl_gym.sb3.loading import load_model
-from wsl_gym.sb3.recipe import recipe_names
+from wsl_gym.training.recipe import recipe_names
 
 
 def tiny(name, **changes):

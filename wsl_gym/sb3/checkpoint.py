@@ -12,8 +12,8 @@ import torch
 
 from wsl_gym.errors import InputError
 from wsl_gym.files import blamed_on, dump_document, parse_document, read_bytes, write_atomically
-from wsl_gym.sb3.recipe import Recipe
-from wsl_gym.sb3.validation import Yardstick
+from wsl_gym.training.recipe import Recipe
+from wsl_gym.training.validation import Yardstick
 
 FORMAT, FORMAT_VERSION = "wsl-gym checkpoint", 2
 

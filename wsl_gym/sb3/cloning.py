@@ -13,8 +13,8 @@ from wsl_gym.errors import InputError, whole_number
 from wsl_gym.sb3.adaptive_policy import AdaptivePolicy, costs_of
 from wsl_gym.sb3.networks import EXCLUDED
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
+from wsl_gym.training.recipe import MAX_UPDATES
 
-MAX_UPDATES = 10**7
 _SLOTS_BEFORE_CALIBRATION = 200
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from wsl_gym.sb3.recipe import Recipe
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.training.evolution import Evolver
 from wsl_gym.training.perturbations import Search
+from wsl_gym.training.recipe import Recipe
 
 
 def evolve_round(

@@ -20,11 +20,11 @@ from wsl_gym.sb3.cloning import clone, follow
 from wsl_gym.sb3.flow_dqn import FlowDQN, FlowQPolicy
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer
 from wsl_gym.sb3.policy import FlowPolicy
-from wsl_gym.sb3.recipe import Recipe
-from wsl_gym.sb3.validation import Yardstick, measure_yardstick
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward
 from wsl_gym.training.evolution import FIRST_TRAINING_SEED
+from wsl_gym.training.recipe import Recipe
+from wsl_gym.training.validation import Yardstick, measure_yardstick
 
 _SET_BY_THE_RECIPE = {
     "policy", "env", "learning_rate", "seed", "device", "tensorboard_log", "verbose",

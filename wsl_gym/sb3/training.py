@@ -21,8 +21,8 @@ from wsl_gym.sb3.adaptive_policy import load_weights
 from wsl_gym.sb3.checkpoint import Checkpoint, Round
 from wsl_gym.sb3.evolving import evolve_round
 from wsl_gym.sb3.learner import Learner, algorithm_of
-from wsl_gym.sb3.recipe import Recipe
-from wsl_gym.sb3.validation import cost_ratios, measure_yardstick
+from wsl_gym.training.recipe import Recipe
+from wsl_gym.training.validation import cost_ratios, measure_yardstick
 
 CHECKPOINT = "checkpoint.zip"
 _LOCK = ".lock"

@@ -15,7 +15,6 @@ from wsl_gym.errors import InputError, check_format_version, check_names
 from wsl_gym.evaluation.metrics.aims import check_aim
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.limits import MAX_ENVS, MAX_FLOWS, MAX_SLOTS
-from wsl_gym.sb3.cloning import MAX_UPDATES
 from wsl_gym.scenario.base import Description, Positive, Real, Whole
 from wsl_gym.scenario.named import make_scenario, scenario_names
 from wsl_gym.scenario.random_cells import RANDOM_SEEDS, random_scenario
@@ -24,6 +23,7 @@ from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.training.trials import Evolution
 
 FORMAT_VERSION = 2
+MAX_UPDATES = 10**7
 _BUILT_IN = Path(__file__).parent / "recipes"
 _TIGHT_CAPS = range(2, 9)
 _random_cell = cache(random_scenario)
