@@ -1,4 +1,4 @@
-"""A sweep reuses a cell only for the same agent, and gives each cell a fresh copy."""
+"""A sweep reuses a point only for the same agent, and gives each point a fresh copy."""
 
 import functools
 import json
@@ -141,7 +141,7 @@ def test_weights_read_from_a_file_are_never_stale(tmp_path):
 
 @pytest.mark.parametrize("mark", ["wslo 0123456789abcdef", "wslo sha256:0123", "its own"])
 def test_a_mark_of_an_earlier_release_proves_nothing(mark, tmp_path):
-    reused("wslo", tmp_path)  # its cell is named as all were then
+    reused("wslo", tmp_path)  # its point is named as all were then
     manifest = json.loads((tmp_path / "sweep.json").read_text())
     manifest["agents"]["wslo"] = mark
     (tmp_path / "sweep.json").write_text(json.dumps(manifest))
@@ -150,21 +150,21 @@ def test_a_mark_of_an_earlier_release_proves_nothing(mark, tmp_path):
     assert [reused(agent, tmp_path) for _ in range(2)] == [0, 1]
 
 
-def test_cells_of_an_earlier_release_say_so_and_its_oracles_on_fading_links_run_again(tmp_path):
+def test_points_of_an_earlier_release_say_so_and_its_oracles_on_fading_links_run_again(tmp_path):
     def run():
         reported = []
         settings = {"out": tmp_path, "workers": 1, "progress": reported.append, **SHORT}
         return sweep("pf,pi", "backoff_db", [0], "ftp-walking", **settings), reported
 
     run()
-    for cell in tmp_path.glob("cells/*.json"):
-        cell.write_text(cell.read_text().replace(f'"{wsl_gym.__version__}"', '"0.2.0"'))
+    for point in tmp_path.glob("cells/*.json"):
+        point.write_text(point.read_text().replace(f'"{wsl_gym.__version__}"', '"0.2.0"'))
     done, reported = run()
     assert reported == [1, 1]
     assert ["before release" in r.warnings[-1] for r in done.results.values()] == [True, False]
 
 
-def test_a_wrapper_applies_to_each_cell_and_never_shares_cells(tmp_path):
+def test_a_wrapper_applies_to_each_point_and_never_shares_points(tmp_path):
     def sticky(env):
         return gym.wrappers.StickyAction(env, 0.5)
 
@@ -174,7 +174,7 @@ def test_a_wrapper_applies_to_each_cell_and_never_shares_cells(tmp_path):
     assert [reused("wslo", tmp_path, wrapper=each) for each in (None, sticky, None)] == [0, 0, 1]
 
 
-def test_state_does_not_pass_between_cells():
+def test_state_does_not_pass_between_points():
     class Stateful:
         calls = 0
 

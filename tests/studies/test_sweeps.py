@@ -9,7 +9,7 @@ SHORT = {"slots": 2000, "warmup": 100, "seeds": 2}
 LOADS = [0.3, 0.6, 0.9]
 
 
-def test_cells_equal_single_evaluations(tmp_path):
+def test_points_equal_single_evaluations(tmp_path):
     done = sweep("wslo,maxweight", "load", LOADS, out=tmp_path, **SHORT)
     assert done.results["wslo", 0.6] == wsl_gym.evaluate(
         "wslo", wsl_gym.Scenario.paper(load=0.6), **SHORT
@@ -31,7 +31,7 @@ def test_other_settings_agent_options_and_plain_functions():
 
 
 def test_an_interrupted_sweep_resumes_without_loss(tmp_path):
-    def interrupt(cells):
+    def interrupt(points):
         if len(list(tmp_path.glob("cells/*.json"))) == 2:
             raise KeyboardInterrupt
 
@@ -81,8 +81,8 @@ def test_dask_gives_the_same_numbers_although_a_worker_is_killed():
     with LocalCluster(n_workers=2, threads_per_worker=1, **on_loopback) as cluster:
         victim, finished = psutil.Process(cluster.workers[0].pid), []
 
-        def kill_after_two(cells):
-            finished.append(cells)
+        def kill_after_two(points):
+            finished.append(points)
             if len(finished) == 2:
                 victim.kill()
 

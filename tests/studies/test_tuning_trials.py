@@ -139,10 +139,10 @@ def test_a_constructors_limits_are_kept_to_but_our_refusals_are_raised():
 @pytest.mark.parametrize(
     ("agent", "release", "reused"), [("srpt", "0.1.0", 0), ("srpt", "0.2.0", 1), ("pf", "0.1.0", 1)]
 )
-def test_cells_in_which_only_alpha_was_tuned_run_again(agent, release, reused, tmp_path):
+def test_points_in_which_only_alpha_was_tuned_run_again(agent, release, reused, tmp_path):
     settings, reported = {"out": tmp_path, "tune": True, **TINY}, []
     wsl_gym.sweep(agent, "load", [0.1], "small", **settings)
-    (cell,) = tmp_path.glob("cells/*.json")
-    cell.write_text(json.dumps(json.loads(cell.read_text()) | {"package_version": release}))
+    (point,) = tmp_path.glob("cells/*.json")
+    point.write_text(json.dumps(json.loads(point.read_text()) | {"package_version": release}))
     wsl_gym.sweep(agent, "load", [0.1], "small", progress=reported.append, **settings)
     assert reported[0] == reused

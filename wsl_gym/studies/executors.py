@@ -1,4 +1,4 @@
-"""Running a sweep's cells on local cores or on a Dask cluster."""
+"""Running a sweep's points on local cores or on a Dask cluster."""
 
 import warnings
 from collections.abc import Callable, Generator, Sequence

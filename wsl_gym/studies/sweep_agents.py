@@ -30,7 +30,7 @@ def mark_of(agent: Agent) -> str | None:
 
 
 def frozen(value: Any, what: str, stays_here: bool) -> Any:
-    """An agent or a wrapper in a form from which `thawed` gives each cell a fresh copy."""
+    """An agent or a wrapper in a form from which `thawed` gives each point a fresh copy."""
     if value is None or isinstance(value, CompiledAgent):
         return value
     try:
@@ -41,7 +41,7 @@ def frozen(value: Any, what: str, stays_here: bool) -> Any:
             _check_it_can_be_sent(value, what)
         warnings.warn(
             f"{what} cannot be copied ({error}), so any state that it keeps carries over from "
-            "one cell to the next",
+            "one point to the next",
             stacklevel=3,
         )
         return value

@@ -1,4 +1,4 @@
-"""A sweep's directory: its settings, and a results file for each finished cell."""
+"""A sweep's directory: its settings, and a results file for each finished point."""
 
 import hashlib
 import json
@@ -29,7 +29,7 @@ FORMAT, FORMAT_VERSION = "wsl-gym sweep", 1
 class SweepStore:
     """More agents and values may be added later. Any other change of settings is refused.
 
-    `agents` gives each agent's mark. One whose mark is None has its cells saved but never loaded.
+    `agents` gives each agent's mark. One whose mark is None has its points saved but never loaded.
     """
 
     def __init__(
@@ -37,7 +37,8 @@ class SweepStore:
     ) -> None:
         self._marks = agents
         agents = {name: mark for name, mark in agents.items() if mark is not None}
-        self._cells, manifest = folder / "cells", folder / "sweep.json"
+        self._points = folder / "cells"  # the format's name for them
+        manifest = folder / "sweep.json"
         check_writable(manifest)
         settings = json.loads(json.dumps(settings))
         if manifest.exists():
@@ -66,7 +67,7 @@ class SweepStore:
             if path.exists():
                 warnings.warn(
                     f"agent {printable(agent)} runs again, since nothing shows that it is "
-                    "unchanged. Cells are reused for rules, weights, model files and agents with "
+                    "unchanged. Points are reused for rules, weights, model files and agents with "
                     "a fingerprint() method, where these act through no wrapper",
                     stacklevel=1,
                 )
@@ -74,7 +75,7 @@ class SweepStore:
         try:
             return _if_still_right(load_results(path)[0]) if path.exists() else None
         except InputError as error:
-            raise InputError(f"{error}. Delete it to run its cell again") from None
+            raise InputError(f"{error}. Delete it to run its point again") from None
 
     def save(self, agent: str, value: Any, result: Result) -> None:
         save_results(self._path(agent, value), [result])
@@ -83,9 +84,9 @@ class SweepStore:
         value = float(value) if isinstance(value, int) else value
         key, mark = [agent, value], self._marks.get(agent)
         if mark is None or PREFIX in mark:
-            key.append(mark)  # so that a cell saved under another mark is never found
+            key.append(mark)  # so that a point saved under another mark is never found
         name = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:16]
-        return self._cells / f"{name}.json"
+        return self._points / f"{name}.json"
 
 
 def _if_still_right(saved: Result) -> Result | None:
@@ -94,7 +95,7 @@ def _if_still_right(saved: Result) -> Result | None:
     if saved.oracle and any(link.draws_snr for link in saved.scenario.fading_links):
         return None  # it was not told each flow's own SNR
     sentence = (
-        "This cell was saved before release 0.3, so its quantiles are means of the seeds' own, and "
+        "This point was saved before release 0.3, so its quantiles are means of the seeds' own, and "
         "its verdict may have missed a seed that diverged. Use a new directory to run it again."
     )
     return replace(saved, warnings=(*saved.warnings, sentence))
@@ -103,7 +104,7 @@ def _if_still_right(saved: Result) -> Result | None:
 def _outdated(agent: str, saved: str, mark: str | None) -> bool:
     """Releases 0.1 and 0.2 could not tell whether a user's agent had changed.
 
-    The `pretrained` of 0.1 had other weights. Such agents' cells stay on disk, and are run again.
+    The `pretrained` of 0.1 had other weights. Such agents' points stay on disk, and are run again.
     """
     if USERS_MARK in (mark or ""):
         return USERS_MARK not in str(saved)

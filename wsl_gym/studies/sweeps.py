@@ -1,4 +1,4 @@
-"""Agents × the values of one setting × seeds."""
+"""Agents × the values of one setting × seeds. A point is one agent at one value."""
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
@@ -42,9 +42,9 @@ Key = tuple[str, Any]
 
 @dataclass(frozen=True)
 class Sweep:
-    """`results[agent, value]` is one cell, over all the seeds.
+    """`results[agent, value]` is one point, over all the seeds.
 
-    `with_alpha` are the rules to which tuning gave an α in some cell, so that they ran as WSL.
+    `with_alpha` are the rules to which tuning gave an α in some point, so that they ran as WSL.
     """
 
     setting: str
@@ -57,7 +57,7 @@ class Sweep:
         return [self.results[agent, value] for value in self.values]
 
     def to_csv(self, path: PathLike) -> None:
-        """A row for each cell. `variant` shows the parameters that a cell was given or tuned to."""
+        """A row for each point. `variant` shows the parameters that a point was given or tuned to."""
         write_csv(path, entry_rows(self))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
@@ -83,16 +83,16 @@ def sweep(
     metric: str = "cost",
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[int], None] = lambda cells: None,
+    progress: Callable[[int], None] = lambda points: None,
     wrapper: Wrapper | None = None,
     warn: bool = True,
     **protocol_settings: Any,
 ) -> Sweep:
     """Evaluate every agent at every value of a scenario's setting, or of an agent's parameter.
 
-    Cells run on all local cores, or on the Dask cluster whose address is `scheduler`; the
-    numbers are the same. With `out`, each cell is saved as it finishes, and a second call
-    runs only what is missing. Each cell gets a fresh copy of a user's agent. `slots`, `warmup`,
+    Points run on all local cores, or on the Dask cluster whose address is `scheduler`; the
+    numbers are the same. With `out`, each point is saved as it finishes, and a second call
+    runs only what is missing. Each point gets a fresh copy of a user's agent. `slots`, `warmup`,
     `seeds`, `flow_limit`, `wrapper` and `warn` are `evaluate`'s; `agents`, `tune` and `metric` are
     `compare`'s.
     """
@@ -108,8 +108,8 @@ def sweep(
     marks = {} if out is None else dict(zip(names, map(mark_of, made), strict=True))
     stays_here = workers == 1 and not scheduler
     copies = [frozen(agent, f"agent {agent.name}", stays_here) for agent in made]
-    cells = {
-        (name, value): _cell(agent, base, setting, value)
+    points = {
+        (name, value): _point(agent, base, setting, value)
         for name, agent in zip(names, copies, strict=True)
         for value in values
     }
@@ -119,15 +119,15 @@ def sweep(
         settings = {"setting": setting, "tune": tune, **protocol, "scenario": base.to_dict()}
         settings |= {} if metric == "cost" else {"metric": metric}
         store = SweepStore(Path(out), settings, marks)
-        for key, cell in cells.items():
+        for key, point in points.items():
             saved = store.load(*key)
-            if saved and not (tune and tuned_otherwise(saved, cell.agent(), tune, metric)):
+            if saved and not (tune and tuned_otherwise(saved, point.agent(), tune, metric)):
                 results[key] = saved
         progress(len(results))
-    missing = [key for key in cells if key not in results]
+    missing = [key for key in points if key not in results]
     threads_each = 1 if scheduler else max(1, workers // max(1, len(missing)))
     tasks = [
-        partial(_run_cell, key, cells[key], (tune, metric), protocol, threads_each)
+        partial(_run_point, key, points[key], (tune, metric), protocol, threads_each)
         for key in missing
     ]
     compiled = all(isinstance(agent, CompiledAgent) for agent in made)
@@ -175,7 +175,7 @@ def _check_setting(setting: str, agents: list[Agent]) -> None:
     check_names([setting], dict.fromkeys(valid), "setting to sweep")
 
 
-class _Cell(NamedTuple):
+class _Point(NamedTuple):
     frozen_agent: Any
     parameters: dict[str, Any]
     scenario: Scenario
@@ -186,22 +186,22 @@ class _Cell(NamedTuple):
         return with_parameters(agent, self.parameters if taken else {})
 
 
-def _cell(frozen_agent: Any, base: Scenario, setting: str, value: Any) -> _Cell:
-    """Checked now, so that a mistake is found before any cell runs."""
+def _point(frozen_agent: Any, base: Scenario, setting: str, value: Any) -> _Point:
+    """Checked now, so that a mistake is found before any point runs."""
     if setting in _SCENARIO_SETTINGS:
-        cell = _Cell(frozen_agent, {}, base.replace(**{setting: value}))
+        point = _Point(frozen_agent, {}, base.replace(**{setting: value}))
     else:
-        cell = _Cell(frozen_agent, {setting: value}, base)
-    agent = cell.agent()
-    # A compiled oracle's tables can take long to make, so its cell does that.
+        point = _Point(frozen_agent, {setting: value}, base)
+    agent = point.agent()
+    # A compiled oracle's tables can take long to make, so its point does that.
     if not (isinstance(agent, CompiledAgent) and agent.oracle):
-        agent.prepare(cell.scenario)
-    return cell
+        agent.prepare(point.scenario)
+    return point
 
 
-def _run_cell(
+def _run_point(
     key: Key,
-    cell: _Cell,
+    point: _Point,
     tuning: tuple[Wanted, str],
     protocol: dict[str, Any],
     workers: int,
@@ -209,8 +209,8 @@ def _run_cell(
 ) -> tuple[Key, Result]:
     running: dict[str, Any] = {"workers": workers, "progress": progress}
     choice = choose(
-        cell.agent(), cell.scenario, *tuning, flow_limit=protocol["flow_limit"], **running
+        point.agent(), point.scenario, *tuning, flow_limit=protocol["flow_limit"], **running
     )
     return key, choice.noted_on(
-        evaluate(choice.agent, cell.scenario, **protocol, **running, warn=False)
+        evaluate(choice.agent, point.scenario, **protocol, **running, warn=False)
     )
