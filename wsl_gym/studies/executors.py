@@ -1,4 +1,4 @@
-"""Running a sweep's points on local cores or on a Dask cluster."""
+"""Running a sweep's points on local cores or on a Dask cluster, each with its own agent."""
 
 import warnings
 from collections.abc import Callable, Generator, Sequence
@@ -6,6 +6,10 @@ from concurrent.futures import CancelledError
 from threading import Event
 from typing import Any
 
+import cloudpickle
+
+from wsl_gym.agents.adapters.snapshot import Snapshot
+from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.errors import InputError, require_extra
 
 _CONNECT_SECONDS = 10
@@ -57,3 +61,33 @@ def run_on_dask(tasks: Sequence[Task], address: str) -> Generator[Any, None, Non
         for future in as_completed(futures, loop=client.loop):
             yield future.result()
             future.release()
+
+
+def frozen(value: Any, what: str, stays_here: bool) -> Any:
+    """An agent or a wrapper in a form from which `thawed` gives each point a fresh copy."""
+    if value is None or isinstance(value, CompiledAgent):
+        return value
+    try:
+        snapshot = Snapshot(value)
+        snapshot.restore()
+    except Exception as error:  # an object may refuse in any way
+        if not stays_here:
+            _check_it_can_be_sent(value, what)
+        warnings.warn(
+            f"{what} cannot be copied ({error}), so any state that it keeps carries over from "
+            "one point to the next",
+            stacklevel=3,
+        )
+        return value
+    return snapshot
+
+
+def thawed(value: Any) -> Any:
+    return value.restore() if isinstance(value, Snapshot) else value
+
+
+def _check_it_can_be_sent(value: Any, what: str) -> None:
+    try:
+        cloudpickle.dumps(value)
+    except Exception as error:
+        raise InputError(f"{what} cannot be sent to workers ({error}); use workers=1") from None

@@ -8,7 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wsl_gym.agents.digest import PREFIX
+from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.digest import PREFIX, UnknowableError, digest
+from wsl_gym.agents.protocol import Agent
+from wsl_gym.agents.variants import core_of
 from wsl_gym.errors import InputError, printable
 from wsl_gym.evaluation.result import Result
 from wsl_gym.evaluation.result_files import load_results, save_results
@@ -21,9 +24,23 @@ from wsl_gym.files import (
     read_bytes,
     write_atomically,
 )
-from wsl_gym.studies.sweep_agents import USERS_MARK
 
 FORMAT, FORMAT_VERSION = "wsl-gym sweep", 1
+# In the marks of users' agents since release 0.3. Earlier ones rested on guesses.
+USERS_MARK = "(own)"
+
+
+def mark_of(agent: Agent) -> str | None:
+    """Text that changes with the agent's behaviour, or None if it has no fingerprint."""
+    try:
+        fingerprint, made_by = agent.fingerprint(), core_of(agent).made_by
+        if fingerprint == agent.name:
+            return None
+        if isinstance(agent, CompiledAgent) and not agent.has_users_code:
+            return fingerprint
+        return f"{agent.name} {USERS_MARK} {digest((fingerprint, made_by and made_by.keywords))}"
+    except UnknowableError:  # it was given an option that is not plain data
+        return None
 
 
 class SweepStore:
