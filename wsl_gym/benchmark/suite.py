@@ -3,8 +3,8 @@
 from typing import Any
 
 from wsl_gym.evaluation.result import Result
+from wsl_gym.studies.auto_tuning import Wanted
 from wsl_gym.studies.comparison import compare
-from wsl_gym.studies.tuning import Wanted
 
 SUITE = (
     "default", "light", "heavy", "tight-cap", "sim3-mixed", "sim3-short", "sim2-d16", "small",

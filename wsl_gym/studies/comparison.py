@@ -14,8 +14,8 @@ from wsl_gym.files import PathLike
 from wsl_gym.reports.notebook import table_and_figure
 from wsl_gym.reports.plots import comparison_figure, save_figure
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
+from wsl_gym.studies.auto_tuning import Wanted, check_wanted, choose
 from wsl_gym.studies.labelling import HIDDEN_ALPHA, WITH_ALPHA, entrants_of
-from wsl_gym.studies.tuning import Wanted, check_wanted, choose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -27,10 +27,10 @@ from wsl_gym.reports.result_csv import entry_rows
 from wsl_gym.scenario.base import none_if_unlimited
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
+from wsl_gym.studies.auto_tuning import Wanted, check_wanted, choose, tuned_otherwise
 from wsl_gym.studies.executors import frozen, run_locally, run_on_dask, thawed
 from wsl_gym.studies.labelling import WITH_ALPHA, Entrant, entrants_of
 from wsl_gym.studies.sweep_store import SweepStore, mark_of
-from wsl_gym.studies.tuning import Wanted, check_wanted, choose, tuned_otherwise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,0 +1,124 @@
+"""What `tune=` and `--tune` do to each agent of a comparison or a sweep."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeGuard
+
+from wsl_gym.agents.protocol import Agent
+from wsl_gym.agents.rules.decorators import RuleAgent
+from wsl_gym.agents.spec import make_agent
+from wsl_gym.agents.variants import core_of, parameters_of
+from wsl_gym.errors import check_names
+from wsl_gym.evaluation.metrics.catalogue import METRICS
+from wsl_gym.evaluation.result import Result
+from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.studies.tuning import (
+    USUAL_RUNS,
+    _trials,
+    best_alpha,
+    best_parameters,
+    finite_names,
+    is_rule,
+    name_list,
+    open_parameters,
+)
+from wsl_gym.studies.tuning_trials import Lengths, flows_wanted
+
+# What `tune=` and `--tune` take: all that a rule leaves open, or these parameters of any agent.
+Wanted = bool | str | Iterable[str]
+# As `tune=True`, but a rule that has no α is given none.
+NO_NEW_ALPHA = "no-new-alpha"
+# A search of several parameters takes several times as many runs as one of α.
+_SHORTER_RUNS = Lengths(slots=40_000, warmup=5_000, seeds=2)
+
+
+def tunable(agent: Any, wanted: Wanted = True) -> list[str]:
+    """The parameters of this agent that `tune=wanted` asks for and that it has not been given."""
+    agent = make_agent(agent)
+    if _names_parameters(wanted):
+        return [name for name in name_list(wanted) if name in _not_given(agent)]
+    names = open_parameters(agent) if wanted and is_rule(agent) else []
+    keeps_out = wanted == NO_NEW_ALPHA and lacks_alpha(agent)
+    return [name for name in names if not (keeps_out and name == "alpha")]
+
+
+def check_wanted(wanted: Wanted, agents: Iterable[Agent], metric: str) -> None:
+    check_names([metric], METRICS, "metric")
+    if _names_parameters(wanted):
+        known = dict.fromkeys(name for agent in agents for name in parameters_of(agent))
+        check_names(name_list(wanted), known, "parameter to tune")
+
+
+def lacks_alpha(agent: Agent) -> bool:
+    """Whether it is a rule without an α, which would be WSL if it were given one."""
+    rule: Any = core_of(agent)
+    return _has_wsl_alpha(agent) and rule.alpha is None
+
+
+class Choice(NamedTuple):
+    """What `tune=` made of an agent, and what its result must say about that."""
+
+    agent: Agent
+    warnings: tuple[str, ...] = ()
+    untuned: bool = False
+
+    def noted_on(self, result: Result) -> Result:
+        return replace(result, warnings=result.warnings + self.warnings, untuned=self.untuned)
+
+
+def choose(
+    agent: Agent, scenario: Scenario, wanted: Wanted, metric: str, **settings: Any
+) -> Choice:
+    """The agent at its best, or as it is if there is nothing to tune."""
+    over = _to_search(agent, scenario, wanted)
+    if over == ["alpha"] and _has_wsl_alpha(agent) and metric == "cost":
+        tuning = best_alpha(_trials(agent, scenario, metric, settings))
+    elif over:
+        tuning = best_parameters(_trials(agent, scenario, metric, settings, _SHORTER_RUNS), over)
+    elif wanted and not _names_parameters(wanted) and not is_rule(agent):
+        left = ", ".join(name for name in finite_names(_not_given(agent)) if name != "seed")
+        sentence = (
+            f"Only rules are tuned unasked, so this agent kept its {left}. To tune it, list the "
+            "parameters in tune= or --tune, or give tune(agent, scenario).agent in its place."
+        )
+        return Choice(agent, (sentence,), untuned=True) if left else Choice(agent)
+    else:
+        return Choice(agent)
+    return Choice(tuning.agent, tuning.warnings)
+
+
+def tuned(
+    agent: Any, scenario: Scenario, wanted: Wanted = True, metric: str = "cost", **settings: Any
+) -> Agent:
+    """`choose` for training's baselines, which are scored by each seed's own quantile."""
+    return choose(make_agent(agent), scenario, wanted, metric, pooled=False, **settings).agent
+
+
+def tuned_otherwise(stored: Result, agent: Agent, wanted: Wanted, metric: str) -> bool:
+    """Whether the release that made this result tuned the agent less well than `choose` would."""
+    release, scenario = stored.release, stored.scenario
+    if release not in ("0.1", "0.2") or not (over := _to_search(agent, scenario, wanted)):
+        return False
+    if release == "0.1" and over != ["alpha"]:  # it tuned nothing else
+        return True
+    runs = USUAL_RUNS if (over, metric) == (["alpha"], "cost") else _SHORTER_RUNS
+    return 0 < scenario.arrival_rate * runs.slots * runs.seeds < flows_wanted(metric) / 2
+
+
+def _to_search(agent: Agent, scenario: Scenario, wanted: Wanted) -> list[str]:
+    idle_alpha = _has_wsl_alpha(agent) and not scenario.streams
+    return [name for name in tunable(agent, wanted) if not (idle_alpha and name == "alpha")]
+
+
+def _names_parameters(wanted: Wanted) -> TypeGuard[str | Iterable[str]]:
+    return bool(wanted) and not isinstance(wanted, int) and wanted != NO_NEW_ALPHA
+
+
+def _not_given(agent: Agent) -> dict[str, Any]:
+    given = {part.partition("=")[0] for part in core_of(agent).name.split(":") if "=" in part}
+    return {name: value for name, value in parameters_of(agent).items() if name not in given}
+
+
+def _has_wsl_alpha(agent: Agent) -> bool:
+    rule = core_of(agent)
+    return isinstance(rule, RuleAgent) and rule.form.takes_alpha
