@@ -13,8 +13,6 @@ from wsl_gym.evaluation.metrics.catalogue import METRICS
 from wsl_gym.evaluation.result import Result
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.tuning import (
-    USUAL_RUNS,
-    _trials,
     best_alpha,
     best_parameters,
     finite_names,
@@ -22,7 +20,7 @@ from wsl_gym.studies.tuning import (
     name_list,
     open_parameters,
 )
-from wsl_gym.studies.tuning_trials import Lengths, flows_wanted
+from wsl_gym.studies.tuning_trials import USUAL_RUNS, Lengths, Trials, flows_wanted
 
 # What `tune=` and `--tune` take: all that a rule leaves open, or these parameters of any agent.
 Wanted = bool | str | Iterable[str]
@@ -67,14 +65,22 @@ class Choice(NamedTuple):
 
 
 def choose(
-    agent: Agent, scenario: Scenario, wanted: Wanted, metric: str, **settings: Any
+    agent: Agent,
+    scenario: Scenario,
+    wanted: Wanted,
+    metric: str,
+    *,
+    pooled: bool = True,
+    **settings: Any,
 ) -> Choice:
     """The agent at its best, or as it is if there is nothing to tune."""
     over = _to_search(agent, scenario, wanted)
     if over == ["alpha"] and _has_wsl_alpha(agent) and metric == "cost":
-        tuning = best_alpha(_trials(agent, scenario, metric, settings))
+        tuning = best_alpha(Trials(agent, scenario, metric, settings))
     elif over:
-        tuning = best_parameters(_trials(agent, scenario, metric, settings, _SHORTER_RUNS), over)
+        tuning = best_parameters(
+            Trials(agent, scenario, metric, settings, _SHORTER_RUNS, pooled), over
+        )
     elif wanted and not _names_parameters(wanted) and not is_rule(agent):
         left = ", ".join(name for name in finite_names(_not_given(agent)) if name != "seed")
         sentence = (

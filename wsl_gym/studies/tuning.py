@@ -10,19 +10,17 @@ import numpy as np
 
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.rules.decorators import RuleAgent
-from wsl_gym.agents.spec import agent_through
 from wsl_gym.agents.variants import core_of, parameters_of, with_parameters
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.evaluation.checks.cautions import warn_about
 from wsl_gym.evaluation.result import Result
-from wsl_gym.scenario.named import ScenarioLike, make_scenario
+from wsl_gym.scenario.named import ScenarioLike
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.search import Axis, minimise
 from wsl_gym.studies.tuning_trials import FIRST_TUNING_SEED as FIRST_TUNING_SEED
-from wsl_gym.studies.tuning_trials import Lengths, Trials
+from wsl_gym.studies.tuning_trials import USUAL_RUNS, Trials
 
 _MOST_STEPS = 8
-USUAL_RUNS = Lengths(slots=100_000, warmup=10_000, seeds=4)
 _FIRST_LIMIT = 64.0  # where the search starts for a parameter that is infinite by default
 _NEAR_ONE = 0.1
 Over = str | Iterable[str] | Mapping[str, tuple[float, float]] | None
@@ -67,7 +65,7 @@ def tune(
     are also issued as Python warnings, unless `warn` is False. `settings` go to `evaluate`.
     """
     settings |= {"slots": slots, "warmup": warmup, "seeds": seeds}
-    return _warned(best_parameters(_trials(agent, scenario, metric, settings), over), warn)
+    return _warned(best_parameters(Trials(agent, scenario, metric, settings), over), warn)
 
 
 def tune_alpha(
@@ -86,18 +84,7 @@ def tune_alpha(
     Every α meets the same traffic. The other arguments are those of `tune`.
     """
     settings |= {"slots": slots, "warmup": warmup, "seeds": seeds}
-    return _warned(best_alpha(_trials(agent, scenario, "cost", settings)), warn)
-
-
-def _trials(
-    agent: Any,
-    scenario: ScenarioLike,
-    metric: str,
-    settings: dict[str, Any],
-    usual: Lengths = USUAL_RUNS,
-) -> Trials:
-    agent = agent_through(agent, settings.pop("wrapper", None))
-    return Trials(agent, make_scenario(scenario), metric, usual, settings)
+    return _warned(best_alpha(Trials(agent, scenario, "cost", settings)), warn)
 
 
 def best_parameters(trials: Trials, over: Over) -> Tuning:

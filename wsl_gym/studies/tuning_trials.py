@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from wsl_gym.agents.adapters.remaking import UnchangeableError
 from wsl_gym.agents.compiled import CompiledAgent
-from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import Baseline
+from wsl_gym.agents.spec import agent_through
 from wsl_gym.agents.variants import core_of, with_parameters
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.evaluate import make_protocol, play
@@ -17,7 +17,7 @@ from wsl_gym.evaluation.metrics.aims import check_aim, is_void, overall_aim
 from wsl_gym.evaluation.metrics.catalogue import QUANTILES, THROUGHPUT_QUANTILES
 from wsl_gym.evaluation.result import Protocol, Result
 from wsl_gym.evaluation.summary import summarise
-from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.studies.search import Axis
 
 # Far from the seeds 0, 1, … that `evaluate` uses unless told otherwise.
@@ -38,6 +38,9 @@ class Lengths(NamedTuple):
     seeds: int
 
 
+USUAL_RUNS = Lengths(slots=100_000, warmup=10_000, seeds=4)
+
+
 class Rank(NamedTuple):
     diverged: bool
     aim: float
@@ -47,21 +50,23 @@ class Trials:
     """Every variant of the agent meets the same traffic, and is run once.
 
     `settings` are `evaluate`'s. Those of `usual` stand in for any that are missing or None.
+    A quantile is that of all seeds' flows if `pooled`, and else the mean of each seed's own.
     """
 
     def __init__(
         self,
-        agent: Agent,
-        scenario: Scenario,
+        agent: Any,
+        scenario: ScenarioLike,
         metric: str,
-        usual: Lengths,
         settings: Mapping[str, Any],
+        usual: Lengths = USUAL_RUNS,
+        pooled: bool = True,
     ) -> None:
-        check_aim(metric, scenario)
-        self.agent, self.scenario, self.metric = agent, scenario, metric
         given = {key: value for key, value in settings.items() if value is not None}
+        self.agent = agent_through(agent, given.pop("wrapper", None))
+        self.scenario, self.metric, self._pooled = make_scenario(scenario), metric, pooled
+        check_aim(metric, self.scenario)
         self._running = {key: given.pop(key, None) for key in ("workers", "progress")}
-        self._pooled = given.pop("pooled", True)
         protocol = make_protocol(**usual._asdict() | given)
         if "slots" not in given:
             factor = self._lengthening(protocol)
