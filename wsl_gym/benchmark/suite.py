@@ -14,10 +14,16 @@ SUITE_PROTOCOL: dict[str, Any] = {"slots": 200_000, "warmup": 10_000, "seeds": 8
 
 
 def run_suite(agent: Any, *, tune: Wanted = True, **settings: Any) -> dict[str, Result]:
-    """One agent on each scenario of the suite. Pair it with `run_suite("wslo")` by `ratio`.
+    """Evaluate one agent on each scenario of `SUITE`, as the leaderboard does.
 
-    `tune` is `compare`'s, and is done for each scenario. A result's `agent` shows what it chose.
-    `settings` go to `evaluate`; scores are comparable only with the suite's own slots and seeds.
+    Args:
+        agent: Anything that `make_agent` takes.
+        tune: As in `compare`, and done for each scenario. A result's `agent` shows what it chose.
+        **settings: The other arguments of `compare`. Scores are comparable only with the suite's
+            own 8 seeds of 200,000 slots.
+
+    Returns:
+        The results by scenario. Pair each with that of `run_suite("wslo")` by its `ratio`.
     """
     settings = {**SUITE_PROTOCOL, **settings}
     return {name: compare([agent], name, tune=tune, **settings)[0] for name in SUITE}

@@ -22,10 +22,21 @@ if TYPE_CHECKING:
 
 
 class Comparison(list[Result]):
-    """A list of results, which a notebook shows as a table and a figure."""
+    """A list of results on the same traffic, which a notebook shows as a table and a figure.
+
+    Args:
+        iterable: The results, one for each agent.
+    """
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Bars of the main metrics and the delay's tail, saved to `path` if there is one."""
+        """Draw bars of the main metrics and of the delay's tail.
+
+        Args:
+            path: A .png, .svg or .pdf file to save the figure in, if any.
+
+        Returns:
+            The Matplotlib figure.
+        """
         figure = comparison_figure(
             [replace(r, agent=r.agent + WITH_ALPHA * (HIDDEN_ALPHA in r.warnings)) for r in self]
         )
@@ -46,14 +57,30 @@ def compare(
     wrapper: Wrapper | None = None,
     **settings: Any,
 ) -> Comparison:
-    """`evaluate` each agent with the same `settings`, so that the results pair up.
+    """Evaluate several agents on the same traffic, so that their results pair up.
 
-    `agents` is a list, text with commas, or `{label: agent}`. A result's `agent` is then its label,
-    and its `variant` is what ran.
-    With `tune=True`, the parameters that a rule leaves open are first tuned for `metric`, on other
-    seeds. That may give a rule an α, which makes it WSL; `tune="no-new-alpha"` does not. With a
-    list of names, those are tuned, in every agent that has them.
-    `wrapper` applies to every agent; to wrap only one, list `make_agent(agent, wrapper=...)`.
+    Args:
+        agents: A list of anything that `make_agent` takes, names with commas between them, or
+            `{label: agent}`. A result's `agent` is then its label, and its `variant` is what ran.
+        scenario: A `Scenario`, its name or its file. None is the default scenario.
+        tune: True first tunes all that each rule leaves open, on other seeds. That may give a rule
+            an α, which makes it WSL; "no-new-alpha" does not. A list of names tunes those
+            parameters in every agent that has them. A trial starts from 2 seeds of 40,000 slots,
+            unless α alone is searched for the cost, as by `tune_alpha`.
+        metric: What tuning aims for.
+        wrapper: As in `evaluate`, for every agent. To wrap only one of them, list
+            `make_agent(agent, wrapper=...)`.
+        **settings: The other arguments of `evaluate`, such as `slots` and `seeds`.
+
+    Returns:
+        A result for each agent, in their order.
+
+    Examples:
+        >>> ours, theirs = wsl_gym.compare({"Ours": "wslo", "Theirs": "maxweight"}, slots=20_000)
+        >>> ours.agent, ours.variant
+        ('Ours', 'wslo')
+        >>> round(ours.ratio(theirs).mean, 1)
+        0.4
     """
     scenario, warn = make_scenario(scenario), settings.pop("warn", True)
     entrants = entrants_of(agents, wrapper)

@@ -41,9 +41,14 @@ Key = tuple[str, Any]
 
 @dataclass(frozen=True)
 class Sweep:
-    """`results[agent, value]` is one point, over all the seeds.
+    """The results of several agents at each value of one setting.
 
-    `with_alpha` are the rules to which tuning gave an α in some point, so that they ran as WSL.
+    Attributes:
+        setting: What was varied.
+        values: Its values.
+        agents: The agents' names or labels.
+        results: `results[agent, value]` is the result of one point, over all the seeds.
+        with_alpha: The rules to which tuning gave an α at some value, so that they ran as WSL.
     """
 
     setting: str
@@ -53,14 +58,33 @@ class Sweep:
     with_alpha: tuple[str, ...] = ()
 
     def of(self, agent: str) -> list[Result]:
+        """Pick out one agent's curve.
+
+        Args:
+            agent: One of `agents`.
+
+        Returns:
+            Its results, in the order of `values`.
+        """
         return [self.results[agent, value] for value in self.values]
 
     def to_csv(self, path: PathLike) -> None:
-        """A row for each point. `variant` shows the parameters that a point was given or tuned to."""
+        """Write a row for each point, whose `variant` shows the parameters that it ran with.
+
+        Args:
+            path: The file to write.
+        """
         write_csv(path, entry_rows(self))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The main metrics against the setting, saved to `path` if there is one."""
+        """Draw the main metrics against the setting.
+
+        Args:
+            path: A .png, .svg or .pdf file to save the figure in, if any.
+
+        Returns:
+            The Matplotlib figure.
+        """
         curves = {a + WITH_ALPHA * (a in self.with_alpha): self.of(a) for a in self.agents}
         figure = sweep_figure(self.setting, self.values, curves)
         if path is not None:
@@ -89,11 +113,39 @@ def sweep(
 ) -> Sweep:
     """Evaluate every agent at every value of a scenario's setting, or of an agent's parameter.
 
-    Points run on all local cores, or on the Dask cluster whose address is `scheduler`; the
-    numbers are the same. With `out`, each point is saved as it finishes, and a second call
-    runs only what is missing. Each point gets a fresh copy of a user's agent. `slots`, `warmup`,
-    `seeds`, `flow_limit`, `wrapper` and `warn` are `evaluate`'s; `agents`, `tune` and `metric` are
-    `compare`'s.
+    A point is one agent at one value. Each gets a fresh copy of your agent, so the numbers depend
+    neither on `workers` nor on where the points run.
+
+    Args:
+        agents: As in `compare`.
+        setting: A scenario's setting, such as "load", or a parameter of some of the agents.
+        values: Its values: numbers, text or None.
+        scenario: A `Scenario`, its name or its file. None is the default scenario.
+        out: A directory in which each point is saved as it finishes, and `sweep.csv` at the end.
+            A second call runs only what is missing, and may add agents or values. Points are
+            reused for built-in agents, rules, weights, model files and agents with a
+            `fingerprint()` method; others run again, with a warning.
+        tune: As in `compare`, and done again at each value.
+        metric: What tuning aims for.
+        workers: How many local cores to use. None is all of them.
+        scheduler: The address of a Dask cluster to run on instead, which needs the `dask` extra.
+        progress: Called with each number of points done.
+        wrapper: As in `evaluate`, for every agent.
+        warn: Whether the results' `warnings` are also issued as Python warnings.
+        **protocol_settings: `slots`, `warmup`, `seeds` and `flow_limit`, as in `evaluate`.
+
+    Returns:
+        Every point's result.
+
+    Raises:
+        InputError: If `out` holds other files, or a sweep with other settings or other agents of
+            the same names.
+
+    Examples:
+        >>> done = wsl_gym.sweep("wslo,pf", "load", [0.3, 0.6], slots=20_000)
+        >>> light, busier = done.of("wslo")
+        >>> light.cost.mean < busier.cost.mean
+        True
     """
     check_names(protocol_settings, ("slots", "warmup", "seeds", "flow_limit"), "argument")
     protocol, base = asdict(make_protocol(**protocol_settings)), make_scenario(scenario)

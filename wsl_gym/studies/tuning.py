@@ -28,10 +28,14 @@ Over = str | Iterable[str] | Mapping[str, tuple[float, float]] | None
 
 @dataclass(frozen=True)
 class Tuning:
-    """`parameters` are the best values found, and `alpha` is None if no α was among them.
+    """What a search of an agent's parameters found.
 
-    `trials` holds every run made, by the tuple of its values; for `tune_alpha`, by its α.
-    `warnings` are reasons to doubt the choice, as sentences that say what to do.
+    Attributes:
+        agent: The agent with the best values. Its own trial flatters it, so evaluate it afresh.
+        alpha: Its α, or None if no α was among the parameters.
+        trials: The result of every run, by the tuple of its values; for `tune_alpha`, by its α.
+        parameters: The best values, by name.
+        warnings: Reasons to doubt the choice, as sentences that say what to do.
     """
 
     agent: Agent
@@ -56,13 +60,42 @@ def tune(
     warn: bool = True,
     **settings: Any,
 ) -> Tuning:
-    """Search the parameters `over` for the best `metric`, on `seeds` tuning seeds.
+    """Search an agent's parameters for the best value of a metric.
 
-    `over` lists names, or maps each to its (low, high). By default it is every parameter that has
-    a finite number or a truth value. Blocking or starving traffic counts against any metric. With
-    no ranges, the agent as given is among the candidates. A trial has 100,000 `slots` after a
-    `warmup` of 10,000, or more where flows are rare, unless you give them. The tuning's `warnings`
-    are also issued as Python warnings, unless `warn` is False. `settings` go to `evaluate`.
+    Every candidate meets the same traffic, on seeds from 1,000,000. The search strides along each
+    parameter, by factors of 2 (4 for α) if it is positive, and then refines all of them together by
+    Nelder–Mead. It is local, and may miss a better optimum far away. Values are rounded to three
+    digits, or more in a narrow range. One that starts within 0.1 of 1 is also searched by its
+    distance from 1, and a truth value is tried both ways.
+
+    Args:
+        agent: Anything that `make_agent` takes. A function's parameters are its keyword arguments,
+            and a class's are its constructor's, which an instance must keep as attributes.
+        scenario: A `Scenario`, its name or its file. None is the default scenario.
+        over: The names to search from their current values, with the agent as given among the
+            candidates; or `{name: (low, high)}`. By default it is every parameter that holds a
+            finite number or a truth value; of a rule, those that you have not set, and its `alpha`.
+        metric: The metric to improve. Blocking or starving traffic counts against any metric.
+        slots: The length of a trial. By default it is 100,000, multiplied where flows are rare
+            until a trial sees 1,000 flows, or 40 beyond a quantile. That stops at 60 million
+            decisions, or half a million for an agent that is called from Python.
+        warmup: Uncounted slots before each trial. By default it is 10,000, multiplied likewise.
+        seeds: The number of seeds in a trial.
+        warn: Whether the tuning's `warnings` are also issued as Python warnings.
+        **settings: `workers`, `flow_limit`, `progress` and `wrapper`, as in `evaluate`.
+
+    Returns:
+        The tuned agent, its values, and every trial.
+
+    Raises:
+        InputError: If the agent has no parameter to tune, or none of a given name.
+
+    Examples:
+        >>> found = wsl_gym.tune("wslo", over={"alpha": (10, 1000)}, slots=5000, warmup=500)
+        >>> list(found.parameters)
+        ['alpha']
+        >>> wsl_gym.evaluate(found.agent, slots=20_000).status
+        'stable'
     """
     settings |= {"slots": slots, "warmup": warmup, "seeds": seeds}
     return _warned(best_parameters(Trials(agent, scenario, metric, settings), over), warn)
@@ -78,10 +111,23 @@ def tune_alpha(
     warn: bool = True,
     **settings: Any,
 ) -> Tuning:
-    """Search α on a logarithmic scale, down to steps of 9%, on `seeds` tuning seeds.
+    """Search WSL's α alone, for the least cost.
 
-    The search steps by factors of 4 until the cost rises on both sides, then halves the step.
-    Every α meets the same traffic. The other arguments are those of `tune`.
+    The search starts from a sixteenth of the square of the streams' largest rates. It steps by
+    factors of 4 until the cost rises on both sides, and then narrows down to steps of 9%. In a cell
+    with no streams α has no effect, and is not searched.
+
+    Args:
+        agent: A rule that takes WSL's α, or its name.
+        scenario: A `Scenario`, its name or its file. None is the default scenario.
+        slots: The length of a trial, as in `tune`.
+        warmup: Uncounted slots before each trial, as in `tune`.
+        seeds: The number of seeds in a trial.
+        warn: Whether the tuning's `warnings` are also issued as Python warnings.
+        **settings: `workers`, `flow_limit`, `progress` and `wrapper`, as in `evaluate`.
+
+    Returns:
+        The tuned agent, its α, and every trial by its α.
     """
     settings |= {"slots": slots, "warmup": warmup, "seeds": seeds}
     return _warned(best_alpha(Trials(agent, scenario, "cost", settings)), warn)

@@ -28,9 +28,25 @@ class _Solution(NamedTuple):
 
 
 def optimal_cost(scenario: ScenarioLike = None) -> float:
-    """The exact least cost per slot of a capped cell of short flows, with their links known.
+    """The exact least cost of a tiny capped cell of short flows, with their links known.
 
-    It bounds every agent, oracles included. `make_agent("optimal")` is its policy.
+    Relative value iteration finds it to a relative 10⁻⁶. No agent does better in the long run,
+    oracles included, and `make_agent("optimal")` attains it.
+
+    Args:
+        scenario: A `Scenario`, its name or its file. None is the default scenario.
+
+    Returns:
+        The mean cost of a slot.
+
+    Raises:
+        InputError: If the cell has streams, no cap, rates that depend on earlier slots, a load
+            pattern or a setting of WSLCell-v0 alone; or over a million states, 32 places, or 50
+            million states × places × rate levels.
+
+    Examples:
+        >>> round(wsl_gym.optimal_cost(wsl_gym.make_scenario("small", max_flows=3)), 4)
+        1.7315
     """
     return _solve(make_scenario(scenario)).cost
 

@@ -13,17 +13,37 @@ HALVINGS = 7
 
 
 def capacity(scenario: ScenarioLike = None) -> float:
-    """The largest arrival rate of short flows that some scheduler keeps stable (Theorem 1).
+    """The largest arrival rate of short flows that some scheduler keeps stable.
 
-    The classes keep their proportions, links count by their stationary distributions, and
-    M-flows, which end, are left out. The cap plays no part.
+    It is the linear programme of the paper's Theorem 1. The classes keep their proportions, and
+    links count by their stationary distributions. Streams that end and the cap play no part.
+
+    Args:
+        scenario: A `Scenario`, its name or its file. None is the default scenario.
+
+    Returns:
+        Flows a slot. A scenario's load is its arrival rate over this.
+
+    Raises:
+        InputError: If the streams alone need every slot, or if no capacity is known, as with stale
+            reports or a fading link.
+
+    Examples:
+        >>> round(wsl_gym.capacity("default"), 4)
+        0.6206
     """
     return make_scenario(scenario).capacity
 
 
 @dataclass(frozen=True)
 class StableLoad:
-    """Each seed's threshold is found to ± `resolution` in load. Intervals are across seeds."""
+    """The most traffic that an agent kept stable, with intervals across seeds.
+
+    Attributes:
+        load: As a share of the capacity.
+        arrival_rate: In flows a slot.
+        resolution: Each seed's load is found to ± this.
+    """
 
     load: Estimate
     arrival_rate: Estimate
@@ -39,11 +59,22 @@ def max_stable_load(
     flow_limit: int = 500,
     progress: Callable[[int], None] = lambda runs: None,
 ) -> StableLoad:
-    """Bisect the load between 0 and 1 with the cap removed, once for each seed.
+    """Find the largest load that an agent keeps stable, by bisection with the cap removed.
 
-    A run is unstable if it passes `flow_limit` flows or a backlog is still growing. A finite run
-    errs both ways: it misses growth slower than about flow_limit / slots flows a slot, and it
-    takes a stable cell that needs more than `flow_limit` flows for an unstable one.
+    A run fails if it passes `flow_limit` flows or a backlog is still growing. A finite run errs
+    both ways, which the intervals leave out. It misses growth slower than about flow_limit / slots
+    flows a slot, and it fails a stable cell that needs more flows or fills very slowly.
+
+    Args:
+        agent: Anything that `make_agent` takes.
+        scenario: A `Scenario`, its name or its file. None is the default scenario.
+        slots: The length of each run.
+        seeds: A list of seeds, or their number. Each is bisected by itself, in seven runs.
+        flow_limit: The number of flows above which a run has diverged.
+        progress: Called with 1 after each run.
+
+    Returns:
+        The load and its arrival rate.
     """
     agent, scenario = make_agent(agent), make_scenario(scenario, max_flows=None)
     protocol = make_protocol(slots, 0, seeds, flow_limit)
