@@ -76,10 +76,10 @@ def choose(
     """The agent at its best, or as it is if there is nothing to tune."""
     over = _to_search(agent, scenario, wanted)
     if over == ["alpha"] and _has_wsl_alpha(agent) and metric == "cost":
-        tuning = best_alpha(Trials(agent, scenario, metric, settings))
+        tuning = best_alpha(Trials(agent, scenario, metric, USUAL_RUNS, settings))
     elif over:
         tuning = best_parameters(
-            Trials(agent, scenario, metric, settings, _SHORTER_RUNS, pooled), over
+            Trials(agent, scenario, metric, _SHORTER_RUNS, settings, pooled), over
         )
     elif wanted and not _names_parameters(wanted) and not is_rule(agent):
         left = ", ".join(name for name in finite_names(_not_given(agent)) if name != "seed")

@@ -112,8 +112,8 @@ def _if_still_right(saved: Result) -> Result | None:
     if saved.oracle and any(link.draws_snr for link in saved.scenario.fading_links):
         return None  # it was not told each flow's own SNR
     sentence = (
-        "This point was saved before release 0.3, so its quantiles are means of the seeds' own, and "
-        "its verdict may have missed a seed that diverged. Use a new directory to run it again."
+        "This point was saved before release 0.3, so its quantiles are means of the seeds' own, "
+        "and its verdict may miss a seed that diverged. Use a new directory to run it again."
     )
     return replace(saved, warnings=(*saved.warnings, sentence))
 

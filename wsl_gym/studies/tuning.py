@@ -98,7 +98,9 @@ def tune(
         'stable'
     """
     settings |= {"slots": slots, "warmup": warmup, "seeds": seeds}
-    return _warned(best_parameters(Trials(agent, scenario, metric, settings), over), warn)
+    return _warned(
+        best_parameters(Trials(agent, scenario, metric, USUAL_RUNS, settings), over), warn
+    )
 
 
 def tune_alpha(
@@ -130,7 +132,7 @@ def tune_alpha(
         The tuned agent, its α, and every trial by its α.
     """
     settings |= {"slots": slots, "warmup": warmup, "seeds": seeds}
-    return _warned(best_alpha(Trials(agent, scenario, "cost", settings)), warn)
+    return _warned(best_alpha(Trials(agent, scenario, "cost", USUAL_RUNS, settings)), warn)
 
 
 def best_parameters(trials: Trials, over: Over) -> Tuning:

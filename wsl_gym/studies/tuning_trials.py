@@ -58,8 +58,8 @@ class Trials:
         agent: Any,
         scenario: ScenarioLike,
         metric: str,
+        usual: Lengths,
         settings: Mapping[str, Any],
-        usual: Lengths = USUAL_RUNS,
         pooled: bool = True,
     ) -> None:
         given = {key: value for key, value in settings.items() if value is not None}
