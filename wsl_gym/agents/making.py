@@ -3,7 +3,6 @@
 import inspect
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,15 +14,12 @@ from wsl_gym.agents.adapters.wrapped import WrappedAgent, Wrapper
 from wsl_gym.agents.guard import Limits, guard
 from wsl_gym.agents.networks.adaptive_weights import AdaptiveWeights
 from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
+from wsl_gym.agents.notation import parse_options, split_options, take_options
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names, builtin_agent, network_agent
 from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.providers import provider
-
-# A value may be a path with a drive, as in C:\x.pkl.
-_OPTION = re.compile(r"[:,](\s*\w+\s*=\s*(?:[A-Za-z]:(?!\s*\w+\s*=))?[^:,]*)")
-_OPTIONS = re.compile(f"(?:{_OPTION.pattern})+$")
 
 
 def make_agent(agent: Any, /, **options: Any) -> Agent:
@@ -45,7 +41,7 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
             return _guarded_in_writing(agent[len(name) + 1 :], options)
         if name.lower() in (*agent_names(), "optimal"):
             wrapper = options.pop("wrapper", None)
-            return _through(wrapper, _builtin(name.lower(), {**_parse_options(written), **options}))
+            return _through(wrapper, _builtin(name.lower(), {**parse_options(written), **options}))
         name, (agent, written_options) = agent, _find(agent)
         options = {**written_options, **options}
     elif isinstance(agent, os.PathLike):
@@ -66,10 +62,9 @@ def guarded(agent: Any, crowd: int = Limits().crowd, patience: int = Limits().pa
 
 
 def _guarded_in_writing(inner: str, options: dict[str, Any]) -> Agent:
-    written = re.compile(rf"[:,]\s*((?:{'|'.join(Limits._fields)})\s*=[^:,]*)")
-    limits = _parse_options(written.findall(inner))
+    inner, limits = take_options(inner, Limits._fields)
     limits |= {key: options.pop(key) for key in Limits._fields if key in options}
-    return guard(make_agent(written.sub("", inner), **options), limits)
+    return guard(make_agent(inner, **options), limits)
 
 
 def agent_through(agent: Any, wrapper: Wrapper | None) -> Agent:
@@ -77,48 +72,6 @@ def agent_through(agent: Any, wrapper: Wrapper | None) -> Agent:
     if wrapper is None or isinstance(agent, type):
         return _through(wrapper, make_agent(agent))
     return make_agent(agent, wrapper=wrapper)
-
-
-def agent_list(agents: Any) -> list[Any]:
-    """Split "wslo:alpha=125,age_cap=9,maxweight" at the commas that start another agent."""
-    if isinstance(agents, str):
-        agents = re.split(r",(?!\s*\w+=)", agents)
-        agents = [agent.strip() for agent in agents if agent.strip()]
-    if isinstance(agents, Mapping):
-        raise InputError("agents are given as a list here; only compare and sweep take labels")
-    agents = list(agents) if isinstance(agents, Iterable) else [agents]
-    if not agents:
-        raise InputError("there are no agents to run")
-    return agents
-
-
-def distinct_names(agents: Sequence[Agent]) -> list[str]:
-    """Two lambdas, or two models of one class, share a name: number the later ones."""
-    names = [agent.name for agent in agents]
-    return [
-        f"{name} #{names[:index].count(name) + 1}" if name in names[:index] else name
-        for index, name in enumerate(names)
-    ]
-
-
-def parse_value(text: str) -> Any:
-    """A number if the text is one, else the text."""
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text
-
-
-def _parse_options(written: list[str]) -> dict[str, Any]:
-    options = {}
-    for option in written:
-        key, equals, value = option.partition("=")
-        if not equals:
-            raise InputError(f"write an agent's option as name=value, not {brief(option)}")
-        options[key.strip()] = parse_value(value.strip())
-    return options
 
 
 def _builtin(name: str, options: dict[str, Any]) -> Agent:
@@ -131,8 +84,7 @@ def _through(wrapper: Wrapper | None, agent: Agent) -> Agent:
 
 def _find(text: str) -> tuple[Any, dict[str, Any]]:
     """What a user's agent in writing stands for, and the options written after it."""
-    target = text if _exists(text) else _OPTIONS.sub("", text)
-    options = _parse_options(_OPTION.findall(text[len(target) :]))
+    target, options = (text, {}) if _exists(text) else split_options(text)
     if in_a_file := re.fullmatch(r"(.+\.py):([^/\\]+)", target):
         source, name = in_a_file.groups()
     elif target.endswith(".py"):
@@ -144,7 +96,7 @@ def _find(text: str) -> tuple[Any, dict[str, Any]]:
         if not colon:
             check_names([source], [*agent_names(), "optimal"], "agent")
     name, *stray = name.split(":")
-    _parse_options(stray)
+    parse_options(stray)
     return import_agent(source, name), options
 
 

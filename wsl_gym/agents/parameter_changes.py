@@ -17,8 +17,9 @@ from wsl_gym.agents.adapters.seeding import seeded_generators
 from wsl_gym.agents.adapters.snapshot import Snapshot
 from wsl_gym.agents.adapters.user_modules import comes_from
 from wsl_gym.agents.making import make_agent
+from wsl_gym.agents.notation import named_with, take_options
 from wsl_gym.agents.protocol import Agent, Outer
-from wsl_gym.agents.rules.decorators import RuleAgent, named_with
+from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.errors import InputError, check_names
 
 _NOT_THE_USERS = ("wsl_gym", "stable_baselines3", "sb3_contrib", "builtins", "functools", "numba")
@@ -61,8 +62,7 @@ def with_parameters(agent: Agent, values: Mapping[str, Any]) -> Agent:
         variant.made_by = agent.made_by and partial(maker, **{**current, **values})
     else:
         variant = copy.copy(make_agent(maker, **{**current, **values}))
-    parts = [part for part in agent.name.split(":") if part.partition("=")[0] not in values]
-    variant.name = named_with(":".join(parts), values)
+    variant.name = named_with(take_options(agent.name, values)[0], values)
     return variant
 
 

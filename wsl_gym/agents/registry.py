@@ -13,9 +13,10 @@ from wsl_gym.agents.networks.adaptive_features import DEFAULT_COSTS, CostWeights
 from wsl_gym.agents.networks.adaptive_network import AdaptiveAgent
 from wsl_gym.agents.networks.flow_network import NetworkAgent
 from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
+from wsl_gym.agents.notation import named_with
 from wsl_gym.agents.rules.baselines import PAPER_ALPHA as PAPER_ALPHA
 from wsl_gym.agents.rules.baselines import RULES
-from wsl_gym.agents.rules.decorators import RuleAgent, named_with
+from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.errors import check_names
 from wsl_gym.scenario.scenario import Scenario
 

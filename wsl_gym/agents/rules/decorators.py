@@ -10,6 +10,7 @@ import numpy as np
 from wsl_gym.agents.compiled import CompiledAgent, Shown
 from wsl_gym.agents.decide import Decider
 from wsl_gym.agents.digest import UnknowableError, digest
+from wsl_gym.agents.notation import named_with
 from wsl_gym.agents.rules.check import Checker, Question
 from wsl_gym.agents.rules.compiler import Function
 from wsl_gym.agents.rules.definition import Form, IndexForm, RowForm
@@ -225,12 +226,3 @@ def row_rule(function: Function, /) -> RuleAgent:
     """
     form = RowForm(function)
     return RuleAgent(form, form.function.__name__, {})
-
-
-def named_with(title: str, options: Mapping[str, Any]) -> str:
-    return title + "".join(f":{key}={_short(options[key])}" for key in options if key != "seed")
-
-
-def _short(value: Any) -> str:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return f"{value:.12g}" if is_number else str(value).lower()
