@@ -8,7 +8,7 @@ import torch
 
 import wsl_gym
 from wsl_gym import InputError, make_agent
-from wsl_gym.agents.parameter_changes import scheduler_of, with_parameters
+from wsl_gym.agents.parameter_changes import given_parameters, scheduler_of, with_parameters
 
 SHORT = {"slots": 300, "warmup": 0, "seeds": 2}
 
@@ -81,3 +81,28 @@ def test_an_optimiser_stays_tied_to_its_weights_or_is_refused():
     online.history = [online.weights]
     with pytest.raises(InputError, match="is tied to what history has learned"):
         with_parameters(make_agent(online), {"rate": 0.5})
+
+
+def offset(observation, row=0, step=0):
+    return row + step
+
+
+@pytest.mark.parametrize(
+    ("agent", "options", "given"),
+    [
+        ("guarded:srpt:power=2:crowd=9", {}, {"power"}),
+        ("wslo", {}, set()),
+        (offset, {"step": 1}, {"step"}),
+        (Fixed, {"row": 1}, {"row"}),
+        (Fixed(1), {}, set()),
+    ],
+)
+def test_the_given_parameters_are_known_whatever_the_name_says(agent, options, given):
+    assert given_parameters(make_agent(agent, **options)) == given
+
+
+def test_a_changed_parameter_replaces_the_one_in_the_name():
+    agent = make_agent(offset, row=1, step=2)
+    agent.name = "mine:offset:row=1,step=2"
+    assert with_parameters(agent, {"step": 3}).name == "mine:offset:row=1:step=3"
+    assert given_parameters(with_parameters(make_agent(offset), {"step": 3})) == {"step"}

@@ -1,13 +1,12 @@
 """From whatever a user calls an agent to an Agent."""
 
-import inspect
 import os
 import re
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent, signature_of
 from wsl_gym.agents.adapters.user_modules import comes_from, import_agent
 from wsl_gym.agents.adapters.views import TrainedView
 from wsl_gym.agents.adapters.wrapped import WrappedAgent, Wrapper
@@ -16,7 +15,7 @@ from wsl_gym.agents.networks.adaptive_weights import AdaptiveWeights
 from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
 from wsl_gym.agents.notation import parse_options, split_options, take_options
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.registry import agent_names, builtin_agent, network_agent
+from wsl_gym.agents.registry import BUILTINS, builtin_agent, network_agent
 from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.providers import provider
@@ -39,16 +38,16 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
         name, *written = agent.replace(",", ":").split(":")
         if name.lower() == "guarded" and written:
             return _guarded_in_writing(agent[len(name) + 1 :], options)
-        if name.lower() in (*agent_names(), "optimal"):
+        if name.lower() in BUILTINS:
             wrapper = options.pop("wrapper", None)
-            return _through(wrapper, _builtin(name.lower(), {**parse_options(written), **options}))
+            return _through(wrapper, builtin_agent(name.lower(), parse_options(written) | options))
         name, (agent, written_options) = agent, _find(agent)
         options = {**written_options, **options}
     elif isinstance(agent, os.PathLike):
         name, agent = os.fspath(agent), _load(Path(agent))
     else:
         name = str(getattr(agent, "name", getattr(agent, "__name__", type(agent).__name__)))
-    if isinstance(agent, type) and "wrapper" in _parameters(agent):
+    if isinstance(agent, type) and "wrapper" in signature_of(agent):
         return _adapt(name, agent, options)
     wrapper = options.pop("wrapper", None)
     return _through(wrapper, _adapt(name, agent, options, wrapped=wrapper is not None))
@@ -74,10 +73,6 @@ def agent_through(agent: Any, wrapper: Wrapper | None) -> Agent:
     return make_agent(agent, wrapper=wrapper)
 
 
-def _builtin(name: str, options: dict[str, Any]) -> Agent:
-    return provider("optimal agent")(options) if name == "optimal" else builtin_agent(name, options)
-
-
 def _through(wrapper: Wrapper | None, agent: Agent) -> Agent:
     return agent if wrapper is None else WrappedAgent(agent, wrapper)
 
@@ -94,7 +89,7 @@ def _find(text: str) -> tuple[Any, dict[str, Any]]:
     else:
         source, colon, name = target.partition(":")
         if not colon:
-            check_names([source], [*agent_names(), "optimal"], "agent")
+            check_names([source], BUILTINS, "agent")
     name, *stray = name.split(":")
     parse_options(stray)
     return import_agent(source, name), options
@@ -119,7 +114,7 @@ def _adapt(name: str, agent: Any, options: dict[str, Any], wrapped: bool = False
     if isinstance(agent, type):
         _check_arguments(name, agent, options)
         made = _adapt(name, agent(**options), {}, wrapped)
-        made.made_by = partial(agent, **options)
+        made.made_by, made.given_options = partial(agent, **options), tuple(options)
         return made
     if isinstance(agent, RuleAgent):
         return agent.with_options(options) if options else agent
@@ -142,7 +137,9 @@ def _adapt(name: str, agent: Any, options: dict[str, Any], wrapped: bool = False
         return PredictorAgent(name, agent, view)
     if callable(agent):
         _check_arguments(name, agent, options, "observation")
-        return FunctionAgent(name, partial(agent, **options) if options else agent)
+        made = FunctionAgent(name, partial(agent, **options) if options else agent)
+        made.given_options = tuple(options)
+        return made
     policy = getattr(agent, "policy", agent)
     weights = policy.to_weights() if hasattr(policy, "to_weights") else agent
     if isinstance(weights, PolicyWeights | AdaptiveWeights):
@@ -152,16 +149,9 @@ def _adapt(name: str, agent: Any, options: dict[str, Any], wrapped: bool = False
     )
 
 
-def _parameters(function: Any) -> dict[str, inspect.Parameter]:
-    try:
-        return dict(inspect.signature(function).parameters)
-    except ValueError:  # some that are written in C have no signature
-        return {}
-
-
 def _check_arguments(name: str, function: Any, options: dict[str, Any], *given: str) -> None:
     """Refuse options that a function or a class does not take, and name any that it lacks."""
-    parameters = list(_parameters(function).values())
+    parameters = list(signature_of(function).values())
     named = [
         p for p in parameters[len(given) :] if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
     ]

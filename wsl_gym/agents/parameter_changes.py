@@ -12,22 +12,27 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent, signature_of
 from wsl_gym.agents.adapters.seeding import seeded_generators
 from wsl_gym.agents.adapters.snapshot import Snapshot
 from wsl_gym.agents.adapters.user_modules import comes_from
 from wsl_gym.agents.making import make_agent
 from wsl_gym.agents.notation import named_with, take_options
-from wsl_gym.agents.protocol import Agent, Outer
+from wsl_gym.agents.protocol import Agent, Delegate, core_of
 from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.errors import InputError, check_names
 
 _NOT_THE_USERS = ("wsl_gym", "stable_baselines3", "sb3_contrib", "builtins", "functools", "numba")
+_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
-def core_of(agent: Agent) -> Agent:
-    """The agent inside any wrappers and guards."""
-    return core_of(agent.agent) if isinstance(agent, Outer) else agent
+class UnchangeableError(InputError):
+    """No parameter of this object can be changed. Other errors refuse only one value."""
+
+
+class _Attribute(NamedTuple):
+    content: bytes  # the same for equal parts of two objects
+    holds: dict[int, Any]  # all that can change in it, by id
 
 
 def scheduler_of(agent: Agent) -> Any:
@@ -41,32 +46,40 @@ def scheduler_of(agent: Agent) -> Any:
 def parameters_of(agent: Agent) -> dict[str, Any]:
     """A rule's or a function's keyword parameters, or those of an object's constructor."""
     core = core_of(agent)
-    return core.parameters() if isinstance(core, RuleAgent) else _origin(core)[1]
+    return core.parameters() if isinstance(core, RuleAgent) else _maker_and_arguments(core)[1]
+
+
+def given_parameters(agent: Agent) -> set[str]:
+    """The names of the options that were set with `make_agent` or `with_parameters`."""
+    core = core_of(agent)
+    return set(core.options if isinstance(core, RuleAgent) else core.given_options)
 
 
 def with_parameters(agent: Agent, values: Mapping[str, Any]) -> Agent:
+    """A new agent. An object is constructed again, and keeps what it has learned."""
     if not values:
         return agent
-    if isinstance(agent, Outer):
+    if isinstance(agent, Delegate):
         return agent.around(with_parameters(agent.agent, values))
     if isinstance(agent, RuleAgent):
         return agent.with_options(values)
-    maker, current = _origin(agent)
+    maker, current = _maker_and_arguments(agent)
     check_names(values, current, f"parameter of {agent.name}")
-    scheduler = scheduler_of(agent)
+    scheduler, wanted = scheduler_of(agent), {**current, **values}
     if isinstance(maker, type) and isinstance(scheduler, maker):
-        made, learned = remade(scheduler, current, {**current, **values})
+        made, learned = _rebuilt(scheduler, current, wanted)
         variant = copy.copy(make_agent(made))
         if any(value != current[name] for name, value in values.items()):
             variant.learned_before = tuple(learned)
-        variant.made_by = agent.made_by and partial(maker, **{**current, **values})
+        variant.made_by = agent.made_by and partial(maker, **wanted)
     else:
-        variant = copy.copy(make_agent(maker, **{**current, **values}))
+        variant = copy.copy(make_agent(maker, **wanted))
+    variant.given_options = (*agent.given_options, *values)
     variant.name = named_with(take_options(agent.name, values)[0], values)
     return variant
 
 
-def _origin(agent: Agent) -> tuple[Any, dict[str, Any]]:
+def _maker_and_arguments(agent: Agent) -> tuple[Any, dict[str, Any]]:
     """What made the agent, and the arguments that would make it again."""
     scheduler = scheduler_of(agent)
     if isinstance(agent, FunctionAgent) and (options := _keywords(scheduler)[1:]):
@@ -80,28 +93,11 @@ def _origin(agent: Agent) -> tuple[Any, dict[str, Any]]:
 
 
 def _keywords(maker: Any) -> list[inspect.Parameter]:
-    try:
-        declared = inspect.signature(maker).parameters.values()
-    except ValueError:  # some that are written in C have no signature
-        return []
+    declared = signature_of(maker).values()
     return [p for p in declared if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
 
 
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-
-
-class UnchangeableError(InputError):
-    """The object is refused, where a constructor's own error would refuse only a value."""
-
-
-class _Part(NamedTuple):
-    """An attribute of an object."""
-
-    content: bytes  # the same for equal parts of two objects
-    holds: dict[int, Any]  # all that can change in it, by id
-
-
-def remade(
+def _rebuilt(
     instance: Any, current: Mapping[str, Any], wanted: Mapping[str, Any]
 ) -> tuple[Any, list[str]]:
     """The new object, and the attributes that it has from `instance`, random generators aside.
@@ -134,9 +130,9 @@ def _learned(instance: Any, fresh: Any, twin: Any, variant: Any) -> dict[str, An
     """`fresh` and `twin` are new objects with the arguments of `instance`."""
     if isinstance(instance, dict | list | set) and instance != fresh:
         raise _refusal(instance, "its items have changed since it was made")
-    own, before, again, after = map(_parts, (instance, fresh, twin, variant))
+    own, before, again, after = map(_attributes, (instance, fresh, twin, variant))
 
-    def differ(name: str, one: dict[str, _Part], other: dict[str, _Part]) -> bool:
+    def differ(name: str, one: dict[str, _Attribute], other: dict[str, _Attribute]) -> bool:
         return one.get(name, (None,))[0] != other.get(name, (None,))[0]
 
     learned = {name: part for name, part in _state(instance).items() if differ(name, own, before)}
@@ -175,8 +171,8 @@ def _state(instance: Any) -> dict[str, Any]:
     return getattr(instance, "__dict__", {}) | in_slots
 
 
-def _parts(instance: Any) -> dict[str, _Part]:
-    def described(attribute: Any) -> _Part:
+def _attributes(instance: Any) -> dict[str, _Attribute]:
+    def described(attribute: Any) -> _Attribute:
         holds, content = {}, io.BytesIO()
 
         class Pickler(cloudpickle.Pickler):
@@ -194,6 +190,6 @@ def _parts(instance: Any) -> dict[str, _Part]:
                 return part.encode() if type(part) is str else None
 
         Pickler(content).dump(attribute)
-        return _Part(content.getvalue(), holds)
+        return _Attribute(content.getvalue(), holds)
 
     return {name: described(attribute) for name, attribute in _state(instance).items()}

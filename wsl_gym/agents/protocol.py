@@ -21,6 +21,8 @@ class Agent(ABC):
     oracle: bool = False
     # The user's class and its options, if `make_agent` was given those.
     made_by: partial[Any] | None = None
+    # The names of the options that the user gave a function or a class.
+    given_options: tuple[str, ...] = ()
     # The attributes that it has kept from the same object with other parameters.
     learned_before: tuple[str, ...] = ()
 
@@ -78,8 +80,8 @@ class Agent(ABC):
         return f"<agent {self.name}>"
 
 
-class Outer(Agent):
-    """An agent that acts by way of another."""
+class Delegate(Agent):
+    """An agent that leaves its choices to another, as a guard or a set of wrappers does."""
 
     agent: Agent
 
@@ -95,4 +97,9 @@ class Outer(Agent):
 
     @abstractmethod
     def around(self, agent: Agent) -> Agent:
-        """The same, by way of another agent."""
+        """The same guard or wrappers around another agent."""
+
+
+def core_of(agent: Agent) -> Agent:
+    """The agent inside any wrappers and guards."""
+    return core_of(agent.agent) if isinstance(agent, Delegate) else agent

@@ -14,18 +14,22 @@ from wsl_gym.agents.networks.adaptive_network import AdaptiveAgent
 from wsl_gym.agents.networks.flow_network import NetworkAgent
 from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
 from wsl_gym.agents.notation import named_with
+from wsl_gym.agents.protocol import Agent, core_of
 from wsl_gym.agents.rules.baselines import PAPER_ALPHA as PAPER_ALPHA
 from wsl_gym.agents.rules.baselines import RULES
 from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.errors import check_names
+from wsl_gym.providers import provider
+from wsl_gym.scenario.named import make_scenario
 from wsl_gym.scenario.scenario import Scenario
 
 
 class Policy(NamedTuple):
     """A policy that ships with the package."""
 
-    untrained_for: Callable[[Scenario], list[str]]  # those of a scenario's settings
+    untrained_for: Callable[[Scenario], list[str]]  # the settings that its training never met
     guard: Limits | None = None
+    meaning: str = ""
 
 
 def _extensions(scenario: Scenario) -> list[str]:
@@ -33,7 +37,8 @@ def _extensions(scenario: Scenario) -> list[str]:
 
 
 def _unlike_ftp(scenario: Scenario) -> list[str]:
-    new = [name for name in _extensions(scenario) if name not in ("carrier", "a fading link")]
+    known = make_scenario("ftp-walking").cell_settings
+    new = [name for name in _extensions(scenario) if name not in known]
     return (
         new + ["streams"] * bool(scenario.streams) + ["other links"] * (not scenario.fading_links)
     )
@@ -46,14 +51,24 @@ def _extensions_and_costs(scenario: Scenario) -> list[str]:
 
 
 _POLICIES = {
-    # On slow fading a healthy cell holds hundreds of flows, and the guard's rule would hold more.
-    "pretrained": Policy(_extensions, Limits(crowd=1500, patience=100_000)),
-    "pretrained-ftp": Policy(_unlike_ftp),
-    "pretrained-v1": Policy(_extensions_and_costs),
+    "pretrained": Policy(
+        _extensions,
+        # On slow fading a healthy cell holds hundreds of flows, and the guard would hold more.
+        Limits(crowd=1500, patience=100_000),
+        "An adaptive network trained on random cells, under a guard.",
+    ),
+    "pretrained-ftp": Policy(_unlike_ftp, None, "An adaptive network for the FTP scenarios."),
+    "pretrained-v1": Policy(_extensions_and_costs, None, "A flow network trained on 45 scenarios."),
 }
 SHIPPED = {name: Path(__file__).parent / f"networks/shipped/{name}.json" for name in _POLICIES}
 PRETRAINED = SHIPPED["pretrained-v1"]  # released as the start of a FlowPolicy's fine-tuning
 _FORMS = {rule.name: rule.form for rule in RULES}
+# Every name that `make_agent` knows, with its meaning: for a rule, its docstring's first paragraph.
+BUILTINS = {
+    **{rule.name: " ".join((rule.__doc__ or "").split("\n\n")[0].split()) for rule in RULES},
+    **{name: policy.meaning for name, policy in _POLICIES.items()},
+    "optimal": "The exact optimum of a tiny cell, which attains `optimal_cost`.",
+}
 
 
 class Baseline(RuleAgent):
@@ -73,9 +88,44 @@ class Baseline(RuleAgent):
         return builtin_agent, (self.title, self.options), state
 
 
+class Description(NamedTuple):
+    """A row of the manual's table of agents."""
+
+    name: str
+    meaning: str
+    parameters: Mapping[str, float | None]  # a rule's, with their defaults
+    oracle: bool
+
+
 def agent_names() -> list[str]:
-    """The built-in rules, and then the shipped policies."""
+    """List the names of the built-in rules, and then those of the shipped policies.
+
+    Wherever an agent is expected, one of these names will do. `make_agent` also knows "optimal",
+    which is left out here because it serves tiny cells only.
+
+    Returns:
+        A new list of the names.
+
+    Examples:
+        >>> wsl_gym.agent_names()[:4]
+        ['wslu', 'wslo', 'wsls', 'ws']
+    """
     return [*_FORMS, *SHIPPED]
+
+
+def describe_builtins() -> list[Description]:
+    return [
+        Description(name, meaning, default_options(name), builtin_agent(name, {}).oracle)
+        for name, meaning in BUILTINS.items()
+    ]
+
+
+def is_builtin(agent: Agent) -> bool:
+    """Whether, inside any guard or wrappers, it is a rule or a policy of this package."""
+    core = core_of(agent)
+    if isinstance(core, RuleAgent):
+        return core.form in _FORMS.values()
+    return getattr(core, "untrained_for", None) is not None
 
 
 def default_options(agent: str) -> Mapping[str, float | None]:
@@ -85,11 +135,13 @@ def default_options(agent: str) -> Mapping[str, float | None]:
 
 
 def builtin_agent(name: str, options: Mapping[str, Any]) -> CompiledAgent:
-    check_names([name], agent_names(), "agent")
+    check_names([name], BUILTINS, "agent")
+    if name == "optimal":
+        return provider("optimal agent")(options)
     if name in _FORMS:
         return Baseline(_FORMS[name], name, options)
     agent = network_agent(name, PolicyWeights.load(SHIPPED[name]), options)
-    agent.untrained_for, limits = _POLICIES[name]
+    agent.untrained_for, limits, _ = _POLICIES[name]
     if limits is None:
         return agent
     safe = CompiledGuard(agent, limits)

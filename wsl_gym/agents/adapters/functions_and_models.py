@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -252,12 +252,19 @@ class Caller:
         return answer
 
 
+def signature_of(function: Any) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except ValueError:  # some that are written in C have no signature
+        return {}
+
+
 def _keywords(predictor: Any) -> set[str]:
     """A `predict` with **kwargs is taken to pass them on to the one that it overrides."""
     inherited = [cls.predict for cls in type(predictor).__mro__ if "predict" in vars(cls)]  # type: ignore[attr-defined]
     names: set[str] = set()
     for predict in (predictor.predict, *inherited):
-        parameters = inspect.signature(predict).parameters
+        parameters = signature_of(predict)
         names.update(parameters)
         if all(p.kind is not p.VAR_KEYWORD for p in parameters.values()):
             return names

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent
-from wsl_gym.agents.protocol import Agent, Outer
+from wsl_gym.agents.protocol import Agent, Delegate
 from wsl_gym.engine.cells import Truth
 from wsl_gym.engine.layout import FREE_PLACES
 from wsl_gym.envs.downlink import DownlinkEnv
@@ -61,7 +61,7 @@ class RecordingEnv(DownlinkEnv):
         return observation
 
 
-class WrappedAgent(Outer):
+class WrappedAgent(Delegate):
     """What `make_agent(agent, wrapper=...)` gives. A wrapper added later lies nearer the env."""
 
     def __init__(self, agent: Agent, wrapper: Wrapper) -> None:
