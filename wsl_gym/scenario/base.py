@@ -1,9 +1,10 @@
 """The base of every frozen description, and the number types that they share."""
 
+import inspect
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 from pydantic import (
@@ -17,6 +18,7 @@ from pydantic import (
 )
 
 from wsl_gym.errors import InputError, brief, check_keywords, check_names
+from wsl_gym.scenario.settings import Setting, documented, setting
 
 _NO_LIMIT_WORDS = ("none", "inf", "infinite")
 _UNEXPECTED_KEYWORD = re.compile(r"^\w+\(\) got an unexpected keyword argument")
@@ -42,20 +44,39 @@ Real = Annotated[float, BeforeValidator(_plain_number)]
 Positive = Annotated[Real, Field(gt=0)]
 Probability = Annotated[Real, Field(ge=0, le=1)]
 Unlimited = BeforeValidator(none_if_unlimited)
+Limit = Annotated[Whole | None, Unlimited]  # None is no limit
 
 
+@dataclass_transform(kw_only_default=True, field_specifiers=(Field, setting))
 class Description(BaseModel):
-    """Immutable, hashable, and checked when it is made."""
+    """Immutable, hashable, and checked when it is made. Its fields give its docstring's `Args:`."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-    extra_settings: ClassVar[tuple[str, ...]] = ()
-    # Fields that an earlier release lacked. At their defaults they are not written, because stored
-    # sweeps recognise a scenario by its written form.
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        use_attribute_docstrings=True,
+    )
+    # What `__init__` takes besides the fields.
+    extra_settings: ClassVar[Mapping[str, Setting]] = {}
+    # The format of scenario files that added this kind of description.
+    format_version: ClassVar[int] = 1
+    # The declarations of the fields, and the names of those that the first format lacked.
+    declared: ClassVar[Mapping[str, Setting]] = {}
     later_fields: ClassVar[tuple[str, ...]] = ()
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        cls.declared = {key: Setting.of_field(key, f) for key, f in cls.model_fields.items()}
+        cls.later_fields = tuple(key for key, each in cls.declared.items() if each.since > 1)
+        settings = [*cls.declared.values(), *cls.extra_settings.values()]
+        if settings and all(each.meaning for each in settings):
+            cls.__doc__ = documented(cls.__doc__, "Args", settings)
+            cls.__signature__ = inspect.Signature([each.parameter for each in settings])
+
     def __init__(self, /, **settings: Any) -> None:
-        valid = [*type(self).model_fields, *self.extra_settings]
-        check_keywords(settings, valid, type(self).__name__)
+        check_keywords(settings, [*self.declared, *self.extra_settings], type(self).__name__)
         try:
             super().__init__(**settings)
         except ValidationError as error:
@@ -63,20 +84,39 @@ class Description(BaseModel):
 
     @model_serializer(mode="wrap")
     def _without_unused_later_fields(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        unused = [key for key, default in self._later_defaults() if getattr(self, key) == default]
+        unused = [key for key in self.later_fields if self._is_default(key)]
         return {key: value for key, value in dump(self).items() if key not in unused}
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        for key, default in self._later_defaults():
-            state["__dict__"].setdefault(key, default)
+        for key, declared in self.declared.items():  # an older pickle lacks the newer fields
+            if declared.default is not ...:
+                state["__dict__"].setdefault(key, declared.default)
         super().__setstate__(state)
 
-    @classmethod
-    def _later_defaults(cls) -> list[tuple[str, Any]]:
-        return [(key, cls.model_fields[key].default) for key in cls.later_fields]
+    def _is_default(self, key: str) -> bool:
+        return getattr(self, key) == self.declared[key].default
+
+    def _parts(self) -> Iterator["Description"]:
+        """The descriptions inside this one, at any depth, and then itself."""
+        for _, value in self:
+            items = value if isinstance(value, tuple) else (value,)
+            if items and isinstance(items[0], Description):
+                for part in items:
+                    yield from part._parts()
+        yield self
+
+    def _later_settings_used(self) -> list[Setting]:
+        return [self.declared[key] for key in self.later_fields if not self._is_default(key)]
 
     def replace(self, **settings: Any) -> Self:
-        """A copy with changes, checked as a new description is."""
+        """Make a copy with changes, which is checked as a new description is.
+
+        Args:
+            **settings: The new values, by the names that the class takes.
+
+        Returns:
+            The copy.
+        """
         return type(self)(**{**dict(self), **settings})
 
     # Pydantic's own ways to make a changed copy skip every check, and ignore derived settings.

@@ -8,20 +8,30 @@ from pydantic import Field, StrictBool, model_validator
 from wsl_gym import limits
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.base import Description, Real, Whole
+from wsl_gym.scenario.settings import setting
 
 
 class LoadPattern(Description):
-    """Phases that follow in a cycle, each multiplying the arrival rate for a number of slots.
+    """Phases that follow in a cycle, each multiplying the arrival rate of short flows.
 
-    The factors are rescaled so that the scenario's arrival rate stays the long-run mean. With
-    `random`, a phase lasts a geometric time of that mean, which gives bursts.
+    The factors are rescaled so that the scenario's arrival rate, and so its load, stays the
+    long-run mean. A phase may exceed the capacity while the cell is still stable. Agents never
+    observe the phase. A result of fewer than 20 cycles carries a warning.
+
+    Examples:
+        >>> rush = wsl_gym.LoadPattern(factors=[1, 3], slots=[900, 100])
+        >>> [round(multiplier, 2) for multiplier in rush.multipliers]
+        [0.83, 2.5]
     """
 
-    factors: tuple[Annotated[Real, Field(ge=0, le=1e9)], ...] = Field(
+    factors: tuple[Annotated[Real, Field(ge=0, le=1e9)], ...] = setting(
         min_length=1, max_length=limits.MAX_PHASES
     )
+    """How busy each phase is, relative to the others."""
     slots: tuple[Annotated[Whole, Field(ge=1, le=limits.MAX_SLOTS)], ...]
+    """The number of slots that each phase lasts."""
     random: StrictBool = False
+    """Whether a phase lasts a geometric time with that mean, so that bursts cannot be foreseen."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,72 +1,140 @@
 """The description of a whole cell."""
 
 import math
-from typing import Annotated, Any, ClassVar, Self
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from wsl_gym import limits
 from wsl_gym.errors import InputError, brief, check_keywords, check_names
 from wsl_gym.files import PathLike, blamed_on
-from wsl_gym.scenario.base import Description, Positive, Real, Unlimited, Whole
+from wsl_gym.scenario.base import Description, Limit, Positive, Real
 from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.links.fading import FadingLink
+from wsl_gym.scenario.links.kinds import LINK_KINDS
 from wsl_gym.scenario.links.rates import PAPER_LINKS, Link
 from wsl_gym.scenario.load_pattern import LoadPattern
 from wsl_gym.scenario.scenario_file import read_settings, write_settings
+from wsl_gym.scenario.settings import Setting, documented, setting
+from wsl_gym.scenario.sizes import SIZE_KINDS
 from wsl_gym.scenario.spare_time import spare_time
 from wsl_gym.scenario.traffic import FlowClass, Stream
 
-# Version 2 adds the later fields, and 3 the meaning of a grid. A scenario is written in the
-# earliest version that holds it.
-SCENARIO_FORMAT_VERSION = 3
 _PAPER_ARRIVAL_RATE = 0.55
 _PAPER_MAX_PACKETS = 10
 
 
 class _Intensity(Description):
-    arrival_rate: Annotated[Real, Field(ge=0, le=limits.MAX_ARRIVALS_PER_SLOT)] | None = None
-    load: Annotated[Real, Field(ge=0)] | None = None
+    """The two ways to scale the arrival rates of all classes."""
+
+    arrival_rate: Real | None = setting(
+        default=None, ge=0, le=limits.MAX_ARRIVALS_PER_SLOT, symbol="RATE", basic=True
+    )
+    """Short flows per slot.
+
+    It rescales the classes' rates, and keeps their proportions.
+    """
+    load: Real | None = setting(default=None, ge=0, symbol="LOAD", basic=True)
+    """The arrival rate as a share of capacity.
+
+    Give it in place of `arrival_rate`. Stale reports and fading links have no known capacity, so
+    they refuse it.
+    """
+
+
+class _PaperLinks(Description):
+    """Traffic on the paper's links, in place of a scenario's own."""
+
+    short_links: str | None = setting(default=None, symbol="LETTERS", basic=True)
+    """A class of short flows for each letter: G, P or R.
+
+    They replace `classes`, and share the arrival rate equally.
+    """
+    long_links: str | None = setting(default=None, symbol="LETTERS", basic=True)
+    """An L-flow for each letter; '' or none for no L-flows.
+
+    They replace `streams`.
+    """
 
 
 class Scenario(Description):
-    """A cell: its traffic, its cap on short flows, its learning period D and its cost.
+    """A frozen, checked description of a cell: its traffic, its radio and its cost.
 
-    cost per slot = Σ over short flows of their weight × (1 + late_weight if late)
-                    + long_queue_weight × bits buffered for streams
-                    + blocking_weight × flows blocked
+    Wherever a scenario is taken, so is a name or the path of a TOML file. Sizes are in bits, and
+    rates in bits per slot. The cost of a slot is
 
-    `max_flows=None` is no cap, and `learning_period=None` an infinite D. Passing `arrival_rate`
-    or `load` rescales the classes' rates and keeps their proportions. `slot_seconds` lets
-    tables show milliseconds and Mbit/s, and must agree with every link that has a slot length.
+        Σ over short flows of weight × (1 + late_weight if the flow is late, otherwise 1)
+          + long_queue_weight × bits buffered for streams
+          + blocking_weight × flows blocked
+
+    Raises:
+        InputError: If a setting is wrong or misspelt. The message names it.
+
+    Examples:
+        >>> web = wsl_gym.FlowClass(arrival_rate=1, link="G", size=wsl_gym.FixedSize(size=100))
+        >>> cell = wsl_gym.Scenario(classes=[web], load=0.8)
+        >>> cell.capacity, cell.arrival_rate
+        (0.5, 0.4)
     """
 
-    extra_settings: ClassVar[tuple[str, ...]] = ("arrival_rate", "load")
-    later_fields: ClassVar[tuple[str, ...]] = (
-        "late_weight",
-        "load_pattern",
-        "carrier",
-        "slot_seconds",
-    )
+    extra_settings: ClassVar[Mapping[str, Setting]] = _Intensity.declared
 
-    name: str = ""
-    classes: tuple[FlowClass, ...] = Field(default=(), max_length=limits.MAX_CLASSES)
-    streams: tuple[Stream, ...] = Field(default=(), max_length=limits.MAX_STREAMS)
-    max_flows: Annotated[Annotated[Whole, Field(ge=1, le=limits.MAX_FLOWS)] | None, Unlimited] = 20
-    learning_period: Annotated[
-        Annotated[Whole, Field(ge=0, le=limits.MAX_SLOTS)] | None, Unlimited
-    ] = 16
-    long_queue_weight: Real = Field(default=1 / 30, ge=0, le=1e9)
-    blocking_weight: Real = Field(default=20.0, ge=0, le=1e9)
-    late_weight: Real = Field(default=0.0, ge=0, le=1e9)
-    load_pattern: LoadPattern | None = None
-    carrier: Carrier | None = None
-    slot_seconds: Positive | None = None
+    name: str = setting(default="", varies=False)
+    """A label for tables and plots."""
+    classes: tuple[FlowClass, ...] = setting(
+        default=(), max_length=limits.MAX_CLASSES, varies=False
+    )
+    """The sources of short flows, which arrive with all their bits and leave once served."""
+    streams: tuple[Stream, ...] = setting(default=(), max_length=limits.MAX_STREAMS, varies=False)
+    """The flows that keep receiving bits."""
+    max_flows: Limit = setting(default=20, ge=1, le=limits.MAX_FLOWS, basic=True)
+    """The cap on short flows.
+
+    Arrivals beyond it are blocked. None is no cap, which `evaluate` can run and an env cannot.
+    """
+    learning_period: Limit = setting(
+        default=16, ge=0, le=limits.MAX_SLOTS, unit="slots", symbol="D", basic=True
+    )
+    """The slots of history in a flow's best rate.
+
+    It is the paper's D. None remembers the flow's whole life.
+    """
+    long_queue_weight: Real = setting(default=1 / 30, ge=0, le=1e9, symbol="COST", basic=True)
+    """The cost of a bit buffered for a stream.
+
+    It is paid in every slot. The default suits flows of about 30 bits, so scale it with your sizes.
+    """
+    blocking_weight: Real = setting(default=20.0, ge=0, le=1e9, symbol="COST", basic=True)
+    """The cost of a blocked flow."""
+    late_weight: Real = setting(default=0.0, ge=0, le=1e9, symbol="COST", since=2, cell_only=True)
+    """The extra cost of a flow past its deadline.
+
+    It is a multiple of the flow's weight. At 0, deadlines count only in the metric `late_share`.
+    """
+    load_pattern: LoadPattern | None = setting(default=None, symbol="PHASES", since=2)
+    """Phases in which the arrival rate rises and falls."""
+    carrier: Carrier | None = setting(default=None, since=2, cell_only=True)
+    """Several resource blocks in a slot, stale channel reports, and retries.
+
+    Without one, a slot serves one flow, and every rate is known exactly.
+    """
+    slot_seconds: Positive | None = setting(default=None, unit="seconds", since=2)
+    """A slot's length, for tables in ms and Mbit/s.
+
+    Links that have a slot length must agree with it, and with each other.
+    """
 
     def __init__(self, /, **settings: Any) -> None:
-        intensity = _Intensity(**{key: settings.pop(key, None) for key in self.extra_settings})
+        self._fill(settings)
+        # Earlier releases stored scenarios that fail this check, and those must still open.
+        if not _is_written_form(settings):
+            self.check_runnable()
+
+    def _fill(self, settings: dict[str, Any]) -> None:
+        intensity = _Intensity(**_taken(settings, self.extra_settings))
         super().__init__(**settings)
         if intensity != _Intensity():
             super().__init__(**{**settings, "classes": self._rescaled_classes(intensity)})
@@ -81,9 +149,6 @@ class Scenario(Description):
                 f"the busiest phase of load_pattern brings {busiest * self.arrival_rate:g} flows "
                 f"a slot; at most {limits.MAX_ARRIVALS_PER_SLOT} arrive in a slot"
             )
-        # Earlier releases stored scenarios that fail this check, and those must still open.
-        if not _is_written_form(settings):
-            self.check_runnable()
 
     @model_validator(mode="after")
     def _has_traffic(self) -> Self:
@@ -98,7 +163,12 @@ class Scenario(Description):
         return self
 
     def check_runnable(self) -> None:
-        """Refuse slot lengths that disagree, and fading grids that together pass the limit."""
+        """Check what only a scenario that was read from a file or a dict may have wrong.
+
+        Raises:
+            InputError: If slot lengths disagree, or the fading grids together pass the limit.
+        """
+        # Not `self.links`, where traces that differ only in their slot length are one.
         links = [*(c.link for c in self.classes), *(s.link for s in self.streams)]
         lengths = {getattr(k, "slot_seconds", None): f"a {type(k).__name__}" for k in links}
         lengths[self.slot_seconds] = "the scenario"
@@ -125,47 +195,112 @@ class Scenario(Description):
         learning_period: int | None = 16,
         **settings: Any,
     ) -> Self:
-        """A cell of the paper's ingredients. With no arguments, the default scenario.
+        """Make a cell of the paper's ingredients. With no arguments, it is the default scenario.
 
-        Each letter (G, P or R) is a class of S-flows, or an L-flow, on that link. The arrival
-        rate is 0.55 unless it or `load` is given.
+        Link G has the rates 10, 20, 30, 40 and 50, and P has 5, 10, 15, 20 and 25, equally likely.
+        R has 10, 20, 30, 40 and 100, with probabilities 0.5, 0.2, 0.2, 0.09 and 0.01. Sizes are
+        exponential with mean 30, clipped at 150. A stream receives Poisson(1) bits a slot, clipped
+        at 10.
+
+        Args:
+            arrival_rate: Short flows per slot, shared equally by the classes. It is 0.55 unless
+                this or `load` is given.
+            short_links: A letter for each class of short flows.
+            long_links: A letter for each stream.
+            max_flows: The cap on short flows, or None.
+            learning_period: The paper's D in slots, or None for infinite.
+            **settings: Any other setting that `replace` takes.
+
+        Returns:
+            The scenario.
+
+        Examples:
+            >>> round(wsl_gym.Scenario.paper().load, 3)
+            0.886
         """
         check_keywords(settings, SETTINGS, "Scenario.paper")
-        if settings.keys() & {*Carrier.model_fields, "backoff_db"}:
-            base = cls.paper(None, short_links, long_links, max_flows, learning_period)
-            return base.replace(arrival_rate=arrival_rate, **settings)
-        return cls(
-            **{
-                "name": "paper",
-                "classes": _paper_classes(short_links, _PAPER_ARRIVAL_RATE),
-                "streams": _paper_streams(long_links),
-                "arrival_rate": arrival_rate,
-                "max_flows": max_flows,
-                "learning_period": learning_period,
-                **settings,
-            }
-        )
+        paper = {
+            "name": "paper",
+            "classes": _paper_classes(short_links, _PAPER_ARRIVAL_RATE),
+            "streams": _paper_streams(long_links),
+            "max_flows": max_flows,
+            "learning_period": learning_period,
+        }
+        if settings.keys() & _OF_PARTS.keys():
+            return cls(**paper).replace(arrival_rate=arrival_rate, **settings)
+        return cls(**paper | settings, arrival_rate=arrival_rate)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Open a stored scenario.
+
+        Earlier releases stored some that `check_runnable` refuses. They open, so that their results
+        can be read, and are refused when they are run.
+
+        Args:
+            data: What `to_dict` gave, in this release or an earlier one.
+
+        Returns:
+            The scenario. Settings that `data` lacks have their defaults.
+        """
+        scenario = cls.__new__(cls)
+        scenario._fill(dict(data))
+        return scenario
 
     @classmethod
     def from_file(cls, path: PathLike) -> Self:
-        """Read a TOML scenario file. Paths inside it are relative to the file."""
+        """Read a TOML scenario file.
+
+        Args:
+            path: The file. Paths inside it are relative to it.
+
+        Returns:
+            The scenario, named after the file unless that gives a name.
+
+        Raises:
+            InputError: If the file is wrong. The message names the file, the key and the cause.
+        """
         with blamed_on(path):
-            keys = (*cls.model_fields, *cls.extra_settings)
+            keys = (*cls.declared, *cls.extra_settings)
             return cls(**read_settings(path, SCENARIO_FORMAT_VERSION, keys))
 
     def to_file(self, path: PathLike) -> None:
-        """Write a self-contained TOML file that reads back equal."""
-        tables = (link for link in self.links if getattr(link, "cqi_table", 1) != 1)
-        later = self.cell_settings or self.load_pattern or self.slot_seconds or any(tables)
-        stated = any(link.gains_are or link.normalise_gains for link in self.fading_links)
-        write_settings(path, 3 if stated else 2 if later else 1, self.to_dict())
+        """Write a TOML file that stands alone and reads back equal.
+
+        It has the earliest format that holds the scenario, so that earlier releases can read it.
+        Format 2 added weights, deadlines, load patterns, carriers, `slot_seconds`, fading links and
+        a Rayleigh link's `cqi_table`. Format 3 added `gains_are` and `normalise_gains`. A trace of
+        over 256 samples is written as base64 of zlib-compressed little-endian int64.
+
+        Args:
+            path: The file to write or replace.
+        """
+        versions = [part.format_version for part in self._parts()]
+        versions += [used.since for part in self._parts() for used in part._later_settings_used()]
+        write_settings(path, max(versions), self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, from which `Scenario(**data)` makes an equal scenario."""
+        """Turn the scenario into plain data that JSON can hold.
+
+        Returns:
+            A dict from which `from_dict` makes an equal scenario.
+        """
         return self.model_dump(mode="json")
 
     def replace(self, **settings: Any) -> Self:
-        """A copy with changes. It takes every setting that `Scenario.paper` takes."""
+        """Make a copy with changes.
+
+        Args:
+            **settings: Any argument of `Scenario`, or any of those below, which files do not take.
+                Those of a carrier or a fading link change that one setting, on every such link.
+
+        Returns:
+            The copy, checked as a new scenario is.
+
+        Examples:
+            >>> wsl_gym.Scenario.paper().replace(load=0.5, blocks=4).carrier.blocks
+            4
+        """
         check_keywords(settings, SETTINGS, "Scenario.replace")
         for letters, parts in (("short_links", "classes"), ("long_links", "streams")):
             if letters in settings and parts in settings:
@@ -174,20 +309,17 @@ class Scenario(Description):
             settings["classes"] = _paper_classes(settings.pop("short_links"), self.arrival_rate)
         if "long_links" in settings:
             settings["streams"] = _paper_streams(settings.pop("long_links"))
-        if of_carrier := {
-            key: settings.pop(key) for key in Carrier.model_fields if key in settings
-        }:
+        if of_carrier := _taken(settings, Carrier.declared):
             carrier = settings.get("carrier", self.carrier) or {}
             settings["carrier"] = Carrier(**{**dict(carrier), **of_carrier})
-        if "backoff_db" in settings:
-            backoff_db = settings.pop("backoff_db")
-            return self.replace(**settings)._with_backoff(backoff_db)
+        if of_links := _taken(settings, _OF_FADING_LINKS):
+            return self.replace(**settings)._with_fading_links_changed(of_links)
         return super().replace(**settings) if settings else self
 
-    def _with_backoff(self, backoff_db: float) -> Self:
+    def _with_fading_links_changed(self, settings: dict[str, Any]) -> Self:
         if not self.fading_links:
-            raise InputError("backoff_db needs a fading link")
-        changed: dict[Link, Link] = {k: k.replace(backoff_db=backoff_db) for k in self.fading_links}
+            raise InputError(f"{next(iter(settings))} needs a fading link")
+        changed: dict[Link, Link] = {link: link.replace(**settings) for link in self.fading_links}
         return self.replace(
             classes=[c.replace(link=changed.get(c.link, c.link)) for c in self.classes],
             streams=[s.replace(link=changed.get(s.link, s.link)) for s in self.streams],
@@ -202,29 +334,25 @@ class Scenario(Description):
 
     @property
     def fading_links(self) -> tuple[FadingLink, ...]:
+        """Those of the `links` that are a `FadingLink`."""
         return tuple(link for link in self.links if isinstance(link, FadingLink))
 
     @property
     def blocks(self) -> int:
-        """The decisions in a slot."""
+        """The resource blocks in a slot, each of which takes one decision."""
         return self.carrier.blocks if self.carrier else 1
 
     @property
     def slot_length(self) -> float | None:
-        """In seconds, if the scenario or a fading link says."""
+        """A slot's length in seconds, if the scenario or a fading link states it."""
         return self.slot_seconds or next((link.slot_seconds for link in self.fading_links), None)
 
     @property
     def cell_settings(self) -> list[str]:
         """The settings in use that only WSLCell-v0 can show."""
-        in_use = {
-            "weight": any(c.weight != 1 for c in self.classes),
-            "deadline": any(c.deadline for c in self.classes),
-            "late_weight": self.late_weight,
-            "carrier": self.carrier,
-            "a fading link": self.fading_links,
-        }
-        return [name for name, used in in_use.items() if used]
+        used = {each for part in self._parts() for each in part._later_settings_used()}
+        names = [each.name for each in _EVERY_FIELD if each.cell_only and each in used]
+        return names + ["a fading link"] * bool(self.fading_links)
 
     @property
     def arrival_rate(self) -> float:
@@ -304,14 +432,26 @@ class Scenario(Description):
         ]
 
 
-SETTINGS = (
-    *Scenario.extra_settings,
-    "short_links",
-    "long_links",
-    *Scenario.model_fields,
-    *Carrier.model_fields,
-    "backoff_db",
+_OF_FADING_LINKS = {key: each for key, each in FadingLink.declared.items() if each.cell_wide}
+_OF_PARTS = {**Carrier.declared, **_OF_FADING_LINKS}
+# All that `replace` takes, and so `make_scenario`, the envs, sweeps and flags.
+SETTINGS = {**_Intensity.declared, **_PaperLinks.declared, **Scenario.declared, **_OF_PARTS}
+Scenario.replace.__doc__ = documented(
+    Scenario.replace.__doc__, "Keyword Args", (_OF_PARTS | _PaperLinks.declared).values()
 )
+
+_PARTS = (FlowClass, Stream, Scenario, Carrier, LoadPattern)
+_EVERY_FIELD = [
+    each
+    for part in (*_PARTS, *LINK_KINDS.values(), *SIZE_KINDS.values())
+    for each in part.declared.values()
+]
+SCENARIO_FORMAT_VERSION = max(each.since for each in _EVERY_FIELD)
+
+
+def _taken(settings: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    """Remove these keys from the settings, and return those that were there."""
+    return {key: settings.pop(key) for key in keys if key in settings}
 
 
 def _is_written_form(settings: dict[str, Any]) -> bool:

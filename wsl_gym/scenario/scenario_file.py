@@ -27,8 +27,6 @@ _TRACE_READERS: dict[str, Callable[..., Any]] = {
     "throughput_file": traces.read_throughput,
 }
 _SIZE_READERS: dict[str, Callable[..., Any]] = {"cdf_file": read_size_cdf}
-# Settings whose default is not None, so that None has to be written.
-_WRITTEN_AS_NONE = ("max_flows", "learning_period")
 
 
 def read_settings(path: PathLike, version: int, valid: tuple[str, ...]) -> dict[str, Any]:
@@ -57,7 +55,8 @@ def read_settings(path: PathLike, version: int, valid: tuple[str, ...]) -> dict[
 
 
 def write_settings(path: PathLike, version: int, settings: dict[str, Any]) -> None:
-    settings.update({key: "none" for key in _WRITTEN_AS_NONE if settings[key] is None})
+    # TOML has no None. A scenario's dict holds one only where the default is something else.
+    settings.update({key: "none" for key, value in settings.items() if value is None})
     links: list[dict[str, Any]] = []
     for _, source in _sources(settings):
         if source["link"] not in links:

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_CDF_POINTS, MAX_SIZE
 from wsl_gym.scenario.base import Description, Probability, Real, Whole, of_kind
+from wsl_gym.scenario.settings import setting
 
 Floats = NDArray[np.float64]
 Amount = Annotated[Real, Field(gt=0, le=MAX_SIZE)]
@@ -17,7 +18,13 @@ _TERMS_SUMMED_EXACTLY = 2**16
 
 
 class Size(Description):
-    unit: Whole = Field(default=1, ge=1, le=MAX_SIZE)
+    """A distribution of flow sizes."""
+
+    unit: Whole = setting(default=1, ge=1, le=MAX_SIZE)
+    """The bits in one unit of the other settings, such as 8 for bytes.
+
+    A size is drawn, clipped, rounded to a whole number of at least 1, and multiplied by this.
+    """
 
     def _upper_end(self) -> float | None:
         raise NotImplementedError
@@ -34,17 +41,32 @@ class Size(Description):
 
     @property
     def max_units(self) -> int:
+        """The largest size, in units."""
         end = self._upper_end()
         return MAX_SIZE // self.unit if end is None else max(1, math.floor(end + 0.5))
 
     def probability_above(self, bits: Floats) -> Floats:
-        """P(size > bits)."""
+        """Find the probability that a size exceeds each of some amounts.
+
+        Args:
+            bits: The amounts, in bits.
+
+        Returns:
+            An array of the same shape.
+        """
         units = np.floor(bits / self.unit)
         inside = self._survival(units + 0.5)
         return np.where(units < 1, 1.0, np.where(units < self.max_units, inside, 0.0))
 
     def mean_slots(self, rate: int) -> float:
-        """E⌈size / rate⌉. Far terms of the sum are integrated, so no array grows with size."""
+        """Find the mean number of slots that a flow needs at a constant rate.
+
+        Args:
+            rate: Bits per slot.
+
+        Returns:
+            E⌈size / rate⌉. Far terms of the sum are integrated, so no array grows with the size.
+        """
         terms = -(-self.max_units * self.unit // rate)
         near = np.arange(min(terms, _TERMS_SUMMED_EXACTLY), dtype=np.float64)
         total = self.probability_above(near * rate).sum()
@@ -56,13 +78,22 @@ class Size(Description):
 
     @property
     def mean_bits(self) -> float:
-        """The mean of the sizes as simulated, after clipping and rounding."""
+        """The mean of the sizes as simulated, in bits, after clipping and rounding."""
         return self.mean_slots(self.unit) * self.unit
 
 
 class FixedSize(Size):
+    """Every flow has the same size.
+
+    Examples:
+        >>> wsl_gym.FixedSize(size=1500, unit=8).mean_bits
+        12000.0
+    """
+
     kind: Literal["fixed"] = "fixed"
-    size: Whole = Field(ge=1, le=MAX_SIZE)
+    """Its name in scenario files."""
+    size: Whole = setting(ge=1, le=MAX_SIZE)
+    """The size, in units."""
 
     def _upper_end(self) -> float:
         return self.size
@@ -72,11 +103,19 @@ class FixedSize(Size):
 
 
 class ExponentialSize(Size):
-    """`mean` is the mean before clipping at `max`."""
+    """Exponentially distributed sizes. The paper's have a mean of 30 bits and are clipped at 150.
+
+    Examples:
+        >>> round(wsl_gym.ExponentialSize(mean=30, max=150).mean_bits, 2)
+        29.81
+    """
 
     kind: Literal["exponential"] = "exponential"
+    """Its name in scenario files."""
     mean: Amount
+    """The mean before clipping, in units."""
     max: Amount | None = None
+    """Larger draws are clipped to this many units."""
 
     def _upper_end(self) -> float | None:
         return self.max
@@ -89,9 +128,13 @@ class ParetoSize(Size):
     """Bounded Pareto: density proportional to x^-(shape + 1) from `min` to `max`."""
 
     kind: Literal["pareto"] = "pareto"
-    shape: Real = Field(ge=0.01, le=100)
+    """Its name in scenario files."""
+    shape: Real = setting(ge=0.01, le=100)
+    """The smaller it is, the heavier the tail."""
     min: Amount
+    """The smallest size, in units."""
     max: Amount
+    """The largest size, in units."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -108,12 +151,16 @@ class ParetoSize(Size):
 
 
 class LogNormalSize(Size):
-    """The size's logarithm is normal, with mean log(`median`) and deviation `sigma`."""
+    """Sizes whose logarithm is normally distributed."""
 
     kind: Literal["lognormal"] = "lognormal"
+    """Its name in scenario files."""
     median: Amount
-    sigma: Real = Field(gt=0, le=10)
+    """The median, in units."""
+    sigma: Real = setting(gt=0, le=10)
+    """The standard deviation of the size's natural logarithm."""
     max: Amount | None = None
+    """Larger draws are clipped to this many units."""
 
     def _upper_end(self) -> float | None:
         return self.max
@@ -125,11 +172,14 @@ class LogNormalSize(Size):
 
 
 class EmpiricalSize(Size):
-    """A CDF, linear between its points. A first probability above 0 is mass at the first size."""
+    """Sizes from a CDF that is linear between its points, such as `read_size_cdf` gives."""
 
     kind: Literal["empirical"] = "empirical"
+    """Its name in scenario files."""
     sizes: tuple[Annotated[Real, Field(ge=0)], ...] = Field(min_length=1, max_length=MAX_CDF_POINTS)
+    """The points' sizes, in units and in rising order."""
     cumulative: tuple[Probability, ...]
+    """The CDF at each size, ending at 1. A first value above 0 is mass at the first size."""
 
     @model_validator(mode="after")
     def _is_a_cdf(self) -> Self:

@@ -1,57 +1,69 @@
 """The sources of traffic: classes of short flows, and streams."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from wsl_gym import limits
 from wsl_gym.errors import InputError
-from wsl_gym.scenario.base import Description, Real, Unlimited, Whole
+from wsl_gym.scenario.base import Description, Limit, Real, Whole
 from wsl_gym.scenario.links.kinds import AnyLink
+from wsl_gym.scenario.settings import setting
 from wsl_gym.scenario.sizes import PAPER_SIZE, AnySize
 
 
 class FlowClass(Description):
-    """Short flows (the paper's S-flows), arriving at `arrival_rate` a slot with all their bits.
+    """A source of short flows (the paper's S-flows), which arrive with all their bits.
 
-    Each costs `weight` in every slot that it is present. It is late if its delay exceeds
-    `deadline` slots, and is then still served.
+    Examples:
+        >>> urgent = wsl_gym.FlowClass(arrival_rate=0.1, link="G", weight=2, deadline=5)
+        >>> wsl_gym.Scenario(classes=[urgent], late_weight=4).cell_settings
+        ['weight', 'deadline', 'late_weight']
     """
 
-    later_fields: ClassVar[tuple[str, ...]] = ("weight", "deadline")
-
     name: str = ""
-    arrival_rate: Real = Field(ge=0, le=limits.MAX_ARRIVALS_PER_SLOT)
+    """A label for the class in results."""
+    arrival_rate: Real = setting(ge=0, le=limits.MAX_ARRIVALS_PER_SLOT, unit="flows per slot")
+    """The mean of the Poisson arrivals."""
     link: AnyLink
+    """How each flow's rate varies: a link, or the paper's "G", "P" or "R"."""
     size: AnySize = PAPER_SIZE
-    weight: Real = Field(default=1.0, ge=0, le=1e9)
-    deadline: Annotated[Annotated[Whole, Field(ge=1, le=limits.MAX_DEADLINE)] | None, Unlimited] = (
-        None
+    """The distribution of the flows' sizes."""
+    weight: Real = setting(default=1.0, ge=0, le=1e9, since=2, cell_only=True)
+    """What a flow costs in each slot that it is present."""
+    deadline: Limit = setting(
+        default=None, ge=1, le=limits.MAX_DEADLINE, unit="slots", since=2, cell_only=True
     )
+    """A flow whose delay exceeds this is late. It is still served."""
 
 
 class Stream(Description):
-    """A flow that receives a Poisson number of packets in every slot.
+    """One flow that receives a Poisson number of packets in every slot.
 
-    With no `duration` it is the paper's L-flow. With one it is an M-flow, which stops receiving
-    after that many slots, drains and leaves. `treat_as` is what schedulers see of an M-flow:
-
-    - "long": long-lived until its last packet has arrived, then short (the paper's Scheme 2).
-    - "short": short throughout, with its buffered bits as its queue (Scheme 1).
-    - "short_whole": short throughout, with all the bits it has yet to send as its queue.
+    With no `duration` it is the paper's L-flow, and with one its M-flow. The buffered bits of
+    either count as `long_queue`.
     """
 
     link: AnyLink
-    packet_rate: Real = Field(default=1.0, gt=0, le=limits.MAX_PACKETS_PER_SLOT)
-    packet_bits: Whole = Field(default=1, ge=1, le=limits.MAX_STREAM_BITS_PER_SLOT)
-    max_packets: Annotated[Annotated[Whole, Field(ge=1, le=2**31)] | None, Unlimited] = None
-    duration: Annotated[
-        Annotated[Whole, Field(ge=1, le=limits.MAX_STREAM_DURATION)] | None, Unlimited
-    ] = None
+    """How its rate varies: a link, or the paper's "G", "P" or "R"."""
+    packet_rate: Real = setting(default=1.0, gt=0, le=limits.MAX_PACKETS_PER_SLOT)
+    """The mean number of packets in a slot, before `max_packets` clips it."""
+    packet_bits: Whole = setting(default=1, ge=1, le=limits.MAX_STREAM_BITS_PER_SLOT)
+    """The bits in a packet."""
+    max_packets: Limit = setting(default=None, ge=1, le=2**31)
+    """The most packets in one slot; None for no limit."""
+    duration: Limit = setting(default=None, ge=1, le=limits.MAX_STREAM_DURATION, unit="slots")
+    """How long it receives packets, after which it drains and leaves; None for ever."""
     treat_as: Literal["long", "short", "short_whole"] = "long"
+    """What schedulers see of a stream that has a duration.
+
+    "long" is long-lived until its last packet has arrived, and then short (the paper's Scheme 2).
+    "short" is short throughout, with its buffered bits as its queue (Scheme 1). "short_whole" is
+    short throughout, with all the bits that it has yet to send as its queue.
+    """
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -23,21 +24,27 @@ from wsl_gym.scenario.links.given_grid import (
 )
 from wsl_gym.scenario.links.grid_checks import Doubt, doubt_about
 from wsl_gym.scenario.links.rates import Link
+from wsl_gym.scenario.settings import Setting, setting
 
 Floats = NDArray[np.float64]
 Grid = GeneratedGrid | GivenGrid
 Decibels = Annotated[Real, Field(ge=-30, le=100)]
 _SNR_STEP_DB = 0.1
 _GENERATOR_SETTINGS = ("profile", "delay_spread_seconds", "doppler_hz", "grid_seed")
+_GIVEN_GRID_SETTINGS = ("gains_are", "normalise_gains")
 
 
 class NormalSnr(Description):
-    """A mean SNR in dB that is normal, clipped, and drawn in steps of at most 0.1 dB."""
+    """A clipped normal distribution of the mean SNR of a `FadingLink`, in steps of 0.1 dB."""
 
     mean: Decibels
-    std: Real = Field(gt=0, le=100)
+    """The mean before clipping, in dB."""
+    std: Real = setting(gt=0, le=100)
+    """The standard deviation before clipping, in dB."""
     min: Decibels = -30
+    """Lower draws are raised to this, in dB."""
     max: Decibels = 100
+    """Higher draws are lowered to this, in dB."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -46,6 +53,11 @@ class NormalSnr(Description):
         return self
 
     def levels(self) -> tuple[Floats, Floats]:
+        """List the SNRs that can be drawn.
+
+        Returns:
+            The SNRs in dB, and their probabilities.
+        """
         from scipy.special import ndtr
 
         steps = math.ceil((self.max - self.min) / _SNR_STEP_DB)
@@ -73,37 +85,75 @@ def names_a_file(gains: Any) -> bool:
 
 
 class FadingLink(Link):
-    """Each flow draws a mean SNR, and fades along its own window of one grid of gains.
+    """Rates that are correlated over time and between the blocks of a `Carrier`.
 
-    The grid is generated from `profile`, `delay_spread_seconds` and `doppler_hz`, or given as
-    `gains`: an array [time, block], or the path of a .npy, .npz or ns-3 .fad file. `gains_are`
-    says what real numbers mean, and `normalise_gains` scales their mean power to 1. `gains_blocks`
-    is the number of blocks in a .fad file whose lines do not show it.
+    Each flow draws a mean signal-to-noise ratio (SNR) when it arrives. Its SNR on a block is that
+    mean times a gain. All flows read their gains from one grid of slots by blocks, each from its
+    own random slot, and wrap round at its end. A block's rate is that of the best CQI whose
+    efficiency is at most log2(1 + SNR / gap), less the overhead.
 
-    A block's rate is that of the best CQI whose efficiency is at most log2(1 + SNR / gap), less
-    `overhead`. `backoff_db` lowers the SNR that is reported, so that fewer transmissions fail.
+    The grid is generated from `profile`, `delay_spread_seconds`, `doppler_hz` and `grid_seed`, or
+    given as `gains`. It holds at most 2²⁵ gains, and a scenario's grids 2²⁸ in all; links that
+    differ only in their SNR share one. A Doppler frequency so low that the grid would span fewer
+    than 200 of its periods is refused, because flows would no longer fade independently. If a
+    given grid is less than 200 times as long as the channel's memory, results carry a warning.
+
+    Given gains are checked. A mean power more than 10% from 1 gets a warning, and one beyond a
+    factor of 2 is refused. Numbers that look like another form than the stated one, or like CQIs,
+    get a warning or a refusal that says what to set. The form is judged from their distribution,
+    which can mislead, so state it with `gains_are`.
+
+    Examples:
+        >>> link = wsl_gym.FadingLink(mean_snr_db=12, bandwidth_hz=1.44e6, slot_seconds=5e-4)
+        >>> link.max_rate
+        3999
     """
 
-    extra_settings: ClassVar[tuple[str, ...]] = ("gains_blocks",)
-    later_fields: ClassVar[tuple[str, ...]] = ("gains_are", "normalise_gains")
+    format_version: ClassVar[int] = 2
+    extra_settings: ClassVar[Mapping[str, Setting]] = {
+        "gains_blocks": Setting("gains_blocks", "The blocks in a .fad file, if not a line each.")
+    }
 
     kind: Literal["fading"] = "fading"
+    """Its name in scenario files."""
     mean_snr_db: Annotated[float | tuple[float, ...] | NormalSnr, BeforeValidator(_as_snr)]
-    bandwidth_hz: Positive  # of one block
-    slot_seconds: Positive
+    """A flow's mean SNR in dB: a number, a list of equally likely numbers, or a `NormalSnr`."""
+    bandwidth_hz: Positive = setting(unit="Hz")
+    """The width of one block."""
+    slot_seconds: Positive = setting(unit="seconds")
+    """The length of a slot."""
     profile: Literal["TDL-A", "TDL-B", "TDL-C"] = "TDL-C"
-    delay_spread_seconds: Real = Field(default=300e-9, ge=0, le=1e-3)
-    doppler_hz: Positive = 10.0
-    grid_seed: Whole = Field(default=0, ge=0, lt=2**32)
-    gains: Annotated[Any, PlainSerializer(encoded, when_used="json")] = Field(
+    """The delay profile of 3GPP TR 38.901."""
+    delay_spread_seconds: Real = setting(default=300e-9, ge=0, le=1e-3, unit="seconds")
+    """The larger it is, the more the blocks differ."""
+    doppler_hz: Positive = setting(default=10.0, unit="Hz")
+    """The larger it is, the faster the channel changes."""
+    grid_seed: Whole = setting(default=0, ge=0, lt=2**32)
+    """The seed of the grid. A run's seed chooses only where each flow starts in it."""
+    gains: Annotated[Any, PlainSerializer(encoded, when_used="json")] = setting(
         default=None, repr=False
     )
-    gains_are: Literal["powers", "magnitudes", "decibels"] | None = None
-    normalise_gains: StrictBool = False
-    cqi_table: Whole = Field(default=1, ge=1, le=len(CQI_TABLES))
-    snr_gap_db: Real = Field(default=2.0, ge=0, le=30)
-    overhead: Real = Field(default=0.0, ge=0, lt=1)
-    backoff_db: Real = Field(default=0.0, ge=0, le=30)
+    """Your own grid: an array [slot, block], or the path of a .npy, .npz or .fad file.
+
+    Complex numbers are amplitudes. "channel.npz:H" chooses one of several arrays. A .fad file is
+    an ns-3 fading trace in decibels; each sample lasts a slot, so ns-3's own need
+    `slot_seconds=0.001`. Load other files yourself, as with `scipy.io.loadmat(path)["H"]`.
+    """
+    gains_are: Literal["powers", "magnitudes", "decibels"] | None = setting(default=None, since=3)
+    """What real gains are. Unstated, they are read as powers. LTE-Sim stores magnitudes."""
+    normalise_gains: StrictBool = setting(default=False, since=3)
+    """Whether to scale the gains' mean power to 1. Real gains then need `gains_are`."""
+    cqi_table: Whole = setting(default=1, ge=1, le=len(CQI_TABLES))
+    """The table of TS 38.214: 1 reaches 64-QAM, 2 reaches 256-QAM, and 3 is for weak links."""
+    snr_gap_db: Real = setting(default=2.0, ge=0, le=30, unit="dB")
+    """How much more SNR a rate needs than Shannon's formula says."""
+    overhead: Real = setting(default=0.0, ge=0, lt=1)
+    """The share of a block that carries no data."""
+    backoff_db: Real = setting(default=0.0, ge=0, le=30, unit="dB", cell_wide=True)
+    """How far a fading link's reported SNR is lowered.
+
+    Flows then send more slowly, and lose less.
+    """
 
     def __init__(self, /, **settings: Any) -> None:
         super().__init__(**with_gains_packed(settings))
@@ -113,9 +163,9 @@ class FadingLink(Link):
             self.log_cautions()
 
     def _check(self) -> None:
-        defaults, given = type(self).model_fields, self.gains is not None
-        for key in _GENERATOR_SETTINGS if given else self.later_fields:
-            if getattr(self, key) != defaults[key].default:
+        given = self.gains is not None
+        for key in _GENERATOR_SETTINGS if given else _GIVEN_GRID_SETTINGS:
+            if not self._is_default(key):
                 raise InputError(
                     f"{key} has no effect {'where' if given else 'unless'} gains are given"
                 )
@@ -143,10 +193,20 @@ class FadingLink(Link):
         return [doubt.sentence] if (doubt := self._doubt()) else []
 
     def log_cautions(self) -> None:
+        """Log each of the `cautions` as a warning of the `wsl_gym` logger."""
         for sentence in self.cautions:
             logging.getLogger("wsl_gym").warning("%s", sentence)
 
     def check_blocks(self, blocks: int) -> None:
+        """Refuse a carrier that the grid does not fit.
+
+        Args:
+            blocks: The carrier's number of blocks.
+
+        Raises:
+            InputError: If given gains have another number of columns, or a generated grid would
+                be too short.
+        """
         slots, width = self.grid_source.shape(blocks)
         if width != blocks:
             advice = (
@@ -160,7 +220,7 @@ class FadingLink(Link):
 
     @property
     def grid_source(self) -> Grid:
-        """Equal for links that share a grid."""
+        """What the grid is made from, which is equal for links that share one."""
         if self.gains is not None:
             form = "complex" if isinstance(self.gains, FromComplex) else self.gains_are
             return GivenGrid(self.gains, form, self.normalise_gains)
@@ -169,7 +229,14 @@ class FadingLink(Link):
         return GeneratedGrid(self.profile, spread, doppler, self.grid_seed)
 
     def grid(self, blocks: int) -> NDArray[np.float32]:
-        """The power gains [time, block]."""
+        """Make the grid, or fetch it if it was made lately.
+
+        Args:
+            blocks: The carrier's number of blocks.
+
+        Returns:
+            The power gains [slot, block], read-only.
+        """
         return self.grid_source.powers(blocks)
 
     @property
@@ -183,7 +250,11 @@ class FadingLink(Link):
         return (2 ** np.array(CQI_TABLES[self.cqi_table]) - 1) * 10 ** (self.snr_gap_db / 10)
 
     def snr_levels(self) -> tuple[Floats, Floats]:
-        """The mean SNRs that a flow may draw, as plain ratios, and their probabilities."""
+        """List the mean SNRs that a flow may draw.
+
+        Returns:
+            The SNRs as plain ratios, and their probabilities.
+        """
         if isinstance(self.mean_snr_db, NormalSnr):
             decibels, chances = self.mean_snr_db.levels()
         else:
@@ -193,10 +264,15 @@ class FadingLink(Link):
 
     @property
     def draws_snr(self) -> bool:
+        """Whether flows differ in their mean SNR."""
         return len(self.snr_levels()[0]) > 1
 
     def cqi_chances(self) -> Floats:
-        """[mean SNR, CQI]: the chance that a block can truly carry that CQI and no more."""
+        """Find the chance that a block can truly carry each CQI and no more.
+
+        Returns:
+            An array [mean SNR, CQI], with a row for each of `snr_levels()`.
+        """
         needed = self.thresholds / self.snr_levels()[0][:, None]
         if isinstance(grid := self.grid_source, GivenGrid):
             ordered = _sorted_gains(grid)
@@ -206,7 +282,11 @@ class FadingLink(Link):
         return -np.diff(at_least, append=0)
 
     def rate_chances(self) -> Floats:
-        """[mean SNR, rate]: the chance of each rate of `distribution`, given the mean SNR."""
+        """Find the chance of each rate of `distribution`, given the mean SNR.
+
+        Returns:
+            An array [mean SNR, rate], with a row for each of `snr_levels()`.
+        """
         return _drawable(self.cqi_chances()) @ (self.rates[:, None] == self.distribution.rates)
 
     def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:

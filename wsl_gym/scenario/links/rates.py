@@ -3,7 +3,7 @@
 import base64
 import zlib
 from functools import lru_cache
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,7 @@ from wsl_gym import limits
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.base import Description, Positive, Probability, Real, Whole, check_sums_to_one
 from wsl_gym.scenario.links.cqi import CQI_TABLES, cqi_rates
+from wsl_gym.scenario.settings import setting
 
 Rate = Annotated[Whole, Field(ge=0, le=limits.MAX_RATE)]
 _LONGEST_LISTED_TRACE = 256
@@ -26,6 +27,8 @@ class RateDistribution(NamedTuple):
 
 
 class Link(Description):
+    """How a flow's rate varies from slot to slot."""
+
     def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
         raise NotImplementedError
 
@@ -34,15 +37,17 @@ class Link(Description):
 
     @property
     def distribution(self) -> RateDistribution:
-        """The stationary distribution of the rate."""
+        """The distinct `rates` in rising order, and their long-run `probabilities`."""
         return _distribution(self)
 
     @property
     def max_rate(self) -> int:
+        """The largest rate that occurs, in bits per slot."""
         return int(self.distribution.rates[-1])
 
     @property
     def mean_rate(self) -> float:
+        """The long-run mean rate, in bits per slot."""
         return float(np.dot(*self.distribution))
 
     @model_validator(mode="after")
@@ -64,11 +69,19 @@ def _distribution(link: Link) -> RateDistribution:
 
 
 class DiscreteLink(Link):
-    """A fresh draw from `rates` in every slot; uniform unless `probabilities` are given."""
+    """A rate that is drawn afresh in every slot, as on the paper's links.
+
+    Examples:
+        >>> wsl_gym.DiscreteLink(rates=[0, 20, 60], probabilities=[0.25, 0.5, 0.25]).mean_rate
+        25.0
+    """
 
     kind: Literal["discrete"] = "discrete"
-    rates: tuple[Rate, ...] = Field(min_length=1, max_length=limits.MAX_RATE_LEVELS)
+    """Its name in scenario files."""
+    rates: tuple[Rate, ...] = setting(min_length=1, max_length=limits.MAX_RATE_LEVELS)
+    """The possible rates, in bits per slot."""
     probabilities: tuple[Probability, ...] | None = None
+    """One for each rate, summing to 1; None if all are equally likely."""
 
     def _check(self) -> None:
         if self.probabilities is not None:
@@ -83,14 +96,22 @@ class DiscreteLink(Link):
 
 
 class MarkovLink(Link):
-    """Fading correlated in time: `transitions[i][j]` leads from rate i to rate j in one slot.
+    """A rate that follows a Markov chain, so that fading is correlated in time.
 
     Every flow has its own chain, which starts in the stationary distribution.
+
+    Examples:
+        >>> link = wsl_gym.MarkovLink(rates=[0, 40], transitions=[[0.8, 0.2], [0.05, 0.95]])
+        >>> round(link.mean_rate)
+        32
     """
 
     kind: Literal["markov"] = "markov"
-    rates: tuple[Rate, ...] = Field(min_length=1, max_length=limits.MAX_MARKOV_STATES)
+    """Its name in scenario files."""
+    rates: tuple[Rate, ...] = setting(min_length=1, max_length=limits.MAX_MARKOV_STATES)
+    """The rate of each state, in bits per slot."""
     transitions: tuple[tuple[Probability, ...], ...]
+    """Row i holds the probabilities of going from state i to each state in one slot."""
 
     def _check(self) -> None:
         states = len(self.rates)
@@ -100,7 +121,11 @@ class MarkovLink(Link):
             check_sums_to_one(f"the probabilities in transitions[{state}]", row)
 
     def stationary(self) -> NDArray[np.float64]:
-        """The long-run probability of each state."""
+        """Solve for the stationary distribution.
+
+        Returns:
+            The long-run probability of each state.
+        """
         matrix = np.array(self.transitions)
         matrix /= matrix.sum(axis=1, keepdims=True)
         states = len(matrix)
@@ -122,19 +147,24 @@ class MarkovLink(Link):
 
 
 class RayleighLink(Link):
-    """Rayleigh fading, fresh in every slot, through one of the 3GPP CQI tables.
+    """Rayleigh fading, drawn afresh in every slot, through one of the 3GPP CQI tables.
 
-    A slot gets the highest CQI whose efficiency is at most log2(1 + SNR / gap).
+    A slot gets the highest CQI whose efficiency is at most log2(1 + SNR / gap). Its rate is that
+    efficiency × bandwidth × slot length, with no overhead. CQI 0 is an outage.
     """
 
     kind: Literal["rayleigh"] = "rayleigh"
-    mean_snr_db: Real = Field(ge=-30, le=100)
-    bandwidth_hz: Positive
-    slot_seconds: Positive
-    snr_gap_db: Real = Field(default=0.0, ge=0, le=30)
-    cqi_table: Whole = Field(default=1, ge=1, le=len(CQI_TABLES))
-
-    later_fields: ClassVar[tuple[str, ...]] = ("cqi_table",)
+    """Its name in scenario files."""
+    mean_snr_db: Real = setting(ge=-30, le=100, unit="dB")
+    """The mean signal-to-noise ratio."""
+    bandwidth_hz: Positive = setting(unit="Hz")
+    """The width of the band, which carries one symbol per hertz and second."""
+    slot_seconds: Positive = setting(unit="seconds")
+    """The length of a slot."""
+    snr_gap_db: Real = setting(default=0.0, ge=0, le=30, unit="dB")
+    """How much more SNR a rate needs than Shannon's formula says."""
+    cqi_table: Whole = setting(default=1, ge=1, le=len(CQI_TABLES), since=2)
+    """The table of TS 38.214: 1 reaches 64-QAM, 2 reaches 256-QAM, and 3 is for weak links."""
 
     def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
         mean_snr = 10 ** ((self.mean_snr_db - self.snr_gap_db) / 10)
@@ -183,24 +213,32 @@ def _write_samples(packed: bytes) -> list[int] | str:
 
 
 class TraceLink(Link):
-    """Measured rates, in bits per slot. Give `samples` as any sequence; read them as `rates`.
+    """Measured rates. `Trace.to_link` makes one from a log.
 
-    In `replay` mode each flow starts at its own random offset, holds each sample for
-    `hold_slots`, and wraps around. In `distribution` mode each slot draws any sample.
-
-    `slot_seconds` is the slot that the rates were worked out for, which a scenario checks against
-    its own. It changes no rate, so it is neither written nor compared.
+    Examples:
+        >>> wsl_gym.TraceLink(samples=[10, 0, 50], hold_slots=100).mean_rate
+        20.0
     """
 
-    later_fields: ClassVar[tuple[str, ...]] = ("slot_seconds",)
-
     kind: Literal["trace"] = "trace"
+    """Its name in scenario files."""
     samples: Annotated[
         Any, BeforeValidator(_pack_samples), PlainSerializer(_write_samples, when_used="json")
-    ] = Field(repr=False)
+    ] = setting(repr=False)
+    """Whole bits per slot, in any sequence. They are kept packed, so read them as `rates`."""
     mode: Literal["replay", "distribution"] = "replay"
-    hold_slots: Whole = Field(default=1, ge=1, le=limits.MAX_SLOTS)
-    slot_seconds: Positive | None = Field(default=None, exclude=True)
+    """How flows go through the samples.
+
+    With "replay", each flow starts at its own random offset and wraps round. With "distribution",
+    each slot draws any sample.
+    """
+    hold_slots: Whole = setting(default=1, ge=1, le=limits.MAX_SLOTS)
+    """The slots that each sample lasts in a replay."""
+    slot_seconds: Positive | None = setting(default=None, exclude=True, unit="seconds")
+    """The slot that the rates were worked out for, which a scenario checks against its own.
+
+    It changes no rate, so it is neither written nor compared.
+    """
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TraceLink) and self._compared() == other._compared()
@@ -213,6 +251,7 @@ class TraceLink(Link):
 
     @property
     def rates(self) -> NDArray[np.int64]:
+        """The samples, in bits per slot."""
         return np.frombuffer(self.samples, "<i8")
 
     def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
