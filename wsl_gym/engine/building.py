@@ -9,22 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wsl_gym.engine import model as m
+from wsl_gym.engine import model
 from wsl_gym.engine.arrays import Floats, Ints, Records, Singles, records, zeros
 from wsl_gym.engine.draws import Alias, alias_table
 from wsl_gym.engine.model import ClassModel, LinkModel, Model, Phase, Settings, StreamModel
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
 from wsl_gym.scenario import sizes
+from wsl_gym.scenario.base import Description
 from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.links.fading import FadingLink, Grid
 from wsl_gym.scenario.links.rates import Link, MarkovLink, TraceLink
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import FlowClass, Stream, clipped_poisson
 
-_TREATMENTS = {"long": m.AS_LONG, "short": m.AS_SHORT, "short_whole": m.AS_SHORT_WHOLE}
+_TREATMENTS = {"long": model.AS_LONG, "short": model.AS_SHORT, "short_whole": model.AS_SHORT_WHOLE}
 
 
-class _Shelf:
+class _Joiner:
     """Lays arrays of one dtype end to end, and tells where each begins."""
 
     def __init__(self, empty: Any) -> None:
@@ -57,11 +58,11 @@ def build_model(scenario: Scenario) -> Model:
     """Cached, so that every env of a scenario shares one copy of its traces."""
     link_index = {link: index for index, link in enumerate(scenario.links)}
     built = _build_links(scenario.links, scenario.blocks)
-    tables, curves = _Shelf(zeros(Alias, 0)), _Shelf(np.zeros((0, 2)))
+    tables, curves = _Joiner(zeros(Alias, 0)), _Joiner(np.zeros((0, 2)))
     tables.add(built.tables)
     curves.add(built.curves)
-    classes = [{"link": link_index[c.link], **_class_fields(c, curves)} for c in scenario.classes]
-    streams = [{"link": link_index[s.link], **_stream_fields(s, tables)} for s in scenario.streams]
+    classes = [_class_fields(each, link_index[each.link], curves) for each in scenario.classes]
+    streams = [_stream_fields(each, link_index[each.link], tables) for each in scenario.streams]
     return Model(
         settings=records(Settings, [_settings(scenario, set(built.records["kind"]), tables)]),
         phases=records(Phase, _phases(scenario, tables)),
@@ -75,30 +76,34 @@ def build_model(scenario: Scenario) -> Model:
     )
 
 
-def _settings(scenario: Scenario, link_kinds: set[int], tables: _Shelf) -> dict[str, float]:
-    carrier, pattern = scenario.carrier or Carrier(), scenario.load_pattern
-    has_deadlines = any(c.deadline for c in scenario.classes)
-    return {
-        "window": m.FOREVER if scenario.learning_period is None else scenario.learning_period,
+def _filled(record: type, sources: list[Description], worked_out: dict[str, Any]) -> dict[str, Any]:
+    """Each field of the record that is not worked out is the sources' setting of its name."""
+    given = {
+        key: model.FOREVER if value is None else value for each in sources for key, value in each
+    }
+    return {key: (given | worked_out)[key] for key in record.__annotations__}
+
+
+def _settings(scenario: Scenario, link_kinds: set[int], tables: _Joiner) -> dict[str, float]:
+    pattern, has_deadlines = scenario.load_pattern, any(c.deadline for c in scenario.classes)
+    worked_out = {
+        "window": model.FOREVER if scenario.learning_period is None else scenario.learning_period,
         "capped": scenario.max_flows is not None,
-        "link_kind": link_kinds.pop() if len(link_kinds) == 1 else m.MIXED,
+        "link_kind": link_kinds.pop() if len(link_kinds) == 1 else model.MIXED,
         "class_table": tables.add_table(scenario.class_shares) if scenario.classes else 0,
         "random_phases": bool(pattern and pattern.random),
         "phase_table": tables.add_table(np.array(pattern.slots, float)) if pattern else 0,
-        "blocks": carrier.blocks,
-        "report_delay": carrier.report_delay,
-        "report_period": carrier.report_period,
         "weighted": has_deadlines or any(c.weight != 1 for c in scenario.classes),
         "has_deadlines": has_deadlines,
-        "late_weight": scenario.late_weight,
-        "long_queue_weight": scenario.long_queue_weight,
-        "blocking_weight": scenario.blocking_weight,
     }
+    return _filled(Settings, [scenario, scenario.carrier or Carrier()], worked_out)
 
 
-def _phases(scenario: Scenario, tables: _Shelf) -> list[dict[str, int]]:
+def _phases(scenario: Scenario, tables: _Joiner) -> list[dict[str, int]]:
     pattern, phases = scenario.load_pattern, []
-    cycle = zip(pattern.multipliers, pattern.slots, strict=True) if pattern else [(1, m.FOREVER)]
+    cycle = (
+        zip(pattern.multipliers, pattern.slots, strict=True) if pattern else [(1, model.FOREVER)]
+    )
     for multiplier, slots in cycle:
         counts = clipped_poisson(scenario.arrival_rate * multiplier, MAX_ARRIVALS_PER_SLOT)
         phases.append({"table": tables.add_table(counts), "levels": len(counts), "slots": slots})
@@ -108,8 +113,8 @@ def _phases(scenario: Scenario, tables: _Shelf) -> list[dict[str, int]]:
 @lru_cache(maxsize=16)
 def _build_links(distinct: tuple[Link, ...], blocks: int) -> _Links:
     """Cached apart from the model, so that a sweep over loads shares its traces too."""
-    tables, rates = _Shelf(zeros(Alias, 0)), _Shelf(np.zeros(0, np.int64))
-    curves = _Shelf(np.zeros((0, 2)))
+    tables, rates = _Joiner(zeros(Alias, 0)), _Joiner(np.zeros(0, np.int64))
+    curves = _Joiner(np.zeros((0, 2)))
     grids = dict.fromkeys(k.grid_source for k in distinct if isinstance(k, FadingLink))
     gains, starts = _joined_grids(tuple(grids), blocks)
     fields: list[dict[str, Any]] = []
@@ -133,7 +138,7 @@ def _joined_grids(grids: tuple[Grid, ...], blocks: int) -> tuple[Singles, dict[G
     return gains, dict(zip(grids, edges, strict=False))
 
 
-def _fading_fields(link: FadingLink, curves: _Shelf) -> dict[str, float]:
+def _fading_fields(link: FadingLink, curves: _Joiner) -> dict[str, float]:
     snrs, _ = link.snr_levels()
     return {
         "snr_levels": len(snrs),
@@ -143,54 +148,63 @@ def _fading_fields(link: FadingLink, curves: _Shelf) -> dict[str, float]:
     }
 
 
-def _link_fields(link: Link, tables: _Shelf, rates: _Shelf) -> dict[str, int]:
+def _link_fields(link: Link, tables: _Joiner, rates: _Joiner) -> dict[str, int]:
     def listing(kind: int, values: Ints) -> dict[str, int]:
         return {"kind": kind, "levels": len(values), "first_rate": rates.add(values)}
 
     if isinstance(link, FadingLink):
-        return {**listing(m.FADING, link.rates), "table": tables.add_table(link.snr_levels()[1])}
+        return {
+            **listing(model.FADING, link.rates),
+            "table": tables.add_table(link.snr_levels()[1]),
+        }
     if isinstance(link, TraceLink):
-        kind = m.TRACE_REPLAY if link.mode == "replay" else m.EVEN
+        kind = model.TRACE_REPLAY if link.mode == "replay" else model.EVEN
         return {**listing(kind, link.rates), "hold": link.hold_slots}
     if isinstance(link, MarkovLink):
         # Table 0 starts a flow; table s + 1 leads on from state s.
         starts = [tables.add_table(row) for row in np.vstack([link.stationary(), link.transitions])]
-        return {**listing(m.MARKOV, np.array(link.rates)), "table": starts[0]}
+        return {**listing(model.MARKOV, np.array(link.rates)), "table": starts[0]}
     levels, probabilities = link.distribution
     if np.ptp(probabilities) == 0:
-        return listing(m.EVEN, levels)
+        return listing(model.EVEN, levels)
     table = tables.add_table(probabilities, levels)
-    return {"kind": m.WEIGHTED, "levels": len(levels), "table": table}
+    return {"kind": model.WEIGHTED, "levels": len(levels), "table": table}
 
 
-def _stream_fields(stream: Stream, tables: _Shelf) -> dict[str, int]:
+def _stream_fields(stream: Stream, link: int, tables: _Joiner) -> dict[str, int]:
     packets = clipped_poisson(stream.packet_rate, stream.max_packets)
-    return {
+    worked_out = {
+        "link": link,
         "table": tables.add_table(packets, np.arange(len(packets)) * stream.packet_bits),
         "levels": len(packets),
-        "duration": stream.duration or m.FOREVER,
         "treat_as": _TREATMENTS[stream.treat_as],
     }
+    return _filled(StreamModel, [stream], worked_out)
 
 
-def _class_fields(flow_class: FlowClass, curves: _Shelf) -> dict[str, float]:
-    costs = {"weight": flow_class.weight, "deadline": flow_class.deadline or m.NO_DEADLINE}
-    return {**costs, **_size_fields(flow_class.size, curves)}
+def _class_fields(flow_class: FlowClass, link: int, curves: _Joiner) -> dict[str, float]:
+    worked_out = {"link": link, "deadline": flow_class.deadline or model.NO_DEADLINE}
+    return _filled(ClassModel, [flow_class], worked_out | _size_fields(flow_class.size, curves))
 
 
-def _size_fields(size: sizes.Size, curves: _Shelf) -> dict[str, float]:
+def _size_fields(size: sizes.Size, curves: _Joiner) -> dict[str, float]:
     fields: dict[str, float]
     match size:
         case sizes.ExponentialSize():
-            fields = {"size_kind": m.EXPONENTIAL, "scale": size.mean}
+            fields = {"size_kind": model.EXPONENTIAL, "scale": size.mean}
         case sizes.ParetoSize():
-            fields = {"size_kind": m.PARETO, "scale": size.min, "spread": size.shape}
+            fields = {"size_kind": model.PARETO, "scale": size.min, "spread": size.shape}
             fields["upper"] = size.max
         case sizes.LogNormalSize():
-            fields = {"size_kind": m.LOGNORMAL, "scale": size.median, "spread": size.sigma}
+            fields = {"size_kind": model.LOGNORMAL, "scale": size.median, "spread": size.sigma}
         case sizes.EmpiricalSize():
             knots = np.column_stack([(0, *size.cumulative), (size.sizes[0], *size.sizes)])
-            fields = {"size_kind": m.EMPIRICAL, "curve": curves.add(knots), "points": len(knots)}
+            fields = {
+                "size_kind": model.EMPIRICAL,
+                "curve": curves.add(knots),
+                "points": len(knots),
+            }
         case _:
-            fields = {"size_kind": m.FIXED, "scale": size.max_units}
-    return {**fields, "unit": size.unit, "max_units": size.max_units}
+            fields = {"size_kind": model.FIXED, "scale": size.max_units}
+    unused = dict.fromkeys(("curve", "points", "scale", "spread", "upper"), 0)
+    return {**unused, **fields, "unit": size.unit, "max_units": size.max_units}

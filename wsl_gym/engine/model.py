@@ -1,4 +1,7 @@
-"""The read-only arrays that stand for a scenario in kernels."""
+"""The read-only arrays that stand for a scenario in kernels.
+
+A `table` is an offset into `Model.tables`, a `first_rate` into `rates`, a `curve` into `curves`.
+"""
 
 from typing import NamedTuple
 
@@ -13,9 +16,15 @@ FIXED, EXPONENTIAL, PARETO, LOGNORMAL, EMPIRICAL = range(5)
 AS_LONG, AS_SHORT, AS_SHORT_WHOLE = range(3)
 
 
-# A `table` is an offset into Model.tables, `first_rate` into Model.rates, `curve` into curves.
 class Settings:
-    window: int
+    """What holds for the whole cell.
+
+    A field here that has the name of a number in `Scenario` or `Carrier` is filled from it, with
+    `FOREVER` for None. So are those of `ClassModel` from `FlowClass`, and of `StreamModel` from
+    `Stream`. `building.py` works out the others.
+    """
+
+    window: int  # the learning period
     capped: int
     link_kind: int
     class_table: int
