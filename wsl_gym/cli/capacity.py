@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from wsl_gym.cli import options
-from wsl_gym.cli.whole_numbers import whole_option
+from wsl_gym.cli.options import whole_option
 
 
 @click.command()

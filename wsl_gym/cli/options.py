@@ -1,17 +1,21 @@
 """Flags that several commands share."""
 
 from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wsl_gym.cli.cell_options import CELL_FLAGS, cell_options, parse_load_pattern
-from wsl_gym.cli.flag_tables import Command, FlagTable, with_flags
-from wsl_gym.cli.whole_numbers import whole_option
+from wsl_gym.errors import InputError, brief
 
 if TYPE_CHECKING:
     from wsl_gym.scenario.scenario import Scenario
 
+Command = Callable[..., Any]
+# For each setting: its type, its placeholder in the help, and its help.
+FlagTable = dict[str, tuple[Any, str, str]]
+# Far above every limit. Expanding 1e999999999 to check it against one would hang.
+_MOST_DIGITS = 30
 _ALL = "*"
 # A file arrives about once in 1,000 slots of an FTP scenario, so its runs are longer.
 _SLOTS, _FTP_SLOTS = 100_000, 400_000
@@ -27,6 +31,46 @@ _SCENARIO_FLAGS: FlagTable = {
     "long_queue_weight": (float, "COST", "The cost of a bit buffered for a stream."),
     "blocking_weight": (float, "COST", "The cost of a blocked flow."),
 }
+CELL_FLAGS: FlagTable = {
+    "blocks": (int, "N", "Resource blocks to assign in each slot."),
+    "report_delay": (int, "SLOTS", "How late a channel report arrives."),
+    "report_period": (int, "SLOTS", "The time from one channel report to the next."),
+    "retry_delay": (int, "SLOTS", "The wait before lost bits can be sent again."),
+    "backoff_db": (float, "DB", "How far a fading link's reported SNR is lowered."),
+    "slot_seconds": (float, "SECONDS", "A slot's length, for tables in ms and Mbit/s."),
+    "late_weight": (float, "COST", "The extra cost of a flow past its deadline."),
+    "load_pattern": (str, "PHASES|none", "FACTORxSLOTS for each phase: 1x900,3x100[,random]."),
+}
+
+
+class _WholeNumber(click.ParamType):
+    name = "integer"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            number = Decimal(value)  # a float would round a seed above 2**53
+        except InvalidOperation:
+            number = Decimal("nan")
+        if not number.is_finite() or number != number.to_integral_value():
+            self.fail(f"{brief(value)} is not a whole number such as 1000 or 1e6.", param, ctx)
+        if number.adjusted() >= _MOST_DIGITS:
+            self.fail(f"{brief(value)} is too large.", param, ctx)
+        return int(number)
+
+
+def whole_option(flag: str, **settings: Any) -> Callable[[Command], Command]:
+    return click.option(flag, type=_WholeNumber(), **settings)
+
+
+def with_flags(command: Command, table: FlagTable, hidden: bool = False) -> Command:
+    for name, (kind, metavar, text) in reversed(table.items()):
+        flag = "--" + name.replace("_", "-")
+        settings: dict[str, Any] = {"metavar": metavar, "help": text, "hidden": hidden}
+        if kind is int:
+            command = whole_option(flag, **settings)(command)
+        else:
+            command = click.option(flag, type=kind, **settings)(command)
+    return command
 
 
 def agents_option(default: str | None) -> Callable[[Command], Command]:
@@ -41,6 +85,45 @@ def agents_option(default: str | None) -> Callable[[Command], Command]:
 
 def scenario_options(command: Command) -> Command:
     return with_flags(cell_options(command), _SCENARIO_FLAGS)
+
+
+def cell_options(command: Command) -> Command:
+    command = with_flags(command, CELL_FLAGS, hidden=True)
+    return click.option(
+        "--help-all",
+        is_flag=True,
+        is_eager=True,
+        expose_value=False,
+        callback=_help_all,
+        help="Also list the flags for carriers, deadlines and bursts.",
+    )(command)
+
+
+def parse_load_pattern(text: str) -> dict[str, Any] | None:
+    if text.lower() == "none":
+        return None
+    phases = text.replace(" ", "").removesuffix(",random")
+    try:
+        factors, slots = zip(*(map(float, p.split("x")) for p in phases.split(",")), strict=True)
+    except ValueError:
+        raise InputError(
+            f"write --load-pattern as FACTORxSLOTS,..., for example 1x900,3x100, not {brief(text)}"
+        ) from None
+    return {"factors": factors, "slots": slots, "random": text.rstrip().endswith("random")}
+
+
+def _help_all(context: click.Context, option: click.Parameter, wanted: bool) -> None:
+    if not wanted or context.resilient_parsing:
+        return
+    flags: list[Any] = [flag for flag in context.command.params if flag.name in CELL_FLAGS]
+    for flag in flags:
+        flag.hidden = False
+    try:
+        click.echo(context.get_help())
+    finally:
+        for flag in flags:
+            flag.hidden = True
+    context.exit()
 
 
 def run_options(command: Command) -> Command:
