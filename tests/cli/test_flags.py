@@ -7,7 +7,7 @@ from wsl_gym.cli import main
 WHOLE_FLAGS = [
     (name, flag)
     for name, command in main.commands.items()
-    for flag in command.params
+    for flag in command.get_params(click.Context(command))
     if flag.type.name == "integer"
 ]
 

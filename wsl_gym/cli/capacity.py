@@ -8,8 +8,7 @@ from wsl_gym.cli import options
 from wsl_gym.cli.options import whole_option
 
 
-@click.command()
-@options.scenario_options
+@click.command(cls=options.ScenarioCommand)
 @click.option("--optimum", is_flag=True, help="Also find the least possible cost (small cells).")
 @options.agents_option(None)
 @whole_option("--slots", default=300_000, help="Slots in each run of an agent's bisection.")

@@ -83,6 +83,23 @@ def agents_option(default: str | None) -> Callable[[Command], Command]:
     )
 
 
+class ScenarioCommand(click.Command):
+    """A command with the scenario's flags, which its help lists after the option `scenario_after`.
+
+    They are made on first use, so that `wsl-gym --help` does not wait for pydantic.
+    """
+
+    def __init__(self, *arguments: Any, scenario_after: str = "", **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._place = ["", *(option.name for option in self.params)].index(scenario_after)
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        if all(option.name != "scenario" for option in self.params):
+            flags = click.command()(scenario_options(lambda: None)).params
+            self.params[self._place : self._place] = flags
+        return super().get_params(ctx)
+
+
 def scenario_options(command: Command) -> Command:
     return with_flags(cell_options(command), _SCENARIO_FLAGS)
 
