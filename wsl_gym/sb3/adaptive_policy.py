@@ -17,8 +17,8 @@ from wsl_gym.agents.networks.adaptive_features import (
     CostWeights,
     pack_features,
 )
-from wsl_gym.agents.networks.adaptive_weights import BIAS, RIVAL, AdaptiveWeights
-from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
+from wsl_gym.agents.networks.adaptive_network import BIAS, RIVAL, AdaptiveWeights
+from wsl_gym.agents.networks.flow_network import PolicyWeights, Weights
 from wsl_gym.agents.registry import SHIPPED
 from wsl_gym.envs.observation import view
 from wsl_gym.errors import InputError

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from wsl_gym.agents.networks.flow_weights import PolicyWeights, check_hidden
+from wsl_gym.agents.networks.flow_network import PolicyWeights, check_hidden
 from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES, Packed, pack_features
 from wsl_gym.envs.observation import ObservationView, as_batch
 from wsl_gym.errors import InputError

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wsl_gym.agents.networks import adaptive_features as f
-from wsl_gym.agents.networks.adaptive_weights import ADAPTED, BIAS, CONTEXT, RIVAL, AdaptiveWeights
-from wsl_gym.agents.networks.flow_weights import PolicyWeights
+from wsl_gym.agents.networks.adaptive_network import ADAPTED, BIAS, CONTEXT, RIVAL, AdaptiveWeights
+from wsl_gym.agents.networks.flow_network import PolicyWeights
 from wsl_gym.engine.arrays import Floats, Singles
 from wsl_gym.scenario.scenario import Scenario
 
