@@ -15,17 +15,17 @@ from wsl_gym.agents.networks.adaptive_features import (
     FLOW_FEATURES,
     SHARED_FEATURES,
     CostWeights,
-    pack_features,
+    costs_of,
 )
 from wsl_gym.agents.networks.adaptive_network import BIAS, RIVAL, AdaptiveWeights
 from wsl_gym.agents.networks.flow_network import PolicyWeights, Weights
+from wsl_gym.agents.networks.packing import pack_adaptive_features
 from wsl_gym.agents.registry import SHIPPED
 from wsl_gym.envs.observation import view
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike
 from wsl_gym.sb3.networks import FlowBatch, OutsideTorch, PooledCritic, as_tensors, by_row
 from wsl_gym.sb3.policy import FlowPolicy
-from wsl_gym.scenario.scenario import Scenario
 
 # Evolution cares only for the order of the scores. As logits they would explore far too much.
 _SHARPNESS = 4.0
@@ -45,7 +45,7 @@ class AdaptiveFeaturiser(OutsideTorch):
         """`costs` may give each lane its own weights."""
         raw = self.as_array(observations)
         require_raw(raw[:1], "a flow policy")
-        packed = pack_features(raw, self.costs if costs is None else costs)
+        packed = pack_adaptive_features(raw, self.costs if costs is None else costs)
         kinds = view(raw).long_lived[packed.lanes, packed.rows]
         packed = packed._replace(flows=np.column_stack([packed.flows, kinds]))
         return as_tensors(packed, observations, observations.device)
@@ -111,10 +111,6 @@ class AdaptivePolicy(FlowPolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self.costs._asdict()
-
-
-def costs_of(scenario: Scenario) -> CostWeights:
-    return CostWeights._make(getattr(scenario, name) for name in CostWeights._fields)
 
 
 def load_weights(source: PathLike) -> Weights:

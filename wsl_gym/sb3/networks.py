@@ -7,7 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from wsl_gym.agents.networks.flow_network import PolicyWeights, check_hidden
-from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES, Packed, pack_features
+from wsl_gym.agents.networks.packing import Packed, pack_features
+from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES
 from wsl_gym.envs.observation import ObservationView, as_batch
 from wsl_gym.errors import InputError
 
@@ -23,7 +24,7 @@ _NOT_A_GRAPH = (
 
 
 class FlowBatch(NamedTuple):
-    """`wsl_gym.envs.features.Packed` as standardised tensors, and the observations' presence."""
+    """`Packed` as standardised tensors, and the observations' presence."""
 
     cells: Tensor
     flows: Tensor

@@ -9,6 +9,7 @@ import numpy as np
 from wsl_gym.agents.networks import adaptive_features as f
 from wsl_gym.agents.networks.adaptive_network import ADAPTED, BIAS, CONTEXT, RIVAL, AdaptiveWeights
 from wsl_gym.agents.networks.flow_network import PolicyWeights
+from wsl_gym.agents.networks.packing import pack_adaptive_features
 from wsl_gym.engine.arrays import Floats, Singles
 from wsl_gym.scenario.scenario import Scenario
 
@@ -62,7 +63,7 @@ class AdaptivePerturber:
 
     def __init__(self, weights: AdaptiveWeights, scenario: Scenario, seen: Singles) -> None:
         costs = [getattr(scenario, name) for name in f.CostWeights._fields]
-        self._cells = cells = f.pack_features(seen, np.array(costs)).cells
+        self._cells = cells = pack_adaptive_features(seen, np.array(costs)).cells
         self._contexts = np.hstack([cells, (cells @ weights.cell).clip(0)]) / len(cells) ** 0.5
         self.moments = (self._contexts.T @ self._contexts).astype(np.float64)
         self._to_weights = np.linalg.solve(
@@ -121,9 +122,9 @@ def _adapter_scales() -> Floats:
     """How far each output is perturbed, for short flows and for streams."""
     scales = np.full((2, ADAPTED), 0.7)
     scales[:, [f.OVER_PEAK, f.OVER_MEAN, f.OVER_USUAL]] = 1.2
-    scales[0, [f.SLOTS_LEFT, f.AGE]] = 0.3
+    scales[0, [f.SLOTS_NEEDED, f.AGE]] = 0.3
     scales[1, f.CONSTANT] = 1.5
-    scales[1, RIVAL + f.SLOTS_LEFT] = 0.4
+    scales[1, RIVAL + f.SLOTS_NEEDED] = 0.4
     return scales
 
 

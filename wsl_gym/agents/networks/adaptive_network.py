@@ -69,7 +69,7 @@ class AdaptiveWeights(NamedTuple):
             flow[:, 1::2] = flow[:, ::2]
             output[:] = np.resize([0.5, -0.5], HIDDEN)
             adapter[0, [f.OVER_PEAK, f.OVER_AHEAD]] = 3, 0.5
-        weights.short_adapter[0, [f.OVER_USUAL, f.SLOTS_LEFT, f.WEIGHT]] = 0.5, -1, 1
+        weights.short_adapter[0, [f.OVER_USUAL, f.SLOTS_NEEDED, f.WEIGHT]] = 0.5, -1, 1
         weights.stream_adapter[0, [f.OVERDUE, f.FULLNESS, RIVAL + f.OVER_PEAK]] = 2, 0.5, -2
         return weights
 

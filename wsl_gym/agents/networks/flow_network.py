@@ -14,11 +14,9 @@ from wsl_gym.agents.networks.weights_file import (
     read_layer,
     write_layers,
 )
-from wsl_gym.engine import layout as o
 from wsl_gym.engine.arrays import Floats, Ints, Singles
 from wsl_gym.engine.jit import arithmetic, inline
-from wsl_gym.engine.layout import at, observation_size, place_in
-from wsl_gym.engine.reading import Seen, written
+from wsl_gym.engine.reading import Seen, flow_at
 from wsl_gym.envs.features import (
     CELL_FEATURES,
     FLOW_FEATURES,
@@ -138,29 +136,20 @@ def _score(seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Flo
     network = numbers[1:].view(np.float32).reshape(_SECOND + hidden + 1, hidden)
     units, room = work[:hidden].view(np.int64), work[hidden:].view(np.float32)
     context, first, second = room[:hidden], room[hidden : 2 * hidden], room[2 * hidden : 3 * hidden]
-    features = room[3 * hidden : 3 * hidden + len(_IN_ORDER)]
-    observation = written(seen, room[3 * hidden + len(_IN_ORDER) :][: at(len(scores), 0)])
+    features = room[3 * hidden :]
     contenders = 0
     for row in range(len(scores)):
-        can_send = (
-            observation[place_in(observation, row, o.QUEUE)] > 0
-            and observation[place_in(observation, row, o.RATE)] > 0
-        )
+        flow = flow_at(seen, row)
+        can_send = (flow.queue > 0) & (flow.rate > 0)
         contenders += can_send
-        scores[row] = (
-            0
-            if can_send
-            else PASSED_OVER
-            if observation[place_in(observation, row, o.PRESENT)]
-            else ABSENT
-        )
+        scores[row] = 0 if can_send else PASSED_OVER if flow.present else ABSENT
     if contenders < 2:
         return len(scores)
-    scales = write_cell_features(observation, features)
+    scales = write_cell_features(seen, features)
     _affine(network[_CELL:], _IN_ORDER, features[:CELL_FEATURES], network[_FIRST_BIAS], context)
     for row in range(len(scores)):
         if scores[row] == 0:
-            write_flow_features(observation, row, scales, features)
+            write_flow_features(seen, row, scales, features)
             _affine(network[_FLOW:], _IN_ORDER, features[:FLOW_FEATURES], context, first)
             active = _keep_active(first, units)
             _affine(network[_SECOND:], units, first[:active], network[_SECOND_BIAS], second)
@@ -185,7 +174,7 @@ class NetworkAgent(CompiledAgent):
         return np.append(self._matrix.shape[1], self._matrix.ravel().view(np.float64))
 
     def work_size(self, rows: int) -> int:
-        return 3 * self._matrix.shape[1] + len(_IN_ORDER) + observation_size(rows)
+        return 3 * self._matrix.shape[1] + len(_IN_ORDER)
 
     def fingerprint(self) -> str:
         return released_fingerprint(self, table=self._matrix.tobytes())

@@ -9,12 +9,10 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
-from wsl_gym.engine import layout as o
 from wsl_gym.engine.arrays import Ints, Singles
 from wsl_gym.engine.cells import checked_actions
 from wsl_gym.engine.jit import inline, kernel
-from wsl_gym.engine.layout import place_in
-from wsl_gym.engine.reading import rows_shown, value_at
+from wsl_gym.engine.reading import flow_at, rows_shown
 from wsl_gym.envs.arguments import require_single
 from wsl_gym.envs.features import (
     CELL_FEATURES,
@@ -91,17 +89,11 @@ class CandidateFlows(
 
 @inline
 def _priority(observation: Singles, row: int) -> float:
-    queue, rate = (
-        value_at(observation, row, o.QUEUE),
-        observation[place_in(observation, row, o.RATE)],
-    )
-    if observation[place_in(observation, row, o.LONG_LIVED)]:
-        return queue * rate
-    can_finish, at_best = (
-        observation[place_in(observation, row, o.CAN_FINISH)],
-        observation[place_in(observation, row, o.AT_BEST)],
-    )
-    return 2 * can_finish + at_best + min(rate / queue, 1) / 2
+    flow = flow_at(observation, row)
+    if flow.long_lived:
+        return flow.queue * flow.rate
+    # Each term outweighs all those after it.
+    return 2 * flow.can_finish + flow.at_best + min(flow.rate / flow.queue, 1.0) / 2
 
 
 @inline
@@ -120,11 +112,9 @@ def _find(observations: Singles, features: Singles, rankings: Ints) -> None:
     for lane in range(len(observations)):
         observation, ranking = observations[lane], rankings[lane]
         for row in range(rows_shown(observation)):
-            if (
-                observation[place_in(observation, row, o.QUEUE)] > 0
-                and observation[place_in(observation, row, o.RATE)] > 0
-            ):
-                if observation[place_in(observation, row, o.LONG_LIVED)]:
+            flow = flow_at(observation, row)
+            if flow.queue > 0 and flow.rate > 0:
+                if flow.long_lived:
                     _insert(observation, ranking[SHORT_CANDIDATES:], row)
                 else:
                     _insert(observation, ranking[:SHORT_CANDIDATES], row)
