@@ -29,11 +29,10 @@ from wsl_gym.sb3.policy import FlowPolicy
 
 # Evolution cares only for the order of the scores. As logits they would explore far too much.
 _SHARPNESS = 4.0
+_IS_STREAM = FLOW_FEATURES  # the place of a flag that follows a flow's features
 
 
 class AdaptiveFeaturiser(OutsideTorch):
-    """A flow's last feature says whether it is a stream."""
-
     def __init__(self, costs: CostWeights) -> None:
         super().__init__()
         self.costs = np.array(costs)
@@ -55,18 +54,18 @@ class AdaptiveScorer(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         start = AdaptiveWeights.untrained(int(torch.randint(2**31, ())))
-        self.layers = nn.ParameterList(torch.tensor(part) for part in start[:-1])
+        self.layers = nn.ParameterList(torch.tensor(part) for part in start.layers)
 
     def forward(self, batch: FlowBatch) -> Tensor:
-        cell, *others = self.layers
-        context = torch.cat([batch.cells, (batch.cells @ cell).relu()], dim=1)
-        features, is_stream = batch.flows[:, :-1], batch.flows[:, -1] > 0
+        weights = AdaptiveWeights(*self.layers)
+        context = torch.cat([batch.cells, (batch.cells @ weights.cell).relu()], dim=1)
+        features, is_stream = batch.flows[:, :FLOW_FEATURES], batch.flows[:, _IS_STREAM] > 0
 
         def scores(adapter: Tensor, flow: Tensor, output: Tensor) -> tuple[Tensor, Tensor]:
             linear, bias, rival = (context @ adapter)[batch.lanes].tensor_split([BIAS, RIVAL], 1)
             return (features * linear).sum(1) + (features @ flow + bias).relu() @ output, rival
 
-        (short, _), (stream, rival) = scores(*others[:3]), scores(*others[3:])
+        (short, _), (stream, rival) = (scores(*kind) for kind in weights.kinds)
         # For each entry, the entry of its lane's best short flow, or -1.
         table = torch.full_like(batch.present, -torch.inf, dtype=short.dtype)
         entries = torch.full_like(batch.present, -1, dtype=torch.long)
@@ -80,7 +79,7 @@ class AdaptiveScorer(nn.Module):
     def load_weights(self, weights: Weights, featuriser: AdaptiveFeaturiser) -> None:
         if not isinstance(weights, AdaptiveWeights):
             raise InputError('these weights need the flow network: network = "flow"')
-        for layer, values in zip(self.layers, weights, strict=False):
+        for layer, values in zip(self.layers, weights.layers, strict=True):
             layer.data.copy_(torch.tensor(values))
 
     def to_weights(self, featuriser: AdaptiveFeaturiser) -> AdaptiveWeights:
@@ -106,7 +105,7 @@ class AdaptivePolicy(FlowPolicy):
         super().__init__(*spaces, **settings)
 
     def _networks(self) -> tuple[Any, Any, Any]:
-        critic = PooledCritic(self.hidden, CELL_FEATURES, FLOW_FEATURES + 1)
+        critic = PooledCritic(self.hidden, CELL_FEATURES, _IS_STREAM + 1)
         return AdaptiveFeaturiser(self.costs), AdaptiveScorer(), critic
 
     def _get_constructor_parameters(self) -> dict[str, Any]:

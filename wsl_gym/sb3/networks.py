@@ -16,6 +16,9 @@ from wsl_gym.errors import InputError
 EXCLUDED = -1e8
 # A feature that barely varies in training must not be magnified where it does vary.
 _LEAST_SPREAD = 0.25
+_ROUGH_SHIFT, _ROUGH_SCALE = 0.75, 2.0  # of every feature, until they are calibrated
+# The critic scales a sum over flows by gain / (flows + damping), so that crowds stay in range.
+_POOLING_GAIN, _POOLING_DAMPING = 3, 8
 _NOT_A_GRAPH = (
     "a flow policy makes its features outside torch, so it cannot be traced, scripted or exported "
     "to ONNX. Save it with wsl_gym.sb3.export_policy, and run that file with wsl_gym.make_agent, "
@@ -71,8 +74,8 @@ class Featuriser(OutsideTorch):
 
     def __init__(self) -> None:
         super().__init__()
-        self.register_buffer("shift", torch.full((CELL_FEATURES + FLOW_FEATURES,), 0.75))
-        self.register_buffer("scale", torch.full((CELL_FEATURES + FLOW_FEATURES,), 2.0))
+        self.register_buffer("shift", torch.full((CELL_FEATURES + FLOW_FEATURES,), _ROUGH_SHIFT))
+        self.register_buffer("scale", torch.full((CELL_FEATURES + FLOW_FEATURES,), _ROUGH_SCALE))
 
     def calibrate(self, observations: np.ndarray) -> None:
         packed = pack_features(as_batch(observations))
@@ -156,7 +159,7 @@ class PooledCritic(nn.Module):
     def forward(self, batch: FlowBatch) -> Tensor:
         embedded = self.flow(batch.flows).relu_()
         pooled = embedded.new_zeros(len(batch.cells), embedded.shape[1])
-        pooled = pooled.index_add_(0, batch.lanes, embedded)
-        # Dividing by more than the count keeps a crowded cell's inputs in the same range.
+        pooled.index_add_(0, batch.lanes, embedded)
         counts = torch.bincount(batch.lanes, minlength=len(pooled))
-        return self.head(torch.cat([pooled * (3 / (counts[:, None] + 8)), batch.cells], dim=1))
+        pooled = pooled * (_POOLING_GAIN / (counts[:, None] + _POOLING_DAMPING))
+        return self.head(torch.cat([pooled, batch.cells], dim=1))

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.agents.networks import adaptive_features as f
+from wsl_gym.agents.networks import adaptive_features as features
+from wsl_gym.agents.networks.adaptive_features import CELL_FEATURES, costs_of
 from wsl_gym.agents.networks.adaptive_network import ADAPTED, BIAS, CONTEXT, RIVAL, AdaptiveWeights
 from wsl_gym.agents.networks.flow_network import PolicyWeights
 from wsl_gym.agents.networks.packing import pack_adaptive_features
@@ -17,6 +18,16 @@ from wsl_gym.scenario.scenario import Scenario
 _WITHIN_A_CELL, _ACROSS_CELLS = 2.0, 1.0
 # The hidden layers have most of the weights, so they are perturbed gently and take longer steps.
 _HIDDEN_SCALE, _HIDDEN_STEP, _CELL_STEP = 0.15, 3.0, 0.3
+# A weight of the flow network is perturbed by this share of its array's RMS, plus a little.
+_SHARE_OF_RMS, _LEAST_SCALE = 0.2, 1e-3
+# How far each output of the adapters is perturbed, for short flows and then for streams.
+_USUAL_SCALE = 0.7
+_OF_RATES = dict.fromkeys((features.OVER_PEAK, features.OVER_MEAN, features.OVER_USUAL), 1.2)
+_OF_SHORT = {**_OF_RATES, features.SLOTS_NEEDED: 0.3, features.AGE: 0.3}
+_OF_STREAM = {**_OF_RATES, features.CONSTANT: 1.5, RIVAL + features.SLOTS_NEEDED: 0.4}
+_SCALES = np.array(
+    [[own.get(place, _USUAL_SCALE) for place in range(ADAPTED)] for own in (_OF_SHORT, _OF_STREAM)]
+)
 
 
 @dataclass
@@ -48,7 +59,7 @@ class Perturber:
 
     @staticmethod
     def step(
-        weights: PolicyWeights, search: Search, cells: Sequence["Perturber"], news: float
+        weights: PolicyWeights, search: Search, cells: Sequence["Perturber"], share: float
     ) -> Singles:
         """The search's momentum in the weights' own units."""
         return _scales_of(weights) * search.momentum
@@ -62,8 +73,7 @@ class AdaptivePerturber:
     """
 
     def __init__(self, weights: AdaptiveWeights, scenario: Scenario, seen: Singles) -> None:
-        costs = [getattr(scenario, name) for name in f.CostWeights._fields]
-        self._cells = cells = pack_adaptive_features(seen, np.array(costs)).cells
+        self._cells = cells = pack_adaptive_features(seen, np.array(costs_of(scenario))).cells
         self._contexts = np.hstack([cells, (cells @ weights.cell).clip(0)]) / len(cells) ** 0.5
         self.moments = (self._contexts.T @ self._contexts).astype(np.float64)
         self._to_weights = np.linalg.solve(
@@ -73,72 +83,56 @@ class AdaptivePerturber:
 
     def draw(self, generator: np.random.Generator) -> Perturbation:
         offsets, credits, to_units = [], [], np.zeros((len(self._cells), CONTEXT))
-        for kind, (scales, in_use) in enumerate(zip(_SCALES, self._in_use, strict=True)):
-            adapter, flow, output = self._weights[1 + 3 * kind : 4 + 3 * kind]
+        kinds = zip(self._weights.kinds, _SCALES, self._in_use, strict=True)
+        for (adapter, flow, output), scales, in_use in kinds:
             shifts = generator.standard_normal((len(self._cells), ADAPTED)) * in_use
             of_flow = generator.standard_normal(flow.shape) * in_use[:BIAS, None]
             of_output = generator.standard_normal(output.shape) * in_use[BIAS]
-            offsets += [
-                self._to_weights @ (shifts * scales),
-                _HIDDEN_SCALE * of_flow,
-                _HIDDEN_SCALE * of_output,
-            ]
+            of_adapter = self._to_weights @ (shifts * scales)
+            offsets += [of_adapter, _HIDDEN_SCALE * of_flow, _HIDDEN_SCALE * of_output]
             credits += [self._contexts.T @ shifts, of_flow, of_output]
             to_units += (shifts / scales) @ adapter.T
         # The cell's layer is not perturbed. Its gradient follows by the chain rule.
-        active = self._contexts[:, f.CELL_FEATURES :] > 0
-        of_cell = self._contexts[:, : f.CELL_FEATURES].T @ (to_units[:, f.CELL_FEATURES :] * active)
+        active = self._contexts[:, CELL_FEATURES:] > 0
+        of_cell = self._contexts[:, :CELL_FEATURES].T @ (to_units[:, CELL_FEATURES:] * active)
         return Perturbation(_joined([0 * of_cell, *offsets]), _joined([of_cell, *credits]))
 
     @staticmethod
     def step(
-        weights: AdaptiveWeights, search: Search, cells: Sequence["AdaptivePerturber"], news: float
+        weights: AdaptiveWeights, search: Search, cells: Sequence["AdaptivePerturber"], share: float
     ) -> Singles:
         """The search's momentum in the weights' own units.
 
         The parts of the context are correlated, so their moments over all cells are divided out.
-        Those of an update's `cells` first enter the search's, with the weight `news`.
+        Those of an update's `cells` first enter the search's, with the weight `share`.
         """
-        search.moments += news * (sum(c.moments for c in cells) / len(cells) - search.moments)
-        cell, *others, _ = weights.with_values(search.momentum)
-        moments, known = search.moments + _ACROSS_CELLS * np.eye(CONTEXT), slice(f.CELL_FEATURES)
-        steps: list[Any] = [_CELL_STEP * np.linalg.solve(moments[known, known], cell)]
-        for kind, scales in enumerate(_SCALES):
-            adapter, *hidden = others[3 * kind : 3 * kind + 3]
+        search.moments += share * (sum(c.moments for c in cells) / len(cells) - search.moments)
+        momentum = weights.with_values(search.momentum)
+        moments, known = search.moments + _ACROSS_CELLS * np.eye(CONTEXT), slice(CELL_FEATURES)
+        steps: list[Any] = [_CELL_STEP * np.linalg.solve(moments[known, known], momentum.cell)]
+        for (adapter, *hidden), scales in zip(momentum.kinds, _SCALES, strict=True):
             steps.append(np.linalg.solve(moments, adapter) * scales)
             steps += [_HIDDEN_STEP * _HIDDEN_SCALE * part for part in hidden]
         return _joined(steps)
 
 
-# For each kind of weights. One is made for a trial, from observations of its cell under them.
+# For each network. A trial makes one, from observations of its cell under the weights.
 PERTURBERS: dict[type, Any] = {PolicyWeights: Perturber, AdaptiveWeights: AdaptivePerturber}
 
 
 def _scales_of(weights: PolicyWeights) -> Singles:
-    return _joined([np.full(part.size, 0.2 * np.sqrt(np.mean(part**2)) + 1e-3) for part in weights])
-
-
-def _adapter_scales() -> Floats:
-    """How far each output is perturbed, for short flows and for streams."""
-    scales = np.full((2, ADAPTED), 0.7)
-    scales[:, [f.OVER_PEAK, f.OVER_MEAN, f.OVER_USUAL]] = 1.2
-    scales[0, [f.SLOTS_NEEDED, f.AGE]] = 0.3
-    scales[1, f.CONSTANT] = 1.5
-    scales[1, RIVAL + f.SLOTS_NEEDED] = 0.4
-    return scales
-
-
-_SCALES = _adapter_scales()
+    scales = (_SHARE_OF_RMS * np.sqrt(np.mean(part**2)) + _LEAST_SCALE for part in weights)
+    return np.repeat(np.fromiter(scales, np.float32), [part.size for part in weights])
 
 
 def _in_use(scenario: Scenario) -> Floats:
     """1 for each of the adapters' outputs that can change a choice in this scenario."""
-    in_use = np.ones((2, ADAPTED))
-    for setting, features in f.OF_SETTING.items():
-        in_use[:, features] = setting in scenario.cell_settings
-    in_use[1, RIVAL + f.WEIGHT] = in_use[1, f.WEIGHT]
-    in_use[0, RIVAL:] = in_use[0, f.CONSTANT] = 0
-    in_use[1] *= bool(scenario.streams)
+    short, stream = in_use = np.ones_like(_SCALES)
+    for setting, places in features.OF_SETTING.items():
+        in_use[:, places] = setting in scenario.cell_settings
+    stream[RIVAL + features.WEIGHT] = stream[features.WEIGHT]
+    short[RIVAL:] = short[features.CONSTANT] = 0
+    stream *= bool(scenario.streams)
     return in_use
 
 

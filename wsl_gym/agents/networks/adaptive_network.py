@@ -2,24 +2,22 @@
 
 import math
 from itertools import accumulate
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
 from wsl_gym.agents.digest import digest
-from wsl_gym.agents.networks import adaptive_features as f
+from wsl_gym.agents.networks import adaptive_features as features
 from wsl_gym.agents.networks.adaptive_features import (
     CELL_FEATURES,
     DEFAULT_COSTS,
     FLOW_FEATURES,
     SHARED_FEATURES,
     CostWeights,
-    write_cell_features,
-    write_flow_features,
 )
-from wsl_gym.agents.networks.weights_file import check_layer, write_layers
+from wsl_gym.agents.networks.weights_file import check_layer, split_like, write_layers
 from wsl_gym.engine.arrays import Floats, Ints, Singles
 from wsl_gym.engine.jit import arithmetic, inline
 from wsl_gym.engine.reading import Seen, flow_at, streams_shown
@@ -33,18 +31,45 @@ BIAS, RIVAL = FLOW_FEATURES, FLOW_FEATURES + HIDDEN  # where these begin in an a
 ADAPTED = RIVAL + SHARED_FEATURES
 _EACH_KIND = ((CONTEXT, ADAPTED), (FLOW_FEATURES, HIDDEN), (HIDDEN,))
 SHAPES = ((CELL_FEATURES, CELL_UNITS), *_EACH_KIND, *_EACH_KIND)
+_COSTS = len(CostWeights._fields)
+
+# The untrained network is an index rule. These are its adapters' outputs, in every cell.
+_START = {features.OVER_PEAK: 3, features.OVER_AHEAD: 0.5}
+_SHORT_START = {**_START, features.OVER_USUAL: 0.5, features.SLOTS_NEEDED: -1, features.WEIGHT: 1}
+_STREAM_START = {
+    **_START,
+    features.OVERDUE: 2,
+    features.FULLNESS: 0.5,
+    RIVAL + features.OVER_PEAK: -2,
+}
+# Hidden units start as twins that cancel, so they are silent but can learn at once.
+_TWIN_OUTPUTS = (0.5, -0.5)
 
 
 class AdaptiveWeights(NamedTuple):
-    """The cell sets the weights by which its flows are scored. For cell features c:
+    """The weights of the adaptive network, as in `pretrained`. `make_agent` takes them.
+
+    The cell sets the weights by which its flows are scored. For the cell's features c and a
+    flow's features f, which the manual's page on the networks lists:
 
         context = [c, relu(c @ cell)]
         [linear, bias, rival] = context @ adapter
         score = f @ linear + relu(f @ flow + bias) @ output
 
-    for a flow's features f. Short flows and streams each have their own adapter, flow and output.
-    A stream adds the best short flow's score, and that flow's first features @ rival. So it is
-    served if the rest is above 0, however the short flows' scores are scaled.
+    Short flows and streams each have their own adapter, flow and output. A stream adds the best
+    short flow's score, and that flow's first 8 features @ rival. So it is served if the rest is
+    above 0, however the short flows' scores are scaled. `PolicyWeights.load` reads their file.
+
+    Args:
+        cell: The cell's layer, 24 × 16. All the arrays are float32.
+        short_adapter: The short flows' adapter, 40 × 48.
+        short_flow: Their hidden layer, 24 × 16.
+        short_output: Their output layer, of 16 numbers.
+        stream_adapter: The streams' adapter, 40 × 48.
+        stream_flow: Their hidden layer, 24 × 16.
+        stream_output: Their output layer, of 16 numbers.
+        costs: The `long_queue_weight`, `blocking_weight` and `late_weight` that the network
+            assumes where it is told none. By default they are those of `Scenario`.
     """
 
     cell: Singles
@@ -54,55 +79,88 @@ class AdaptiveWeights(NamedTuple):
     stream_adapter: Singles
     stream_flow: Singles
     stream_output: Singles
-    # The cost weights that it assumes where it is told none.
     costs: Singles = np.array(DEFAULT_COSTS, np.float32)
+
+    @property
+    def layers(self) -> tuple[Singles, ...]:
+        """The arrays that are learned, which are all but `costs`."""
+        return self[: len(SHAPES)]
+
+    @property
+    def kinds(self) -> tuple[tuple[Any, Any, Any], ...]:
+        """The adapter, flow and output of short flows, and then those of streams."""
+        short = (self.short_adapter, self.short_flow, self.short_output)
+        return short, (self.stream_adapter, self.stream_flow, self.stream_output)
 
     @classmethod
     def untrained(cls, seed: int = 0) -> Self:
-        """It favours small flows near their peak rate, and streams whose bits have cost much."""
+        """Make the weights from which training starts.
+
+        Args:
+            seed: It seeds the hidden layers, which do not yet affect the scores.
+
+        Returns:
+            Weights that favour small flows near their peak rate, and streams whose bits have
+            cost much.
+        """
         normal = np.random.default_rng(seed).standard_normal
         weights = cls(*(np.zeros(shape, np.float32) for shape in SHAPES))
         weights.cell[:] = normal(weights.cell.shape) / CELL_FEATURES**0.5
-        for adapter, flow, output in (weights[1:4], weights[4:7]):
+        starts = (_SHORT_START, _STREAM_START)
+        for (adapter, flow, output), start in zip(weights.kinds, starts, strict=True):
             flow[:] = normal(flow.shape) / FLOW_FEATURES**0.5
-            # Units come in twins that cancel, so they start silent but can learn at once.
             flow[:, 1::2] = flow[:, ::2]
-            output[:] = np.resize([0.5, -0.5], HIDDEN)
-            adapter[0, [f.OVER_PEAK, f.OVER_AHEAD]] = 3, 0.5
-        weights.short_adapter[0, [f.OVER_USUAL, f.SLOTS_NEEDED, f.WEIGHT]] = 0.5, -1, 1
-        weights.stream_adapter[0, [f.OVERDUE, f.FULLNESS, RIVAL + f.OVER_PEAK]] = 2, 0.5, -2
+            output[:] = np.resize(_TWIN_OUTPUTS, HIDDEN)
+            adapter[features.CELL_CONSTANT, list(start)] = list(start.values())
         return weights
 
     def stacked(self) -> Singles:
-        """All the weights as one checked vector."""
-        for name, part, shape in zip(
-            self._fields, self, (*SHAPES, (len(DEFAULT_COSTS),)), strict=True
-        ):
+        """Check the arrays, and join the `layers`.
+
+        Returns:
+            One float32 vector.
+
+        Raises:
+            InputError: An array has the wrong shape, or a value that is not finite.
+        """
+        for name, part, shape in zip(self._fields, self, (*SHAPES, (_COSTS,)), strict=True):
             check_layer(name, part, shape)
-        return np.concatenate([np.ravel(part) for part in self[:-1]], dtype=np.float32)
+        return np.concatenate([np.ravel(part) for part in self.layers], dtype=np.float32)
 
     def with_values(self, vector: Singles) -> Self:
-        """The inverse of `stacked`."""
-        parts = np.split(vector, np.cumsum([np.size(part) for part in self[:-2]]))
-        return type(self)._make([*map(np.reshape, parts, SHAPES), self.costs])
+        """Undo `stacked`.
+
+        Args:
+            vector: New values for the `layers`.
+
+        Returns:
+            Weights that are views of `vector`, with the same `costs`.
+        """
+        return self._make([*split_like(vector, self.layers), self.costs])
 
     def save(self, path: PathLike) -> None:
+        """Check the weights, and write them as JSON that `make_agent` loads.
+
+        Args:
+            path: The file, whose name should end in `.json`.
+        """
         self.stacked()
-        write_layers(path, 2, self._asdict(), network="adaptive")
+        write_layers(path, version=2, layers=self._asdict(), network="adaptive")
 
 
 _ZERO = np.float32(0)
 # Where each array begins in the stacked weights. A stream's begin _STREAM later.
 _CELL, _ADAPTER, _FLOW, _OUTPUT, _STREAM_ADAPTER, *_ = accumulate(map(math.prod, SHAPES), initial=0)
 _STREAM = _STREAM_ADAPTER - _ADAPTER
+_PADDED = 2 * HIDDEN  # a flow's features, with zeros up to two whole vectors
 
 
 @arithmetic
-def _cell_layer(features: Singles, weights: Singles, out: Singles) -> None:
+def _cell_layer(inputs: Singles, weights: Singles, out: Singles) -> None:
     for unit in range(CELL_UNITS):
         total = _ZERO
         for k in range(CELL_FEATURES):
-            total += features[k] * weights[k * CELL_UNITS + unit]
+            total += inputs[k] * weights[k * CELL_UNITS + unit]
         out[unit] = max(total, _ZERO)
 
 
@@ -116,16 +174,16 @@ def _adapt(context: Singles, weights: Singles, out: Singles) -> None:
 
 
 @arithmetic
-def _flow_score(features: Singles, adapted: Singles, weights: Singles) -> np.float32:
+def _flow_score(inputs: Singles, adapted: Singles, weights: Singles) -> np.float32:
     score = _ZERO
     for unit in range(HIDDEN):
         total = adapted[BIAS + unit]
         for k in range(FLOW_FEATURES):
-            total += features[k] * weights[k * HIDDEN + unit]
+            total += inputs[k] * weights[k * HIDDEN + unit]
         active = total if total > _ZERO else _ZERO
         score += active * weights[FLOW_FEATURES * HIDDEN + unit]
-        # The linear part, in the same vector instructions. `features` ends in zeros.
-        score += features[unit] * adapted[unit] + features[HIDDEN + unit] * adapted[HIDDEN + unit]
+        # The linear part, in the same vector instructions. `inputs` ends in zeros.
+        score += inputs[unit] * adapted[unit] + inputs[HIDDEN + unit] * adapted[HIDDEN + unit]
     return score
 
 
@@ -141,13 +199,13 @@ def _score(seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Flo
     if shorts + streams < 2:
         return len(scores)
 
-    costs, weights = CostWeights(numbers[0], numbers[1], numbers[2]), numbers[3:].view(np.float32)
-    room = work.view(np.float32)
+    costs = CostWeights(numbers[0], numbers[1], numbers[2])
+    weights, room = numbers[_COSTS:].view(np.float32), work.view(np.float32)
     context, adapted = room[:CONTEXT], room[CONTEXT:]
-    features, rival = room[CONTEXT + ADAPTED :], room[CONTEXT + ADAPTED + 2 * HIDDEN :]
-    cell = write_cell_features(seen, len(scores), costs, context)
+    inputs, rival = room[CONTEXT + ADAPTED :], room[CONTEXT + ADAPTED + _PADDED :]
+    cell = features.write_cell_features(seen, len(scores), costs, context)
     _cell_layer(context, weights[_CELL:], context[CELL_FEATURES:])
-    features[FLOW_FEATURES : 2 * HIDDEN] = 0
+    inputs[FLOW_FEATURES:_PADDED] = 0
     best, level = ABSENT, 0.0
     # The short flows come first, since streams are weighed against the best of them.
     for of_streams in range(0 if shorts else 1, 2 if streams else 1):
@@ -160,12 +218,12 @@ def _score(seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Flo
         for row in range(streams_shown(seen) if of_streams else len(scores)):
             flow = flow_at(seen, row)
             if scores[row] == 0 and flow.long_lived == of_streams:
-                write_flow_features(flow, cell, features)
-                scores[row] = level + _flow_score(features, adapted, own[_FLOW:])
+                features.write_flow_features(flow, cell, inputs)
+                scores[row] = level + _flow_score(inputs, adapted, own[_FLOW:])
                 if scores[row] > best:
                     best = scores[row]
                     for k in range(SHARED_FEATURES):
-                        rival[k] = features[k]
+                        rival[k] = inputs[k]
     return len(scores)
 
 
@@ -192,7 +250,7 @@ class AdaptiveAgent(CompiledAgent):
         return np.concatenate([costs, self._vector.view(np.float64)])
 
     def work_size(self, rows: int) -> int:
-        return CONTEXT + ADAPTED + 2 * HIDDEN + SHARED_FEATURES
+        return CONTEXT + ADAPTED + _PADDED + SHARED_FEATURES
 
     def fingerprint(self) -> str:
         return f"{self.name} {digest((self._vector, self._costs, self.seed))}"

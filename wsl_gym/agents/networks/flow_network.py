@@ -6,79 +6,109 @@ import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
 from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
+from wsl_gym.agents.networks import weights_file
 from wsl_gym.agents.networks.adaptive_network import AdaptiveWeights
-from wsl_gym.agents.networks.weights_file import (
-    FORMAT,
-    FORMAT_VERSION,
-    check_layer,
-    read_layer,
-    write_layers,
-)
+from wsl_gym.agents.networks.weights_file import FORMAT, FORMAT_VERSION
 from wsl_gym.engine.arrays import Floats, Ints, Singles
 from wsl_gym.engine.jit import arithmetic, inline
 from wsl_gym.engine.reading import Seen, flow_at
-from wsl_gym.envs.features import (
-    CELL_FEATURES,
-    FLOW_FEATURES,
-    write_cell_features,
-    write_flow_features,
-)
+from wsl_gym.envs import features
+from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.files import PathLike, blamed_on, parse_document, read_bytes
 from wsl_gym.scenario.scenario import Scenario
 
 MAX_HIDDEN = 1024
-Matrix = Singles
+_PASS = 4  # inputs that `_affine` takes at once
+_WEIGHTS_FOR_EFFORT = 2000  # these take about as long as an index rule does
 
 
 def check_hidden(hidden: int) -> None:
-    if hidden % 4 or not 4 <= hidden <= MAX_HIDDEN:
-        raise InputError(f"hidden must be a multiple of 4 up to {MAX_HIDDEN}, not {hidden}")
+    if hidden % _PASS or not _PASS <= hidden <= MAX_HIDDEN:
+        raise InputError(f"hidden must be a multiple of {_PASS} up to {MAX_HIDDEN}, not {hidden}")
 
 
 class PolicyWeights(NamedTuple):
-    """score = relu(relu(c @ cell + f @ flow + first_bias) @ second + second_bias) @ output
+    """The weights of the flow network, as in `pretrained-v1`. `make_agent` takes them.
 
-    for the cell's features c and a flow's features f. The flow with the highest score is served.
+    For the cell's features c and a flow's features f, which the manual's page on the networks
+    lists, the flow with the highest score is served:
+
+        score = relu(relu(c @ cell + f @ flow + first_bias) @ second + second_bias) @ output
+
+    Args:
+        cell: The first layer's weights for c, 12 × hidden. `hidden` is a multiple of 4 up to
+            1,024, and all the arrays are float32.
+        flow: Its weights for f, 20 × hidden.
+        first_bias: Its bias, of `hidden` numbers.
+        second_bias: The second layer's bias, of `hidden` numbers.
+        second: Its weights, hidden × hidden.
+        output: The output layer, of `hidden` numbers.
     """
 
-    cell: Matrix
-    flow: Matrix
-    first_bias: Matrix
-    second_bias: Matrix
-    second: Matrix
-    output: Matrix
+    cell: Singles
+    flow: Singles
+    first_bias: Singles
+    second_bias: Singles
+    second: Singles
+    output: Singles
 
-    def stacked(self) -> Matrix:
-        """All the weights as the rows of one checked matrix."""
+    def stacked(self) -> Singles:
+        """Check the arrays, and join them.
+
+        Returns:
+            One float32 matrix, with the rows of each array in turn.
+
+        Raises:
+            InputError: An array has the wrong shape, or a value that is not finite.
+        """
         hidden = np.size(self.output)
         check_hidden(hidden)
         heights = ((CELL_FEATURES,), (FLOW_FEATURES,), (), (), (hidden,), ())
         for name, part, height in zip(self._fields, self, heights, strict=True):
-            check_layer(name, part, (*height, hidden))
+            weights_file.check_layer(name, part, (*height, hidden))
         return np.ascontiguousarray(np.vstack(self), np.float32)
 
-    def with_values(self, vector: Matrix) -> Self:
-        """The inverse of `stacked`, flattened."""
-        parts = np.split(vector, np.cumsum([part.size for part in self])[:-1])
-        return type(self)._make(
-            new.reshape(old.shape) for new, old in zip(parts, self, strict=True)
-        )
+    def with_values(self, vector: Singles) -> Self:
+        """Undo `stacked`.
+
+        Args:
+            vector: New values for the stacked matrix, flattened.
+
+        Returns:
+            Weights of the same shapes, which are views of `vector`.
+        """
+        return self._make(weights_file.split_like(vector, self))
 
     def save(self, path: PathLike) -> None:
+        """Check the weights, and write them as JSON that `make_agent` loads.
+
+        Args:
+            path: The file, whose name should end in `.json`.
+        """
         self.stacked()
-        write_layers(path, 1, self._asdict())
+        weights_file.write_layers(path, version=1, layers=self._asdict())
 
     @classmethod
     def load(cls, path: PathLike) -> Any:
-        """These weights, or the `AdaptiveWeights` that the file holds."""
+        """Read the weights of either network. This runs no code from the file.
+
+        Args:
+            path: A JSON file from `save`, `wsl-gym train` or `export_policy`.
+
+        Returns:
+            `PolicyWeights` or `AdaptiveWeights`, whichever the file holds.
+
+        Raises:
+            InputError: The file is missing, damaged, or from a newer release.
+        """
         with blamed_on(path):
             document = parse_document(read_bytes(path), FORMAT, FORMAT_VERSION)
             networks: dict[str, Any] = {"flow": cls, "adaptive": AdaptiveWeights}
             network = document.get("network", "flow")
             check_names([network], networks, "network")
             kind = networks[network]
-            weights = kind._make(read_layer(document, name) for name in kind._fields)
+            weights = kind._make(weights_file.read_layer(document, name) for name in kind._fields)
             weights.stacked()
         return weights
 
@@ -97,10 +127,10 @@ _IN_ORDER = np.arange(max(CELL_FEATURES, FLOW_FEATURES))
 
 @arithmetic
 def _affine(weights: Singles, rows: Ints, inputs: Singles, bias: Singles, out: Singles) -> None:
-    """out = bias + inputs @ weights[rows]. Four inputs a pass, to load `out` less often."""
+    """out = bias + inputs @ weights[rows]. Several inputs a pass, to load `out` less often."""
     for unit in range(len(out)):
         out[unit] = bias[unit]
-    for k in range(0, len(inputs), 4):
+    for k in range(0, len(inputs), _PASS):
         a, b, c, d = inputs[k], inputs[k + 1], inputs[k + 2], inputs[k + 3]
         p, q = weights[np.uint64(rows[k])], weights[np.uint64(rows[k + 1])]
         r, s = weights[np.uint64(rows[k + 2])], weights[np.uint64(rows[k + 3])]
@@ -110,13 +140,13 @@ def _affine(weights: Singles, rows: Ints, inputs: Singles, bias: Singles, out: S
 
 @inline
 def _keep_active(values: Singles, units: Ints) -> int:
-    """ReLU that drops its zeros, which are most units, but for padding to a multiple of four."""
+    """ReLU that drops its zeros, which are most units, but for padding to a whole pass."""
     count = 0
     for unit in range(len(values)):
         value = values[unit]
         values[np.uint64(count)], units[np.uint64(count)] = value, unit
         count += value > 0
-    while count % 4:
+    while count % _PASS:
         values[count], units[count] = 0, 0
         count += 1
     return count
@@ -136,7 +166,7 @@ def _score(seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Flo
     network = numbers[1:].view(np.float32).reshape(_SECOND + hidden + 1, hidden)
     units, room = work[:hidden].view(np.int64), work[hidden:].view(np.float32)
     context, first, second = room[:hidden], room[hidden : 2 * hidden], room[2 * hidden : 3 * hidden]
-    features = room[3 * hidden :]
+    inputs = room[3 * hidden :]
     contenders = 0
     for row in range(len(scores)):
         flow = flow_at(seen, row)
@@ -145,12 +175,12 @@ def _score(seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Flo
         scores[row] = 0 if can_send else PASSED_OVER if flow.present else ABSENT
     if contenders < 2:
         return len(scores)
-    scales = write_cell_features(seen, features)
-    _affine(network[_CELL:], _IN_ORDER, features[:CELL_FEATURES], network[_FIRST_BIAS], context)
+    scales = features.write_cell_features(seen, inputs)
+    _affine(network[_CELL:], _IN_ORDER, inputs[:CELL_FEATURES], network[_FIRST_BIAS], context)
     for row in range(len(scores)):
         if scores[row] == 0:
-            write_flow_features(seen, row, scales, features)
-            _affine(network[_FLOW:], _IN_ORDER, features[:FLOW_FEATURES], context, first)
+            features.write_flow_features(seen, row, scales, inputs)
+            _affine(network[_FLOW:], _IN_ORDER, inputs[:FLOW_FEATURES], context, first)
             active = _keep_active(first, units)
             _affine(network[_SECOND:], units, first[:active], network[_SECOND_BIAS], second)
             scores[row] = _rectified_dot(second, network[_SECOND + hidden])
@@ -164,7 +194,7 @@ class NetworkAgent(CompiledAgent):
     def __init__(self, name: str, weights: PolicyWeights, seed: int = 0) -> None:
         super().__init__(name, seed)
         self._matrix = weights.stacked()
-        self.effort = 1 + self._matrix.size // 2000
+        self.effort = 1 + self._matrix.size // _WEIGHTS_FOR_EFFORT
 
     def decider(self) -> Decider:
         return _DECIDER

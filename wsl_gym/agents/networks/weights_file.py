@@ -1,6 +1,6 @@
 """A learned policy as a JSON file: small, versioned, and unable to run code."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,3 +36,9 @@ def check_layer(name: str, layer: Singles, shape: tuple[int, ...]) -> None:
         raise InputError(f"{name} has shape {np.shape(layer)}, not {shape}")
     if not np.isfinite(layer).all():
         raise InputError(f"{name} holds values that are not finite")
+
+
+def split_like(vector: Singles, layers: Sequence[Singles]) -> list[Singles]:
+    """Views of `vector`, one after another, in the shapes of `layers`."""
+    parts = np.split(vector, np.cumsum([np.size(layer) for layer in layers[:-1]]))
+    return [part.reshape(np.shape(layer)) for part, layer in zip(parts, layers, strict=True)]
