@@ -79,10 +79,15 @@ def test_what_a_flow_policy_cannot_use_is_refused_but_still_loads(algorithm, pol
     with pytest.raises(wsl_gym.InputError, match="norm_obs=False"):
         algorithm(policy, VecNormalize(DownlinkVecEnv(2, seed=0)), **small).learn(8)
     for setting in ({"net_arch": [64, 64]}, {"activation_fn": torch.nn.Tanh}):
+        model = algorithm(policy, DownlinkVecEnv(2), policy_kwargs=setting, **small)
         with pytest.raises(wsl_gym.InputError, match=next(iter(setting))):
-            algorithm(policy, DownlinkVecEnv(2), policy_kwargs=setting, **small)
+            model.learn(8)
+        assert model.num_timesteps == 0
+        with pytest.raises(wsl_gym.InputError, match=next(iter(setting))):
+            model.predict(model.env.reset())
 
     # As release 0.1 saved them.
+    brief = {} if policy is FlowQPolicy else {"n_steps": 4, "n_epochs": 1}
     model = algorithm(policy, DownlinkVecEnv(2), **small)
     model.policy_kwargs["net_arch"] = [8]
     model.save(tmp_path / "model.zip")
@@ -93,3 +98,6 @@ def test_what_a_flow_policy_cannot_use_is_refused_but_still_loads(algorithm, pol
         policy.load(tmp_path / "policy.pt"),
     ):
         assert (loaded.to_weights().stacked() == model.policy.to_weights().stacked()).all()
+        assert loaded.predict(model.env.reset())[0].shape == (2,)
+    resumed = algorithm.load(tmp_path / "model.zip", DownlinkVecEnv(2), **brief)
+    assert resumed.learn(8).num_timesteps == 8

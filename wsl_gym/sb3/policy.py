@@ -1,6 +1,6 @@
 """The flow network as Stable-Baselines3 policies: an actor-critic one, and one for DQN."""
 
-import traceback
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,27 +14,25 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor
 
-from wsl_gym.agents.adapters.raw_view import require_raw
+from wsl_gym.agents.adapters.views import is_raw_space, require_raw
 from wsl_gym.agents.networks.flow_network import PolicyWeights, Weights
 from wsl_gym.engine.cells import allowed_actions
-from wsl_gym.envs.observation import as_batch
-from wsl_gym.envs.observation import observation_space as downlink_space
+from wsl_gym.envs.observation import as_batch, row_count
 from wsl_gym.errors import InputError
 from wsl_gym.sb3.networks import EXCLUDED, Featuriser, FlowBatch, FlowScorer, PooledCritic
 
 Masks = np.ndarray | Tensor | None
 
 
-def check_spaces(observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> None:
-    rows = int(action_space.n) if isinstance(action_space, spaces.Discrete) else 0
-    if not rows or observation_space not in (downlink_space(rows), downlink_space(rows, wide=True)):
+def check_spaces(observation_space: Any, action_space: spaces.Space[Any]) -> None:
+    rows = action_space.n if isinstance(action_space, spaces.Discrete) else 0
+    if not is_raw_space(observation_space) or row_count(observation_space.low) != rows:
         raise InputError("a flow policy needs the env's raw observations and actions")
 
 
-def check_settings(settings: dict[str, Any]) -> None:
+def check_settings(settings: Iterable[str]) -> None:
     """Refuse what SB3's policies take and a flow policy would ignore."""
-    ignored = sorted(settings.keys() - {"optimizer_class", "optimizer_kwargs"})
-    if ignored and not _is_being_loaded():
+    if ignored := sorted({*settings} - {"optimizer_class", "optimizer_kwargs"}):
         raise InputError(
             f"a flow policy has its own network, on which {', '.join(ignored)} would have no "
             "effect; it takes hidden (the width), optimizer_class and optimizer_kwargs"
@@ -46,13 +44,27 @@ def constructor_parameters(inherited: dict[str, Any], hidden: int) -> dict[str, 
     return {key: inherited[key] for key in (*kept, "optimizer_kwargs")} | {"hidden": hidden}
 
 
-def _is_being_loaded() -> bool:
-    """Files of release 0.1 may hold such settings, and SB3 loads them through the constructor."""
-    return any(
-        frame.f_code.co_name == "load"
-        and frame.f_globals.get("__name__", "").startswith("stable_baselines3.")
-        for frame, _ in traceback.walk_stack(None)
-    )
+class OwnNetwork(BasePolicy):
+    """A policy that refuses the settings of SB3's stock networks, unless it comes from a file.
+
+    Files of release 0.1 may hold such settings. SB3 loads a file through the constructor and then
+    `load_state_dict`, so the refusal waits for `set_training_mode`, with which SB3 begins to
+    learn or to predict.
+    """
+
+    hidden: int
+    _given_settings: tuple[str, ...] = ()
+
+    def load_state_dict(self, *arguments: Any, **keywords: Any) -> Any:
+        self._given_settings = ()
+        return super().load_state_dict(*arguments, **keywords)
+
+    def set_training_mode(self, mode: bool) -> None:
+        check_settings(self._given_settings)
+        super().set_training_mode(mode)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return constructor_parameters(super()._get_constructor_parameters(), self.hidden)
 
 
 class RawFeaturiser(Featuriser):
@@ -64,7 +76,7 @@ class RawFeaturiser(Featuriser):
         return super().forward(observations)
 
 
-class FlowPolicy(MaskableActorCriticPolicy):
+class FlowPolicy(OwnNetwork, MaskableActorCriticPolicy):
     """One small network scores each flow; a pooled critic values the cell.
 
     It serves MaskablePPO, PPO and A2C alike, since it rules out empty rows by itself. No weight
@@ -83,7 +95,7 @@ class FlowPolicy(MaskableActorCriticPolicy):
     ) -> None:
         check_spaces(observation_space, action_space)
         if type(self)._build is FlowPolicy._build:  # a subclass's own network may use them
-            check_settings(optimizer_settings)
+            self._given_settings = tuple(optimizer_settings)
         if use_sde:
             raise InputError("use_sde is for continuous actions")
         self.hidden = hidden
@@ -96,9 +108,6 @@ class FlowPolicy(MaskableActorCriticPolicy):
 
     def _networks(self) -> tuple[Any, Any, Any]:
         return RawFeaturiser(), FlowScorer(self.hidden), PooledCritic(self.hidden)
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        return constructor_parameters(super()._get_constructor_parameters(), self.hidden)
 
     def forward(
         self, obs: Tensor, deterministic: bool = False, action_masks: Masks = None
@@ -170,7 +179,7 @@ class FlowQNetwork(BasePolicy):
         return self.scorer(self.featuriser(observation)).argmax(dim=1)
 
 
-class FlowQPolicy(DQNPolicy):
+class FlowQPolicy(OwnNetwork, DQNPolicy):
     """`FlowPolicy`'s counterpart for DQN. Its weights export in the same format."""
 
     q_net: Any
@@ -185,15 +194,12 @@ class FlowQPolicy(DQNPolicy):
     ) -> None:
         check_spaces(observation_space, action_space)
         if type(self).make_q_net is FlowQPolicy.make_q_net:  # a subclass's own may use them
-            check_settings(optimizer_settings)
+            self._given_settings = tuple(optimizer_settings)
         self.hidden = hidden
         super().__init__(observation_space, action_space, lr_schedule, **optimizer_settings)
 
     def make_q_net(self) -> Any:
         return FlowQNetwork(self.observation_space, self.action_space, self.hidden).to(self.device)
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        return constructor_parameters(super()._get_constructor_parameters(), self.hidden)
 
     def to_weights(self) -> PolicyWeights:
         return self.q_net.scorer.to_weights(self.q_net.featuriser)
