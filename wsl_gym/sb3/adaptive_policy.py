@@ -88,9 +88,16 @@ class AdaptiveScorer(nn.Module):
 
 
 class AdaptivePolicy(FlowPolicy):
-    """`FlowPolicy` with the network of `pretrained`. `hidden` is only its critic's width.
+    """`FlowPolicy` with the adaptive network of `pretrained`. `pretrained_model` builds one.
 
-    Observations do not hold the cost weights, so it must be given those of its env.
+    Observations do not hold the cost weights, so give it those of its env, in `policy_kwargs`.
+
+    Args:
+        *spaces: The spaces and the learning rate's schedule, which SB3 passes.
+        long_queue_weight: The cost of a stream's bit that waits for a slot.
+        blocking_weight: The cost of a flow that is turned away.
+        late_weight: How much more a flow costs once it is late, as a multiple of its weight.
+        **settings: Those of `FlowPolicy`. Here `hidden` is only the critic's width.
     """
 
     def __init__(
@@ -123,9 +130,24 @@ def pretrained_model(
     algorithm: Any = MaskablePPO,
     **settings: Any,
 ) -> BaseAlgorithm:
-    """An SB3 model on `env` that starts from these weights, ready to `learn`.
+    """Make an SB3 model that starts from a shipped or exported policy, ready to `learn`.
 
-    `settings` go to `algorithm`, which may also be PPO or A2C.
+    The critic starts untrained, so compare the outcome with the policy that you started from.
+    The model has the weights alone, without the guard that the agent `pretrained` comes with.
+
+    Args:
+        env: A single env or an SB3 `VecEnv`, with raw observations. An adaptive policy reads the
+            cost's weights from it.
+        weights: A shipped policy's name, or the path of exported weights.
+        algorithm: `MaskablePPO`, `PPO` or `A2C`.
+        **settings: They go to `algorithm`.
+
+    Returns:
+        The model, with an `AdaptivePolicy` or a `FlowPolicy`, as the weights require.
+
+    Raises:
+        InputError: The weights cannot be read, or they are adaptive and the env's scenarios
+            differ in their cost weights.
     """
     loaded = load_weights(weights)
     policy: type[FlowPolicy] = FlowPolicy

@@ -22,6 +22,9 @@ from wsl_gym.errors import InputError
 from wsl_gym.sb3.networks import EXCLUDED, Featuriser, FlowBatch, FlowScorer, PooledCritic
 
 Masks = np.ndarray | Tensor | None
+# Scores are of order 1, as logits are; the worth of one decision is far smaller.
+_ADVANTAGE_SCALE = 0.01
+_WASTED_SLOT = -10.0  # the score, against the best, of a row that is ruled out
 
 
 def check_spaces(observation_space: Any, action_space: spaces.Space[Any]) -> None:
@@ -77,11 +80,27 @@ class RawFeaturiser(Featuriser):
 
 
 class FlowPolicy(OwnNetwork, MaskableActorCriticPolicy):
-    """One small network scores each flow; a pooled critic values the cell.
+    """An actor-critic policy: the flow network scores each flow, and a critic pools them.
 
-    It serves MaskablePPO, PPO and A2C alike, since it rules out empty rows by itself. No weight
-    depends on the number of rows. It makes its own unit-free features, so observations must not
-    be normalised.
+    It serves MaskablePPO, PPO and A2C alike, since it rules out empty rows by itself. It runs on
+    a `DownlinkVecEnv` or on a plain env from `gym.make`, and no weight depends on the number of
+    rows. It makes its own unit-free features, so observations must not be normalised.
+
+    Args:
+        observation_space: The env's own, of either id. SB3 passes the first three arguments.
+        action_space: The env's own.
+        lr_schedule: The learning rate, as a function of the share of training that is left.
+        hidden: The units in each of the two hidden layers, a multiple of 4 up to 1,024.
+        use_sde: It must be False, since the actions are discrete.
+        **optimizer_settings: `optimizer_class` and `optimizer_kwargs`. The settings of SB3's
+            stock networks, such as `net_arch`, are refused when learning or predicting begins.
+
+    Examples:
+        >>> from stable_baselines3 import PPO
+        >>> from wsl_gym.sb3 import DownlinkVecEnv, FlowPolicy
+        >>> model = PPO(FlowPolicy, DownlinkVecEnv(2), policy_kwargs={"hidden": 16})
+        >>> model.policy.to_weights().flow.shape
+        (20, 16)
     """
 
     def __init__(
@@ -134,9 +153,19 @@ class FlowPolicy(OwnNetwork, MaskableActorCriticPolicy):
         return self.critic(self.featuriser(obs))
 
     def load_weights(self, weights: Weights) -> None:
+        """Score flows as these weights do. The critic stays as it is.
+
+        Args:
+            weights: They must be of this policy's network, and of its width.
+        """
         self.scorer.load_weights(weights, self.featuriser)
 
     def to_weights(self) -> Weights:
+        """Copy out the part that decides, to run without torch.
+
+        Returns:
+            Weights that choose as the deterministic policy does, for `make_agent` or to `save`.
+        """
         return self.scorer.to_weights(self.featuriser)
 
     def _scores(self, batch: FlowBatch, masks: Masks) -> Tensor:
@@ -154,13 +183,8 @@ def _sample(log_probabilities: Tensor) -> Tensor:
     return torch.searchsorted(running, chance)[:, 0]
 
 
-# Scores are of order 1, as logits are; the worth of one decision is far smaller.
-_ADVANTAGE_SCALE = 0.01
-_WASTED_SLOT = -10.0
-
-
 class FlowQNetwork(BasePolicy):
-    """Duelling: Q = the cell's value + the flow's score below the best flow's."""
+    """A duelling network: Q is the cell's value, plus the flow's advantage over the best flow."""
 
     def __init__(self, observation_space: Any, action_space: Any, hidden: int) -> None:
         super().__init__(observation_space, action_space)
@@ -180,7 +204,19 @@ class FlowQNetwork(BasePolicy):
 
 
 class FlowQPolicy(OwnNetwork, DQNPolicy):
-    """`FlowPolicy`'s counterpart for DQN. Its weights export in the same format."""
+    """`FlowPolicy`'s counterpart for DQN, to use as `FlowDQN(FlowQPolicy, env)`.
+
+    A row's Q is the cell's value, less a multiple of how far its flow scores below the best. Its
+    weights export in the same format. Observations must not be normalised.
+
+    Args:
+        observation_space: The env's own, of either id. SB3 passes the first three arguments.
+        action_space: The env's own.
+        lr_schedule: The learning rate, as a function of the share of training that is left.
+        hidden: The units in each of the two hidden layers, a multiple of 4 up to 1,024.
+        **optimizer_settings: `optimizer_class` and `optimizer_kwargs`. The settings of SB3's
+            stock networks, such as `net_arch`, are refused when learning or predicting begins.
+    """
 
     q_net: Any
 
@@ -202,11 +238,20 @@ class FlowQPolicy(OwnNetwork, DQNPolicy):
         return FlowQNetwork(self.observation_space, self.action_space, self.hidden).to(self.device)
 
     def to_weights(self) -> PolicyWeights:
+        """Copy out the part that decides, to run without torch.
+
+        Returns:
+            Weights that choose as the deterministic policy does, for `make_agent` or to `save`.
+        """
         return self.q_net.scorer.to_weights(self.q_net.featuriser)
 
 
 class FlowDQN(DQN):
-    """DQN whose lanes explore independently, and only among the flows present."""
+    """DQN whose lanes explore independently, and only among the flows present.
+
+    It takes the arguments of Stable-Baselines3's `DQN`, with `FlowQPolicy` as the policy, and it
+    needs the env's raw observations.
+    """
 
     def _sample_action(
         self, learning_starts: int, action_noise: Any = None, n_envs: int = 1

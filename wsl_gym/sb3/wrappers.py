@@ -1,4 +1,4 @@
-"""VecEnv wrappers."""
+"""Wrappers of an SB3 VecEnv: a reward that suits learners, and the candidate view."""
 
 from typing import Any
 
@@ -9,18 +9,17 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from wsl_gym.envs.observation import Observation
-from wsl_gym.envs.wrappers.candidates import (
-    CANDIDATES,
-    candidate_space,
-    chosen_rows,
-    find_candidates,
-)
+from wsl_gym.envs.wrappers import candidates
+from wsl_gym.envs.wrappers.candidates import CANDIDATES, find_candidates
 
 
 class VecRelativeReward(VecEnvWrapper):
-    """reward = scale × (1 − cost / reference): centred, and alike in size across scenarios.
+    """Gives the reward scale × (1 − cost / reference): centred, and alike across scenarios.
 
-    `reference` is a typical cost, such as a baseline's: one number, or one for each lane.
+    Args:
+        venv: An SB3 `VecEnv` whose reward is minus the cost.
+        reference: A typical cost a step, such as a baseline's: one number, or one for each lane.
+        scale: The reward of a step that costs nothing.
     """
 
     def __init__(self, venv: VecEnv, reference: ArrayLike, scale: float = 0.05) -> None:
@@ -36,17 +35,21 @@ class VecRelativeReward(VecEnvWrapper):
 
 
 class VecCandidateFlows(VecEnvWrapper):
-    """The view and actions of `wsl_gym.CandidateFlows`, for a whole batch. Rewards pass as is."""
+    """The view and actions of `wsl_gym.CandidateFlows`, for a whole batch. Rewards pass as is.
+
+    Args:
+        venv: An SB3 `VecEnv` with raw observations, such as a `DownlinkVecEnv`.
+    """
 
     def __init__(self, venv: VecEnv) -> None:
-        super().__init__(venv, candidate_space(), gym.spaces.Discrete(CANDIDATES))
+        super().__init__(venv, candidates.candidate_space(), gym.spaces.Discrete(CANDIDATES))
         self._rows = np.zeros((venv.num_envs, CANDIDATES), np.int64)
 
     def reset(self) -> Observation:
         return self._show(self.venv.reset())
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        self.venv.step_async(chosen_rows(self._rows, actions))
+        self.venv.step_async(candidates.chosen_rows(self._rows, actions))
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()

@@ -4,12 +4,11 @@ from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Discrete
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from wsl_gym.engine.arrays import Ints, Singles
+from wsl_gym.engine.arrays import Flags, Ints, Singles
 from wsl_gym.engine.cells import checked_actions
 from wsl_gym.engine.jit import inline, kernel
 from wsl_gym.engine.reading import flow_at, rows_shown
@@ -27,34 +26,50 @@ SHORT_CANDIDATES, LONG_CANDIDATES = 4, 2
 CANDIDATES = SHORT_CANDIDATES + LONG_CANDIDATES
 _SIZE = CELL_FEATURES + CANDIDATES * FLOW_FEATURES
 _NOBODY = -1
+_SOFTNESS = 2  # a feature x is shown as tanh(x / 2), a convenient scale
 
 
 def candidate_space() -> gym.spaces.Space[Any]:
     return gym.spaces.Box(0, 1, (_SIZE,), np.float32)
 
 
-def find_candidates(observations: ArrayLike) -> tuple[Observation, NDArray[np.int64]]:
+def find_candidates(observations: ArrayLike) -> tuple[Observation, Ints]:
     """For each observation: what the learner sees, and the row that each action serves."""
     batch = as_batch(observations)
     features = np.zeros((len(batch), _SIZE), np.float32)
     rows = np.full((len(batch), CANDIDATES), _NOBODY, np.int64)
     _find(batch, features, rows)
-    return np.tanh(features / 2), rows
+    return np.tanh(features / _SOFTNESS), rows
 
 
-def chosen_rows(rows: NDArray[np.int64], actions: Any) -> NDArray[np.int64]:
+def chosen_rows(rows: Ints, actions: Any) -> Ints:
     return rows[np.arange(len(rows)), checked_actions(actions, (len(rows),), CANDIDATES)]
 
 
 class CandidateFlows(
     gym.Wrapper[Observation, Any, Observation, Any], gym.utils.RecordConstructorArgs
 ):
-    """Shows four short flows and two long ones, as unit-free features between 0 and 1.
+    """Shows six candidate flows as 132 numbers between 0 and 1, for stock algorithms.
 
-    Short flows that can finish or are at their best rate come first, then those that need the
-    fewest slots at their current rate. Long flows are ranked by queue × rate. An empty place is
-    zeros, and choosing it serves the first candidate, so every action is valid. The reward is
-    multiplied by `reward_scale`, to keep returns in the range that stock critics can fit.
+    The numbers are the flow network's features, which the manual's page on the networks lists:
+    12 of the cell, then 20 for each of four short flows and two streams. A feature x is shown as
+    tanh(x / 2). An action picks one of the six.
+
+    Only flows that can send are candidates. Short flows that can finish come first, then those
+    at their best rate, then those that need the fewest slots at their current rate. Streams are
+    ranked by queue × rate. An empty place is zeros, and choosing it serves the first candidate,
+    so every action is valid.
+
+    Args:
+        env: A single env of either id, with its own observations and actions.
+        reward_scale: It multiplies the reward, to keep returns in a range that stock critics fit.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = wsl_gym.CandidateFlows(gym.make("WSLDownlink-v0"))
+        >>> observation, info = env.reset(seed=0)
+        >>> observation.shape, int(env.action_space.n)
+        ((132,), 6)
     """
 
     def __init__(self, env: gym.Env[Observation, Any], reward_scale: float = 0.01) -> None:
@@ -77,7 +92,12 @@ class CandidateFlows(
         features, info = self._show(observation, info)
         return features, float(reward) * self.reward_scale, terminated, truncated, info
 
-    def action_masks(self) -> NDArray[np.bool_]:
+    def action_masks(self) -> Flags:
+        """Say which actions are valid, for MaskablePPO.
+
+        Returns:
+            True for each of the six.
+        """
         return np.ones(CANDIDATES, np.bool_)
 
     def _show(
@@ -85,6 +105,64 @@ class CandidateFlows(
     ) -> tuple[Observation, dict[str, Any]]:
         features, self._rows = find_candidates(observation)
         return features[0], {**info, "action_mask": self.action_masks()}
+
+
+class VectorCandidateFlows(VectorWrapper):
+    """Each lane shows, serves and rewards as a single env does under `CandidateFlows`.
+
+    Args:
+        env: A Gymnasium vector env of either id, as from `gym.make_vec`.
+        reward_scale: It multiplies the rewards.
+    """
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], reward_scale: float = 0.01) -> None:
+        if not isinstance(env, VectorEnv):
+            raise InputError(
+                "VectorCandidateFlows wraps a Gymnasium vector env; a single env takes "
+                "CandidateFlows, and an SB3 VecEnv takes wsl_gym.sb3.VecCandidateFlows"
+            )
+        super().__init__(env)
+        self.single_observation_space = candidate_space()
+        self.single_action_space = gym.spaces.Discrete(CANDIDATES)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.reward_scale = reward_scale
+        self._rows = np.zeros((self.num_envs, CANDIDATES), np.int64)
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        return self._show(*self.env.reset(seed=seed, options=options))
+
+    def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
+        outcome = self.env.step(chosen_rows(self._rows, actions))
+        observations, rewards, terminated, truncated, info = outcome
+        features, info = self._show(observations, info)
+        if "final_obs" in info:
+            ended, final = np.flatnonzero(info["_final_obs"]), info["final_obs"].copy()
+            for lane, last in zip(ended, find_candidates(list(final[ended]))[0], strict=True):
+                final[lane] = last
+            info.update(final_obs=final, final_info=_allowing_all(info["final_info"]))
+        return features, rewards * self.reward_scale, terminated, truncated, info
+
+    def action_masks(self) -> Flags:
+        """Say which actions are valid.
+
+        Returns:
+            True for each of the six, in a row for each lane.
+        """
+        return np.ones((self.num_envs, CANDIDATES), np.bool_)
+
+    def _show(
+        self, observations: Observation, info: dict[str, Any]
+    ) -> tuple[Observation, dict[str, Any]]:
+        features, self._rows = find_candidates(observations)
+        return features, _allowing_all(info)
+
+
+def _allowing_all(info: dict[str, Any]) -> dict[str, Any]:
+    """Every candidate is a valid action, in each lane that the info speaks of."""
+    return {**info, "action_mask": np.repeat(info["_action_mask"][:, None], CANDIDATES, axis=1)}
 
 
 @inline
@@ -126,51 +204,3 @@ def _find(observations: Singles, features: Singles, rankings: Ints) -> None:
             else:
                 start = CELL_FEATURES + place * FLOW_FEATURES
                 write_flow_features(observation, ranking[place], scales, features[lane, start:])
-
-
-class VectorCandidateFlows(VectorWrapper):
-    """Each lane shows, serves and rewards as a single env does under `CandidateFlows`."""
-
-    def __init__(self, env: VectorEnv[Any, Any, Any], reward_scale: float = 0.01) -> None:
-        if not isinstance(env, VectorEnv):
-            raise InputError(
-                "VectorCandidateFlows wraps a Gymnasium vector env; a single env takes "
-                "CandidateFlows, and an SB3 VecEnv takes wsl_gym.sb3.VecCandidateFlows"
-            )
-        super().__init__(env)
-        self.single_observation_space = candidate_space()
-        self.single_action_space = Discrete(CANDIDATES)
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.reward_scale = reward_scale
-        self._rows = np.zeros((self.num_envs, CANDIDATES), np.int64)
-
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        return self._show(*self.env.reset(seed=seed, options=options))
-
-    def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
-        outcome = self.env.step(chosen_rows(self._rows, actions))
-        observations, rewards, terminated, truncated, info = outcome
-        features, info = self._show(observations, info)
-        if "final_obs" in info:
-            ended, final = np.flatnonzero(info["_final_obs"]), info["final_obs"].copy()
-            for lane, last in zip(ended, find_candidates(list(final[ended]))[0], strict=True):
-                final[lane] = last
-            info.update(final_obs=final, final_info=_allowing_all(info["final_info"]))
-        return features, rewards * self.reward_scale, terminated, truncated, info
-
-    def action_masks(self) -> NDArray[np.bool_]:
-        return np.ones((self.num_envs, CANDIDATES), np.bool_)
-
-    def _show(
-        self, observations: Observation, info: dict[str, Any]
-    ) -> tuple[Observation, dict[str, Any]]:
-        features, self._rows = find_candidates(observations)
-        return features, _allowing_all(info)
-
-
-def _allowing_all(info: dict[str, Any]) -> dict[str, Any]:
-    """Every candidate is a valid action, in each lane that the info speaks of."""
-    return {**info, "action_mask": np.repeat(info["_action_mask"][:, None], CANDIDATES, axis=1)}
