@@ -7,9 +7,11 @@ import pytest
 
 import wsl_gym
 from wsl_gym import Estimate, ResultWarning, Scenario, evaluate
-from wsl_gym.evaluation.metrics.catalogue import QUANTILES, THROUGHPUT_QUANTILES
-from wsl_gym.evaluation.metrics.histograms import delay_at, delay_quantile
+from wsl_gym.evaluation.metrics.histograms import DELAYS, THROUGHPUTS
 from wsl_gym.evaluation.metrics.quantile import Quantile
+from wsl_gym.evaluation.result import quantile_shares
+
+QUANTILES, THROUGHPUT_QUANTILES = quantile_shares(DELAYS), quantile_shares(THROUGHPUTS)
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +22,7 @@ def pair():
 def p95(delays):
     """Of delays [seed, flow]."""
     histograms = np.array([np.bincount(row, minlength=1024) for row in delays])
-    return Quantile.among(histograms, 0.95, delay_quantile, delay_at)
+    return Quantile.among(histograms.cumsum(axis=1), 0.95, DELAYS)
 
 
 def test_many_short_seeds_give_the_tail_that_few_of_them_see():
@@ -119,7 +121,7 @@ def test_a_difference_allows_for_quantiles_that_jump_between_few_values():
         histograms, slow = np.zeros((2, 8, 300), int), generator.binomial(1000, 0.0098, 8)
         histograms[:, :, 200] = slow, slow + generator.binomial(1000, 0.0004, 8)
         histograms[:, :, 100] = 1000 - histograms[:, :, 200]
-        fewer, more = (Quantile.among(each, 0.99, delay_quantile, delay_at) for each in histograms)
+        fewer, more = (Quantile.among(each, 0.99, DELAYS) for each in histograms.cumsum(axis=2))
         difference = more.minus(fewer)
         covered += abs(difference.mean - 100) <= difference.ci95
     assert covered >= 95

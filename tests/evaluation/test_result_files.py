@@ -1,3 +1,4 @@
+import copy
 import csv
 import json
 import math
@@ -87,6 +88,37 @@ def test_a_result_made_or_pickled_with_the_fields_of_release_0_1_works():
         assert old.invalid_actions == wsl_gym.Estimate.of([math.nan] * 2)
         assert old.slowdown == old.slowdown_by_class["G"] == old.invalid_actions
         assert (old.warnings, repr(old)) == ((), repr(result))
+
+
+def stored_twice(result, path, change):
+    """As it opens from a file and from a pickle, once `change` has edited what they hold."""
+    wsl_gym.save_results(path, [result])
+    saved, pickled = json.loads(path.read_text()), copy.copy(result)
+    change(saved["results"][0])
+    change(vars(pickled))
+    path.write_text(json.dumps(saved))
+    return *wsl_gym.load_results(path), pickle.loads(pickle.dumps(pickled))
+
+
+def test_a_stored_result_that_lacks_a_metric_has_nan_for_it(tmp_path):
+    def forget(fields):
+        del fields["fairness"], fields["fairness_by_class"], fields["flow_throughput_p5"]
+
+    result, nan = wsl_gym.evaluate("wslo", slots=100, seeds=2), wsl_gym.Estimate.of([math.nan] * 2)
+    lacking = {"fairness": nan, "fairness_by_class": {"G": nan, "P": nan}}
+    for opened in stored_twice(result, tmp_path / "r.json", forget):
+        assert opened == replace(result, flow_throughput_p5=nan, **lacking) != result
+
+
+def test_a_stored_metric_that_this_version_lacks_is_not_lost_in_silence(tmp_path):
+    def add(fields):
+        fields["jitter"] = fields["cost"]
+
+    result = wsl_gym.evaluate("wslo", slots=100, seeds=2)
+    with pytest.warns(wsl_gym.ResultWarning, match="stored with 'jitter'") as caught:
+        both = stored_twice(result, tmp_path / "r.json", add)
+    for opened, warning in zip(both, caught, strict=True):
+        assert opened == replace(result, warnings=(*result.warnings, str(warning.message)))
 
 
 def test_a_carriers_results_read_back_with_no_load_and_every_metric(tmp_path):

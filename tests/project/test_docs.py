@@ -7,12 +7,12 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from wsl_gym.evaluation.metrics.catalogue import METRICS
+from wsl_gym.sb3.recipe import recipe_names
 
 import wsl_gym
 from wsl_gym.engine.layout import Cell, Flow
-from wsl_gym.evaluation.metrics.catalogue import METRICS
 from wsl_gym.sb3 import Recipe
-from wsl_gym.sb3.recipe import recipe_names
 from wsl_gym.scenario.scenario import SETTINGS
 from wsl_gym.training.trials import Evolution
 

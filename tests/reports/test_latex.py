@@ -7,7 +7,7 @@ import pytest
 
 import wsl_gym
 from wsl_gym import InputError, to_latex
-from wsl_gym.evaluation.metrics.catalogue import METRICS
+from wsl_gym.evaluation.result import METRICS
 from wsl_gym.reports.latex_text import missing_characters, to_tex
 
 SPECIAL = r"[a](b) *c* _d_ <i> & `e` $f$ | \g {h} ~ % # --"

@@ -63,7 +63,9 @@ def test_a_slot_length_gives_milliseconds_and_megabits(made_up):
         ["agent", "mean delay (ms)", "throughput (Mbit/s)"],
         ["a", "0.0300±0.0000", "2.50±0.00"],
     ]
-    assert rows([result, made_up()], "delay")[1][2].strip("*") == "3.00±0.00"
+    headers, mixed, _ = rows([result, made_up()], "delay,throughput")
+    assert headers[2:] == ["mean delay (slots)", "throughput (bits per slot)"]
+    assert mixed[2].strip("*") == "3.00±0.00"
 
 
 STREAMS = wsl_gym.Scenario(streams=wsl_gym.Scenario.paper().streams)

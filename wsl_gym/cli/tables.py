@@ -9,22 +9,19 @@ from wsl_gym.agents.registry import default_options
 from wsl_gym.cli.terminal import print_table, say
 from wsl_gym.errors import printable
 from wsl_gym.evaluation.checks.cautions import ResultWarning
-from wsl_gym.evaluation.metrics.catalogue import BY_CLASS
+from wsl_gym.evaluation.metrics.declaration import has_carrier
 from wsl_gym.evaluation.metrics.statistics import Estimate
-from wsl_gym.evaluation.result import Result, reference_of
+from wsl_gym.evaluation.result import CATALOGUE, Result, reference_of
 from wsl_gym.reports import labels
-from wsl_gym.reports.columns import CARRIER_METRICS, applies, cell, filled, has_carrier, header
+from wsl_gym.reports.columns import COLUMNS, Column, Units, filled, main_metrics, shown_unasked
 from wsl_gym.reports.columns import figure as figure
 from wsl_gym.reports.entries import Swept, entries_of
-from wsl_gym.reports.units import Units
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.labelling import has_alpha
 from wsl_gym.studies.tuning import NO_NEW_ALPHA
 
 _LONGEST_NAME_IN_A_HEADER = 15
 _DELAYS = ("delay", "delay_p99", "flows", "blocking", "unfinished")
-_SPREAD = ("delay_std", "delay_median", "delay_p95")
-_PER_FLOW = ("slowdown", "flow_throughput", "flow_throughput_p5", "fairness")
 
 
 def marked(result: Result, name: str | None = None) -> str:
@@ -50,26 +47,22 @@ def print_comparison(
     say(labels.describe_runs(results[0]))
     shown = {"cost", "long_queue", *["throughput"] * (not optimum)}
 
-    def show(columns: Iterable[str], at_most: int = 4) -> None:
-        new = filled((column for column in dict.fromkeys(columns) if column not in shown), results)
+    def show(metrics: Iterable[str], at_most: int = 4) -> None:
+        new = [name for name in filled(metrics, results) if name not in shown]
         shown.update(new)
-        for group in _groups(new, at_most):
-            print_table(
-                ("agent", *(header(column, units) for column in group)),
-                [result_row(r, [cell(column, r, units) for column in group]) for r in results],
-            )
+        _print_columns([COLUMNS[name] for name in new], results, at_most)
 
-    show(CARRIER_METRICS if has_carrier(scenario) else ())
+    show(shown_unasked("on a carrier") * has_carrier(scenario))
     _print_costs(results, optimum, units)
     show(_DELAYS, at_most=5)
-    show(["late_share", aim])
+    show([*main_metrics(results), aim])
     if full:
-        show(_SPREAD)
-        show([*_PER_FLOW, *["flow_throughput_median"] * has_carrier(scenario)])
-        for metric in BY_CLASS:
+        show(CATALOGUE)
+        for name, metric in CATALOGUE.items():
             # With one class, these would repeat the figures above.
-            if applies(metric, scenario) and (metric == "delay" or len(scenario.classes) > 1):
-                show(f"{metric}[{name}]" for name in scenario.class_names)
+            if metric.by_class and (name == "delay" or len(scenario.classes) > 1):
+                columns = (Column(metric, flow_class) for flow_class in scenario.class_names)
+                _print_columns([each for each in columns if each.is_filled(results)], results, 4)
     by_label = {result.agent: result for result in results}
     _print_variants(by_label)
     say()
@@ -81,18 +74,13 @@ def print_comparison(
 def print_sweep(sweep: Swept, aim: str) -> None:
     entries = entries_of(sweep)
     results = [entry.result for entry in entries]
-    scenarios, units = [result.scenario for result in results], Units(results)
     keys = {sweep.setting: [labels.written(entry.value) for entry in entries]}
     if not all(math.isnan(result.load) for result in results):
         keys["load"] = ["-" if math.isnan(r.load) else f"{r.load:.3f}" for r in results]
-    columns = ["cost", "flows", "blocking", *CARRIER_METRICS * any(map(has_carrier, scenarios))]
-    columns = filled(dict.fromkeys([*columns, "late_share", aim]), results)
-    for group in _groups(columns, 5 - len(keys)):
-        rows = [result_row(r, [cell(column, r, units) for column in group]) for r in results]
-        print_table(
-            ("agent", *keys, *(header(column, units) for column in group)),
-            [[row[0], *key, *row[1:]] for row, *key in zip(rows, *keys.values(), strict=True)],
-        )
+    on_carrier = any(has_carrier(result.scenario) for result in results)
+    metrics = ["cost", "flows", "blocking", *shown_unasked("on a carrier") * on_carrier]
+    columns = [COLUMNS[name] for name in filled([*metrics, "late_share", aim], results)]
+    _print_columns(columns, results, 5 - len(keys), keys)
     by_label = {entry.label: entry.result for entry in entries}
     _print_variants(by_label)
     say()
@@ -139,24 +127,37 @@ def _was_given_alpha(result: Result) -> bool:
 
 
 def _print_costs(results: Sequence[Result], optimum: float | None, units: Units) -> None:
-    reference, backlog = reference_of(results), filled(["long_queue"], results)
+    reference = reference_of(results)
+    columns = [COLUMNS[name] for name in filled(["long_queue"], results)]
+    columns += [COLUMNS["throughput"]] * (not optimum)
 
     def costs(r: Result) -> list[str]:
         paired = "reference" if r is reference else figure(r.difference(reference), sign="+")
+        cost, *others = (str(units.rounded(each, r)) for each in [COLUMNS["cost"], *columns])
         if optimum:
-            last = figure(Estimate.of(c / optimum - 1 for c in r.cost.values), 100, "+")
-        else:
-            last = cell("throughput", r, units)
-        return [cell("cost", r, units), paired, *(cell(c, r, units) for c in backlog), last]
+            others.append(figure(Estimate.of(c / optimum - 1 for c in r.cost.values), 100, "+"))
+        return [cost, paired, *others]
 
     name = printable(reference.agent)
     against = name if len(name) <= _LONGEST_NAME_IN_A_HEADER else "reference"
-    last = "over optimum %" if optimum else header("throughput", units)
+    headers = ["agent", "cost", f"vs {against}", *map(units.header, columns)]
     print_table(
-        ("agent", "cost", f"vs {against}", *(header(c, units) for c in backlog), last),
-        [result_row(r, costs(r)) for r in results],
+        headers + ["over optimum %"] * bool(optimum), [result_row(r, costs(r)) for r in results]
     )
 
 
-def _groups(columns: list[str], size: int) -> list[list[str]]:
-    return [columns[start : start + size] for start in range(0, len(columns), size)]
+def _print_columns(
+    columns: list[Column],
+    results: Sequence[Result],
+    at_most: int,
+    keys: Mapping[str, list[str]] | None = None,
+) -> None:
+    """In tables of `at_most` columns of figures. Each repeats the agents and their `keys`."""
+    units, keys = Units(results), keys or {}
+    for start in range(0, len(columns), at_most):
+        group = columns[start : start + at_most]
+        rows = [result_row(r, [str(units.rounded(each, r)) for each in group]) for r in results]
+        print_table(
+            ("agent", *keys, *map(units.header, group)),
+            [[row[0], *key, *row[1:]] for row, *key in zip(rows, *keys.values(), strict=True)],
+        )

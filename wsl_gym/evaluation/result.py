@@ -1,19 +1,39 @@
-"""What a run measured."""
+"""What a run measured. Each metric is declared here, as a field of `Result`.
 
+To add one, add its field below `KW_ONLY`, and any sum that it needs to `metrics/tally.py`.
+"""
+
+# ruff: noqa: RUF009 (the calls make dataclass fields)
+
+import inspect
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wsl_gym.errors import InputError, check_names
+from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.evaluation.checks.cautions import warn
-from wsl_gym.evaluation.metrics.catalogue import BY_CLASS, LATER_METRICS
-from wsl_gym.evaluation.metrics.catalogue import METRICS as METRICS
+from wsl_gym.evaluation.metrics.declaration import (
+    BITS,
+    BITS_PER_SLOT,
+    SHARE,
+    SLOTS,
+    Metric,
+    Percentile,
+    always,
+    for_each_class,
+    has_arrivals,
+    has_carrier,
+    has_deadlines,
+    has_short_flows,
+    quotient,
+)
+from wsl_gym.evaluation.metrics.histograms import DELAYS, THROUGHPUTS, Bins
 from wsl_gym.evaluation.metrics.quantile import Quantile
 from wsl_gym.evaluation.metrics.ratio import Ratio
-from wsl_gym.evaluation.metrics.statistics import Estimate
+from wsl_gym.evaluation.metrics.statistics import Estimate, divide
 from wsl_gym.evaluation.recording import Recording
 from wsl_gym.providers import provider
 from wsl_gym.scenario.scenario import Scenario
@@ -21,8 +41,6 @@ from wsl_gym.version import __version__
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-_UNMEASURED = Estimate(())
 
 
 @dataclass(frozen=True)
@@ -35,72 +53,233 @@ class Protocol:
     flow_limit: int
 
 
+def _delay_deviation(sums: Any) -> Any:
+    mean, mean_square = (divide(sums[key], sums["finished"]) for key in ("delay", "delay_squared"))
+    return np.sqrt((mean_square - mean**2).clip(0))
+
+
+def _jains_index(sums: Any) -> Any:
+    return divide(sums["throughput"] ** 2, sums["finished"] * sums["throughput_squared"])
+
+
 @dataclass(frozen=True, repr=False)
 class Result:
-    """One agent on one scenario. Each metric is an Estimate across seeds.
+    """One agent on one scenario. Each metric is an `Estimate` across seeds, in slots and bits.
 
-    A quantile's `mean` is that quantile of all seeds' flows together.
-    Delays count finished flows only, so read them beside `flows`, `blocking` and `unfinished`.
+    Delay, slowdown, flow throughput and fairness count finished short flows only, and flatter a
+    scheduler that starves some. Read them beside `flows`, `blocking` and `unfinished`. A stored
+    result has NaN for a metric that did not exist when it was made.
+
+    Attributes:
+        agent: The agent's name with its parameters, or the label that it was given.
+        oracle: Whether the agent knew the true links, which observations hide.
+        scenario: What was simulated.
+        load: The arrival rate over the capacity, or NaN if no formula gives that.
+        protocol: The `slots`, `warmup`, `seeds` and `flow_limit` of the run.
+        unstable: A seed passed `flow_limit` and stopped. Its figures cover the slots until then.
+        growing: A seed's backlog was still rising, so the figures depend on the run's length.
+        diverged: How many seeds were stopped or growing. None if a stored result does not say.
+        warnings: A sentence for each reason to doubt the figures. See `ResultWarning`.
+        package_version: The version of wsl-gym that made it.
+        recording: What `flow_records` and `series` are made from, if the run was recorded.
+        variant: What ran, with its parameters, if `agent` does not say so. See `what_ran`.
+        untuned: Tuning was asked for, but it left parameters of this agent as they were.
     """
 
+    # Users may give these by position, so their order is fixed.
     agent: str
     oracle: bool
     scenario: Scenario
     load: float
     protocol: Protocol
-    cost: Estimate
-    flows: Estimate
-    delay: Estimate
-    delay_std: Estimate
-    delay_median: Estimate
-    delay_p95: Estimate
-    delay_p99: Estimate
-    blocking: Estimate  # the share of arrivals refused
-    long_queue: Estimate  # bits buffered, summed over streams
-    throughput: Estimate  # bits sent per slot
-    unfinished: Estimate  # short flows present at the end
-    delay_by_class: dict[str, Estimate]
-    # A seed reached `flow_limit` and stopped. Its figures cover only the slots until then.
-    unstable: bool
-    # A seed's backlog was still rising, so the figures depend on the length of the run.
-    growing: bool
+    cost: Estimate = Metric(
+        "Mean cost per slot, which is minus the mean reward.",
+        quotient("cost", "slots"),
+        label="cost per slot",
+        digits=4,
+        main="always",
+        occurs=always,
+        unbounded=True,
+    ).as_field()
+    flows: Estimate = Metric(
+        "Mean number of short flows present.",
+        quotient("flows", "slots"),
+        label="short flows",
+        occurs=has_short_flows,
+    ).as_field()
+    delay: Estimate = Metric(
+        "Mean delay of the finished short flows.",
+        quotient("delay", "finished"),
+        SLOTS,
+        header="mean delay",
+        class_header="delay",
+        main="without a carrier",
+    ).as_field()
+    delay_std: Estimate = Metric(
+        "Standard deviation of the delays.", _delay_deviation, SLOTS, header="delay deviation"
+    ).as_field()
+    delay_median: Estimate = Metric(
+        "Median delay. Quantiles of delay are exact up to 1,023 slots, and within 1% above.",
+        Percentile(DELAYS, 0.5),
+        SLOTS,
+        header="median delay",
+    ).as_field()
+    delay_p95: Estimate = Metric(
+        "95th percentile of the delays.",
+        Percentile(DELAYS, 0.95),
+        SLOTS,
+        header="95% delay",
+        label="95th percentile delay",
+    ).as_field()
+    delay_p99: Estimate = Metric(
+        "99th percentile of the delays.",
+        Percentile(DELAYS, 0.99),
+        SLOTS,
+        header="99% delay",
+        label="99th percentile delay",
+        digits=2,
+        main="without a carrier",
+    ).as_field()
+    blocking: Estimate = Metric(
+        "The share of arrivals refused.",
+        lambda sums: sums["blocked"] / sums["arrived"].clip(1),
+        SHARE,
+        header="blocked",
+        label="share blocked",
+        main="guard",
+        occurs=lambda scenario: has_arrivals(scenario) and scenario.max_flows is not None,
+        counts_losses=True,
+    ).as_field()
+    long_queue: Estimate = Metric(
+        "Mean bits buffered, summed over streams.",
+        quotient("long_queue", "slots"),
+        BITS,
+        header="long backlog",
+        label="long-lived backlog",
+        main="guard",
+        occurs=lambda scenario: any(stream.treat_as == "long" for stream in scenario.streams),
+        unbounded=True,
+    ).as_field()
+    throughput: Estimate = Metric(
+        "Bits sent per slot, over all flows.",
+        quotient("sent", "slots"),
+        BITS_PER_SLOT,
+        better="more",
+        occurs=always,
+        counts_losses=True,
+    ).as_field()
+    unfinished: Estimate = Metric(
+        "Short flows present at the end.",
+        lambda sums: sums["unfinished"].astype(np.float64),
+        label="flows left unfinished",
+        digits=1,
+        occurs=has_short_flows,
+    ).as_field()
+    delay_by_class: dict[str, Estimate] = for_each_class("delay")
+    unstable: bool = False
+    growing: bool = False
     package_version: str = field(default=__version__, compare=False)
-    # The share of decisions that chose an empty row though a flow was present.
-    invalid_actions: Estimate = _UNMEASURED
-    # Reasons to doubt the figures, as sentences that say what to do.
+    invalid_actions: Estimate = Metric(
+        "The share of decisions wasted on an empty row although a flow was present.",
+        quotient("invalid_actions", "decisions"),
+        SHARE,
+        header="invalid actions",
+        label="share of actions on an empty row",
+        occurs=always,
+    ).as_field()
     warnings: tuple[str, ...] = ()
-    late_share: Estimate = _UNMEASURED  # of the flows with a deadline, lost ones included
-    slowdown: Estimate = _UNMEASURED  # delay over the slots that the flow would need alone
-    flow_throughput: Estimate = _UNMEASURED  # a flow's size over its delay, in bits per slot
-    flow_throughput_p5: Estimate = _UNMEASURED
-    flow_throughput_median: Estimate = _UNMEASURED
-    fairness: Estimate = _UNMEASURED  # Jain's index of the flows' throughputs
-    utilisation: Estimate = _UNMEASURED  # the share of blocks that carried bits
-    error_rate: Estimate = _UNMEASURED  # the share of those whose bits were lost
-    late_share_by_class: dict[str, Estimate] = field(default_factory=dict)
-    slowdown_by_class: dict[str, Estimate] = field(default_factory=dict)
-    flow_throughput_by_class: dict[str, Estimate] = field(default_factory=dict)
-    fairness_by_class: dict[str, Estimate] = field(default_factory=dict)
+    late_share: Estimate = Metric(
+        "Of the flows that have a deadline, the share that missed it. Blocked flows count as late, "
+        "and so do unfinished ones past their deadline, so losing flows cannot improve it.",
+        quotient("late", "due"),
+        SHARE,
+        header="late",
+        label="share late",
+        main="guard",
+        applies=has_deadlines,
+        needs="a class with a deadline",
+    ).as_field()
+    slowdown: Estimate = Metric(
+        "The mean, over finished flows, of the delay divided by the slots that the flow would "
+        "need alone at its link's mean rate, which are taken to be at least one.",
+        quotient("slowdown", "finished"),
+        label="mean slowdown",
+    ).as_field()
+    flow_throughput: Estimate = Metric(
+        "The mean, over finished flows, of size / delay: 3GPP's user-perceived throughput.",
+        quotient("throughput", "finished"),
+        BITS_PER_SLOT,
+        header="flow throughput",
+        label="mean flow throughput",
+        better="more",
+        main="on a carrier",
+    ).as_field()
+    flow_throughput_p5: Estimate = Metric(
+        "5th percentile of the finished flows' throughputs, to within 1%.",
+        Percentile(THROUGHPUTS, 0.05),
+        BITS_PER_SLOT,
+        header="5% flow throughput",
+        label="5th percentile flow throughput",
+        better="more",
+        main="on a carrier",
+    ).as_field()
+    flow_throughput_median: Estimate = Metric(
+        "Median of the finished flows' throughputs, to within 1%.",
+        Percentile(THROUGHPUTS, 0.5),
+        BITS_PER_SLOT,
+        header="median flow throughput",
+        better="more",
+    ).as_field()
+    fairness: Estimate = Metric(
+        "Jain's index of the finished flows' throughputs x, (Σx)² / (n Σx²): 1 if all are equal.",
+        _jains_index,
+        label="Jain's fairness index",
+        digits=4,
+        better="more",
+    ).as_field()
+    utilisation: Estimate = Metric(
+        "The share of slots, or of a carrier's blocks, that carried bits.",
+        quotient("transmissions", "decisions"),
+        SHARE,
+        label="share of blocks used",
+        better="neither",
+        main="on a carrier",
+        occurs=always,
+    ).as_field()
+    error_rate: Estimate = Metric(
+        "The share of transmissions that failed. It is 0 unless a carrier's reports are stale.",
+        quotient("failures", "transmissions"),
+        SHARE,
+        header="error rate",
+        label="share of transmissions lost",
+        main="on a carrier",
+        applies=has_carrier,
+        occurs=lambda scenario: bool(scenario.carrier and not scenario.carrier.reports_are_perfect),
+    ).as_field()
+    late_share_by_class: dict[str, Estimate] = for_each_class("late_share")
+    slowdown_by_class: dict[str, Estimate] = for_each_class("slowdown")
+    flow_throughput_by_class: dict[str, Estimate] = for_each_class("flow_throughput")
+    fairness_by_class: dict[str, Estimate] = for_each_class("fairness")
     recording: Recording | None = field(default=None, compare=False)
-    # What ran, with its parameters, where `agent` is a label that the user gave.
+
+    _: KW_ONLY
     variant: str = ""
-    # Tuning was asked for, but it left parameters of this agent as they were.
     untuned: bool = False
-    # How many seeds were stopped or still growing. Releases before 0.3 did not count them.
     diverged: int | None = None
 
     def __post_init__(self) -> None:
-        """Release 0.1 did not measure the later metrics, so they are NaN in its results."""
-        unknown = Estimate((math.nan,) * len(self.seeds))
-        for metric in LATER_METRICS:
-            if not getattr(self, metric).values:
-                vars(self)[metric] = unknown
-        for metric in BY_CLASS:
-            if not vars(self).get(f"{metric}_by_class"):
-                vars(self)[f"{metric}_by_class"] = dict.fromkeys(self.delay_by_class, unknown)
+        """Fill in what an older result lacks."""
+        state, unmeasured = vars(self), Estimate((math.nan,) * len(self.seeds))
+        for name, metric in CATALOGUE.items():
+            if not getattr(self, name).values:
+                state[name] = unmeasured
+            if metric.by_class and not state.get(metric.by_class):
+                state[metric.by_class] = dict.fromkeys(self.scenario.class_names, unmeasured)
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        known = {each.name for each in fields(self)}
+        vars(self).update({key: value for key, value in state.items() if key in known})
+        vars(self)["warnings"] = self.warnings + warn_of_unknown(state.keys() - known)
         self.__post_init__()
 
     @property
@@ -183,6 +362,48 @@ class Result:
 
     def _repr_html_(self) -> str:
         return provider("result display")(self)
+
+
+def _declared() -> dict[str, Metric]:
+    by_class = {each.metadata.get("by_class"): each.name for each in fields(Result)}
+    return {
+        each.name: metric.completed(each.name, by_class.get(each.name, ""))
+        for each in fields(Result)
+        if (metric := each.metadata.get("metric"))
+    }
+
+
+def _described(metric: Metric) -> str:
+    """Its lines among the `Attributes` of `Result`."""
+    unit = f" In {metric.unit.name}." * bool(metric.unit.name)
+    by_class = f"\n    {metric.by_class}: `{metric.name}` for each class of flows, by its name."
+    return f"\n    {metric.name}: {metric.meaning}{unit}" + by_class * bool(metric.by_class)
+
+
+CATALOGUE = _declared()
+METRICS = tuple(CATALOGUE)
+Result.__doc__ = (inspect.getdoc(Result) or "") + "".join(map(_described, CATALOGUE.values()))
+
+
+def quantile_shares(bins: Bins) -> dict[str, float]:
+    """The metrics that are quantiles of one histogram."""
+    return {
+        name: metric.measure.share
+        for name, metric in CATALOGUE.items()
+        if isinstance(metric.measure, Percentile) and metric.measure.bins is bins
+    }
+
+
+def warn_of_unknown(names: Iterable[str]) -> tuple[str, ...]:
+    """Issue, and give for its `warnings`, what must be said of a result from a newer version."""
+    if not (listed := ", ".join(map(brief, sorted(names)))):
+        return ()
+    sentence = (
+        f"This result was stored with {listed}, which wsl-gym {__version__} does not know and has "
+        "left out. To keep that, open the original with a newer version."
+    )
+    warn(sentence)
+    return (sentence,)
 
 
 def reference_of(results: Sequence[Result]) -> Result:

@@ -2,17 +2,23 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from wsl_gym.errors import InputError, whole_number
 from wsl_gym.evaluation.checks.doubts import setting_warnings
 from wsl_gym.evaluation.evaluate import make_protocol
-from wsl_gym.evaluation.metrics.catalogue import BY_CLASS, LATER_METRICS
 from wsl_gym.evaluation.metrics.quantile import Quantile
 from wsl_gym.evaluation.metrics.statistics import Estimate
-from wsl_gym.evaluation.result import METRICS, Protocol, Result, reference_of
+from wsl_gym.evaluation.result import (
+    CATALOGUE,
+    METRICS,
+    Protocol,
+    Result,
+    reference_of,
+    warn_of_unknown,
+)
 from wsl_gym.files import (
     PathLike,
     blamed_on,
@@ -24,7 +30,12 @@ from wsl_gym.files import (
 from wsl_gym.scenario.scenario import Scenario
 
 FORMAT, FORMAT_VERSION = "wsl-gym results", 3
-_BY_CLASS = [f"{metric}_by_class" for metric in BY_CLASS]
+_BY_CLASS = [metric.by_class for metric in CATALOGUE.values() if metric.by_class]
+_FACTS = ("agent", "variant", "untuned", "oracle", "unstable", "growing")
+_KNOWN = {*_FACTS, "diverged", "warnings", *METRICS, *_BY_CLASS, "cost_difference"}
+# Every file has these. It may lack any other, so a new metric needs no new format.
+_REQUIRED = {"agent", "oracle", "unstable", "growing", "delay_by_class"}
+_REQUIRED |= {*METRICS[: METRICS.index("invalid_actions")]}
 
 
 def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
@@ -39,25 +50,7 @@ def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> Non
         **asdict(reference.protocol),
         **notes,
         "reference": reference.agent,
-        "results": [
-            {
-                "agent": result.agent,
-                "variant": result.variant,
-                "untuned": result.untuned,
-                "oracle": result.oracle,
-                "unstable": result.unstable,
-                "growing": result.growing,
-                "diverged": result.diverged,
-                "warnings": result.warnings,
-                **{metric: _written(getattr(result, metric)) for metric in METRICS},
-                **{
-                    key: {k: _written(v) for k, v in getattr(result, key).items()}
-                    for key in _BY_CLASS
-                },
-                "cost_difference": _written(result.difference(reference)),
-            }
-            for result in results
-        ],
+        "results": [_entry(result, reference) for result in results],
     }
     write_atomically(path, dump_document(FORMAT, FORMAT_VERSION, body))
 
@@ -67,7 +60,7 @@ def load_results(path: PathLike) -> list[Result]:
         content = read_bytes(path)
         body = parse_document(content, FORMAT, FORMAT_VERSION)
         try:
-            scenario = Scenario(**body["scenario"])
+            scenario = Scenario.from_dict(body["scenario"])
             protocol = make_protocol(*(body[k] for k in ("slots", "warmup", "seeds", "flow_limit")))
             shared: dict[str, Any] = {
                 "package_version": body["package_version"],
@@ -77,32 +70,43 @@ def load_results(path: PathLike) -> list[Result]:
             }
             entries = body["results"]
             if json.loads(content)["format_version"] == 1:
-                entries = [_upgraded(entry, scenario, protocol) for entry in entries]
-            return [
-                Result(
-                    **dict(shared, **{metric: _read(entry[metric]) for metric in METRICS}),
-                    **{key: entry[key] for key in ("agent", "oracle", "unstable", "growing")},
-                    **{key: entry[key] for key in ("variant", "untuned") if key in entry},
-                    **{key: _read_by_class(entry[key]) for key in _BY_CLASS},
-                    warnings=_sentences(entry["warnings"]),
-                    diverged=_seed_count(entry.get("diverged"), protocol),
-                )
-                for entry in entries
-            ]
+                entries = [_with_warnings(entry, scenario, protocol) for entry in entries]
+            return [Result(**shared, **_fields(entry, protocol)) for entry in entries]
         except (KeyError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"it is damaged: {type(error).__name__}: {error}") from None
 
 
-def _upgraded(entry: dict[str, Any], scenario: Scenario, protocol: Protocol) -> dict[str, Any]:
+def _entry(result: Result, reference: Result) -> dict[str, Any]:
+    return {
+        **{key: getattr(result, key) for key in (*_FACTS, "diverged", "warnings")},
+        **{key: _written(getattr(result, key)) for key in METRICS},
+        **{key: _each(_written, getattr(result, key)) for key in _BY_CLASS},
+        "cost_difference": _written(result.difference(reference)),
+    }
+
+
+def _fields(entry: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
+    """The inverse of `_entry`."""
+    if missing := _REQUIRED - entry.keys():
+        raise KeyError(min(missing))
+    return {
+        **{key: entry[key] for key in _FACTS if key in entry},
+        **{key: _read(entry[key]) for key in METRICS if key in entry},
+        **{key: _each(_read, entry[key]) for key in _BY_CLASS if key in entry},
+        "diverged": _seed_count(entry.get("diverged"), protocol),
+        "warnings": _sentences(entry["warnings"]) + warn_of_unknown(entry.keys() - _KNOWN),
+    }
+
+
+def _with_warnings(entry: dict[str, Any], scenario: Scenario, protocol: Protocol) -> dict[str, Any]:
     """A result of format 1, with the warnings that its settings are enough to give."""
     warnings = list(setting_warnings(scenario, protocol.warmup, protocol.slots))
     if not entry["growing"] and protocol.warmup > protocol.slots / 2:
         warnings.append(
-            "This result was saved by release 0.1, which could miss a growing backlog after so "
-            "long a warm-up. Run it again."
+            "The check that this result was saved with could miss a growing backlog after so long "
+            "a warm-up. Run it again."
         )
-    unmeasured: dict[str, Any] = {key: {"values": ()} for key in LATER_METRICS}
-    return unmeasured | {key: {} for key in _BY_CLASS} | entry | {"warnings": warnings}
+    return entry | {"warnings": warnings}
 
 
 def _sentences(written: Any) -> tuple[str, ...]:
@@ -147,5 +151,5 @@ def _number(written: Any) -> float:
     return math.nan if written is None else float(written)
 
 
-def _read_by_class(written: dict[str, Any]) -> Any:
-    return {name: _read(estimate) for name, estimate in written.items()}
+def _each(convert: Callable[[Any], Any], by_class: dict[str, Any]) -> dict[str, Any]:
+    return {name: convert(value) for name, value in by_class.items()}

@@ -1,6 +1,7 @@
 """From what a run counted to its Result."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from numpy.typing import NDArray
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.evaluation.checks.doubts import outcome_warnings, setting_warnings
 from wsl_gym.evaluation.checks.trends import diverging
-from wsl_gym.evaluation.metrics.catalogue import BY_CLASS, METRICS, estimate
+from wsl_gym.evaluation.metrics.declaration import Percentile
+from wsl_gym.evaluation.metrics.quantile import Quantile
 from wsl_gym.evaluation.metrics.statistics import Estimate
+from wsl_gym.evaluation.metrics.tally import Tally, sums_of
 from wsl_gym.evaluation.recording import Recording
-from wsl_gym.evaluation.result import Protocol, Result
+from wsl_gym.evaluation.result import CATALOGUE, Protocol, Result
 from wsl_gym.evaluation.runs.run import Played
 from wsl_gym.evaluation.runs.timeline import Course, too_few_cycles
 from wsl_gym.scenario.scenario import Scenario
@@ -22,10 +25,6 @@ def summarise(agent: Agent, scenario: Scenario, protocol: Protocol, played: Play
     tally, course = played.tally, Course(protocol.warmup, protocol.slots, scenario, played.sums)
     stopped = tally.totals["stopped"] > 0
     diverged = int(stopped.sum()) + _growing_seeds(course, ~stopped)
-    estimates: dict[str, Any] = {name: estimate(name, tally) for name in METRICS}
-    for name, of in BY_CLASS.items():
-        by_class = map(Estimate.of, of(tally.by_class.__getitem__).T)
-        estimates[f"{name}_by_class"] = dict(zip(scenario.class_names, by_class, strict=True))
     recording = Recording(scenario, protocol.seeds, protocol.warmup, played.ends, played.notes)
     result = Result(
         agent=agent.name,
@@ -37,7 +36,7 @@ def summarise(agent: Agent, scenario: Scenario, protocol: Protocol, played: Play
         growing=diverged > 0,
         diverged=diverged,
         recording=recording if played.notes else None,
-        **estimates,
+        **_estimates(tally, scenario),
     )
     warnings = (
         *setting_warnings(scenario, protocol.warmup, protocol.slots),
@@ -46,6 +45,23 @@ def summarise(agent: Agent, scenario: Scenario, protocol: Protocol, played: Play
         *played.warnings,
     )
     return replace(result, warnings=warnings)
+
+
+def _estimates(tally: Tally, scenario: Scenario) -> dict[str, Any]:
+    """A quantile is that of all seeds' flows together. Any other metric is the seeds' mean."""
+    sums, running = sums_of(tally), cache(lambda counts: getattr(tally, counts).cumsum(axis=1))
+    of_classes: Any = tally.by_class
+    found: dict[str, Any] = {}
+    for name, metric in CATALOGUE.items():
+        if isinstance(metric.measure, Percentile):
+            bins, share = metric.measure
+            found[name] = Quantile.among(running(bins.counted_in), share, bins)
+            continue
+        found[name] = Estimate.of(metric.measure(sums))
+        if metric.by_class:
+            by_class = map(Estimate.of, metric.measure(of_classes).T)
+            found[metric.by_class] = dict(zip(scenario.class_names, by_class, strict=True))
+    return found
 
 
 def _growing_seeds(course: Course, judged: NDArray[np.bool_]) -> int:

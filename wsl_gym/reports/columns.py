@@ -1,127 +1,137 @@
-"""The metrics that apply to a scenario, and how each is written in a table."""
+"""Which metrics a table or a plot shows, in which units, and to how many digits."""
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from wsl_gym.errors import printable
-from wsl_gym.evaluation.metrics.catalogue import BY_CLASS, METRICS
+from wsl_gym.evaluation.metrics.declaration import Metric, has_carrier
 from wsl_gym.evaluation.metrics.statistics import Estimate
-from wsl_gym.evaluation.result import Result
-from wsl_gym.reports.units import Units
-from wsl_gym.scenario.scenario import Scenario
-
-CARRIER_METRICS = ("flow_throughput", "flow_throughput_p5", "utilisation", "error_rate")
-_HEADERS = {
-    "delay": "mean delay",
-    "delay_std": "delay deviation",
-    "delay_median": "median delay",
-    "delay_p95": "95% delay",
-    "delay_p99": "99% delay",
-    "blocking": "blocked",
-    "long_queue": "long backlog",
-    "invalid_actions": "invalid actions",
-    "late_share": "late",
-    "flow_throughput": "flow throughput",
-    "flow_throughput_p5": "5% flow throughput",
-    "flow_throughput_median": "median flow throughput",
-    "error_rate": "error rate",
-}
-_PERCENTAGES = ("blocking", "invalid_actions", "late_share", "utilisation", "error_rate")
-_DIGITS = {"cost": 4, "delay_p99": 2, "unfinished": 1, "fairness": 4}
+from wsl_gym.evaluation.result import CATALOGUE, Result
 
 
-def has_deadlines(scenario: Scenario) -> bool:
-    return any(flow_class.deadline for flow_class in scenario.classes)
+class Column(NamedTuple):
+    """A metric, over all flows or for one class."""
 
+    metric: Metric
+    flow_class: str | None = None
 
-def has_carrier(scenario: Scenario) -> bool:
-    return bool(scenario.carrier or scenario.fading_links)
+    @property
+    def name(self) -> str:
+        """As users write it, such as `delay` or `delay[G]`."""
+        return self.metric.name + f"[{self.flow_class}]" * (self.flow_class is not None)
 
+    def of(self, result: Result) -> Estimate:
+        if self.flow_class is None:
+            return getattr(result, self.metric.name)
+        return getattr(result, self.metric.by_class).get(self.flow_class, Estimate(()))
 
-def applies(metric: str, scenario: Scenario) -> bool:
-    needs = {"late_share": has_deadlines, "error_rate": has_carrier}
-    return metric not in needs or needs[metric](scenario)
-
-
-def filled(columns: Iterable[str], results: Sequence[Result]) -> list[str]:
-    """Without the columns that would be blank, or 0 whatever the agent, for all these results."""
-    measured = [(result.scenario, estimates_of(result)) for result in results]
-    return [
-        column
-        for column in columns
-        if any(
-            _can_occur(metric_of(column), scenario)
-            and not math.isnan(estimates.get(column, Estimate(())).mean)
-            for scenario, estimates in measured
+    def is_filled(self, results: Iterable[Result]) -> bool:
+        """False if it would be blank, or 0 whatever the agent, for all these results."""
+        return any(
+            self.metric.applies(result.scenario)
+            and self.metric.occurs(result.scenario)
+            and not math.isnan(self.of(result).mean)
+            for result in results
         )
+
+
+COLUMNS = {name: Column(metric) for name, metric in CATALOGUE.items()}
+
+
+def columns_of(result: Result) -> list[Column]:
+    """Every metric, and then those by class."""
+    by_class = (metric for metric in CATALOGUE.values() if metric.by_class)
+    return [
+        *COLUMNS.values(),
+        *(Column(metric, name) for metric in by_class for name in getattr(result, metric.by_class)),
     ]
 
 
-def _can_occur(metric: str, scenario: Scenario) -> bool:
-    arrivals, streams = scenario.arrival_rate > 0, scenario.streams
-    return {
-        **dict.fromkeys(("cost", "throughput", "utilisation", "invalid_actions"), True),
-        # A stream that ends is counted as a short flow, at least while it drains.
-        **dict.fromkeys(("flows", "unfinished"), arrivals or any(s.duration for s in streams)),
-        "blocking": arrivals and scenario.max_flows is not None,
-        "long_queue": any(stream.treat_as == "long" for stream in streams),
-        "late_share": has_deadlines(scenario),
-        "error_rate": not (scenario.carrier is None or scenario.carrier.reports_are_perfect),
-    }.get(metric, arrivals)
+def filled(metrics: Iterable[str], results: Sequence[Result]) -> list[str]:
+    return [name for name in dict.fromkeys(metrics) if COLUMNS[name].is_filled(results)]
+
+
+def shown_unasked(*roles: str) -> list[str]:
+    """The metrics whose `main` is each of these in turn."""
+    return [name for role in roles for name, metric in CATALOGUE.items() if metric.main == role]
 
 
 def main_metrics(results: Iterable[Result]) -> list[str]:
     """What a table or a plot shows unless it is told."""
     results = list(results)
     on_carrier = any(has_carrier(result.scenario) for result in results)
-    of_flows = CARRIER_METRICS if on_carrier else ("delay", "delay_p99")
-    # Without these two, a scheduler could look good by turning flows away or starving streams.
-    guards = ("blocking", "long_queue")
-    return ["cost", *filled([*of_flows, *guards, "late_share"], results)]
+    others = shown_unasked("on a carrier" if on_carrier else "without a carrier", "guard")
+    return shown_unasked("always") + filled(others, results)
 
 
-def estimates_of(result: Result) -> dict[str, Estimate]:
-    """Every column by its name: a metric, or a metric of one class such as `delay[G]`."""
-    return {metric: getattr(result, metric) for metric in METRICS} | {
-        f"{metric}[{name}]": estimate
-        for metric in BY_CLASS
-        for name, estimate in getattr(result, f"{metric}_by_class").items()
-    }
+class Rounded(NamedTuple):
+    """A mean and its interval, to the same decimal place, times a power of ten."""
+
+    mean: str
+    width: str = ""
+    power: int = 0
+
+    def __str__(self) -> str:
+        text = self.mean + f"±{self.width}" * bool(self.width)
+        return f"({text})e{self.power}" if self.power else text
 
 
-def metric_of(column: str) -> str:
-    return column.partition("[")[0]
-
-
-def header(column: str, units: Units) -> str:
-    metric, _, flow_class = column.partition("[")
-    name = "delay" if flow_class and metric == "delay" else _HEADERS.get(metric, metric)
-    unit = " %" if metric in _PERCENTAGES else units.name(metric) and f" ({units.name(metric)})"
-    return name + unit + (f": {printable(flow_class[:-1])}" if flow_class else "")
-
-
-def shown_estimate(column: str, result: Result, units: Units) -> Estimate:
-    """In the unit that `header` names."""
-    metric = metric_of(column)
-    scale = 100 if metric in _PERCENTAGES else units.scale(metric, result)
-    return estimates_of(result).get(column, Estimate(())).scaled(scale)
-
-
-def cell(column: str, result: Result, units: Units) -> str:
-    metric, estimate = metric_of(column), shown_estimate(column, result, units)
-    digits = _DIGITS.get(metric, 3)
-    if units.name(metric) and 0 < estimate.mean < 1:  # the unit must not round a figure to 0
-        digits -= math.floor(math.log10(estimate.mean))
-    return figure(estimate, digits=digits)
+def rounded(estimate: Estimate, scale: float = 1, sign: str = "", digits: int = 3) -> Rounded:
+    mean, width = estimate.mean * scale, estimate.ci95 * scale
+    if math.isnan(mean):
+        return Rounded("-")
+    if abs(mean) >= 1e5:
+        power = 3 * int(math.log10(abs(mean)) // 3)
+        return rounded(estimate, scale / 10**power, sign)._replace(power=power)
+    places = min(max(digits - len(str(int(abs(mean)))), 0), digits - 1)
+    return Rounded(f"{mean:{sign}.{places}f}", "" if math.isnan(width) else f"{width:.{places}f}")
 
 
 def figure(estimate: Estimate, scale: float = 1, sign: str = "", digits: int = 3) -> str:
-    """A mean and its interval, to the same decimal place."""
-    mean, width = estimate.mean * scale, estimate.ci95 * scale
-    if math.isnan(mean):
-        return "-"
-    if abs(mean) >= 1e5:
-        power = 3 * int(math.log10(abs(mean)) // 3)
-        return f"({figure(estimate, scale / 10**power, sign)})e{power}"
-    places = min(max(digits - len(str(int(abs(mean)))), 0), digits - 1)
-    return f"{mean:{sign}.{places}f}" + ("" if math.isnan(width) else f"±{width:.{places}f}")
+    return str(rounded(estimate, scale, sign, digits))
+
+
+class Units:
+    """What results are shown in together: ms and Mbit/s if every one has a slot length."""
+
+    def __init__(self, results: Iterable[Result]) -> None:
+        timed = [bool(result.scenario.slot_length) for result in results]
+        self._any_timed, self.real = any(timed), any(timed) and all(timed)
+
+    def name(self, metric: str) -> str:
+        """Empty if the metric is shown as it was measured."""
+        return CATALOGUE[metric].unit.real_name * self.real
+
+    def scale(self, metric: str, result: Result) -> float:
+        seconds = result.scenario.slot_length or 1
+        return CATALOGUE[metric].unit.real_scale(seconds) if self.real else 1.0
+
+    def label(self, metric: str) -> str:
+        """For an axis."""
+        unit = self.name(metric) or CATALOGUE[metric].unit.name
+        return CATALOGUE[metric].label + f" ({unit})" * bool(unit)
+
+    def header(self, column: Column) -> str:
+        """Slots and bits go without saying, unless some scenario has a slot length."""
+        (metric, flow_class), unit = column, column.metric.unit
+        suffix = " %" * unit.percent
+        if self._any_timed and unit.real_name:
+            suffix = f" ({unit.real_name if self.real else unit.name})"
+        if flow_class is None:
+            return metric.header + suffix
+        return f"{metric.class_header or metric.header}{suffix}: {printable(flow_class)}"
+
+    def estimate(self, column: Column, result: Result) -> Estimate:
+        """In the unit that `header` names."""
+        scale = 100 if column.metric.unit.percent else self.scale(column.metric.name, result)
+        return column.of(result).scaled(scale)
+
+    def rounded(self, column: Column, result: Result) -> Rounded:
+        estimate, digits = self.estimate(column, result), column.metric.digits
+        if self.name(column.metric.name) and 0 < estimate.mean < 1:
+            digits -= math.floor(math.log10(estimate.mean))  # the unit must not round it to 0
+        return rounded(estimate, digits=digits)
+
+
+METRIC_LABELS = {name: Units([]).label(name) for name in CATALOGUE}

@@ -7,28 +7,6 @@ from wsl_gym.errors import printable
 from wsl_gym.evaluation.result import Result
 from wsl_gym.scenario.scenario import Scenario
 
-METRIC_LABELS = {
-    "cost": "cost per slot",
-    "flows": "short flows",
-    "delay": "mean delay (slots)",
-    "delay_std": "delay deviation (slots)",
-    "delay_median": "median delay (slots)",
-    "delay_p95": "95th percentile delay (slots)",
-    "delay_p99": "99th percentile delay (slots)",
-    "blocking": "share blocked",
-    "long_queue": "long-lived backlog (bits)",
-    "throughput": "throughput (bits per slot)",
-    "unfinished": "flows left unfinished",
-    "invalid_actions": "share of actions on an empty row",
-    "late_share": "share late",
-    "slowdown": "mean slowdown",
-    "flow_throughput": "mean flow throughput (bits per slot)",
-    "flow_throughput_p5": "5th percentile flow throughput (bits per slot)",
-    "flow_throughput_median": "median flow throughput (bits per slot)",
-    "fairness": "Jain's fairness index",
-    "utilisation": "share of blocks used",
-    "error_rate": "share of transmissions lost",
-}
 MARKS = {
     "*": "oracle: it knows the true links, which observations hide",
     "^": "the backlog was still growing, so the figures depend on the run's length",

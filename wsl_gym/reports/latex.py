@@ -105,8 +105,7 @@ def _widths(table: Table) -> list[float]:
 
 
 def _cell_width(cell: Cell) -> float:
-    power = 1.5 * (")e" in cell.text)
-    return width_of(cell.text + cell.marks) * (_BOLD if cell.best else 1) + power
+    return width_of(cell.text + cell.marks) * (_BOLD if cell.best else 1) + 1.5 * bool(cell.power)
 
 
 def _span(widths: list[float]) -> float:
@@ -186,7 +185,8 @@ def _wrapped(source: str, room: float, anchor: str, ragged: str) -> str:
 
 
 def _figure(cell: Cell) -> str:
-    source = re.sub(r"\)e(\d+)", r")$\\times$10\\textsuperscript{\1}", to_tex(cell.text, math.inf))
+    source = to_tex(cell.text.removesuffix(f"e{cell.power}"), math.inf)
+    source += rf"$\times$10\textsuperscript{{{cell.power}}}" * bool(cell.power)
     return rf"\textbf{{{source}}}" if cell.best else "--" if source == "-" else source
 
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wsl_gym.errors import InputError, brief
-from wsl_gym.evaluation.metrics.catalogue import QUANTILES
+from wsl_gym.evaluation.metrics.histograms import DELAYS
 from wsl_gym.evaluation.metrics.statistics import Estimate
-from wsl_gym.evaluation.result import Result
+from wsl_gym.evaluation.result import Result, quantile_shares
 from wsl_gym.reports.colours import MARKERS, line_styles
-from wsl_gym.reports.columns import filled
+from wsl_gym.reports.columns import METRIC_LABELS, Units, filled
 from wsl_gym.reports.drawing import (
     add_legend_below,
     as_text,
@@ -23,8 +23,7 @@ from wsl_gym.reports.drawing import (
     scenario_title,
 )
 from wsl_gym.reports.entries import Entry, Results, entries_of_one_scenario
-from wsl_gym.reports.labels import METRIC_LABELS, agent_label, scenario_name
-from wsl_gym.reports.units import Units
+from wsl_gym.reports.labels import agent_label, scenario_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,13 +90,13 @@ def draw_delays(
     axes: "Axes", entries: list[Entry], tail: bool = True, styles: Styles | None = None
 ) -> None:
     """A result without records gives three points of its tail: its percentiles."""
-    units = Units(entry.result for entry in entries)
+    units, quantiles = Units(entry.result for entry in entries), quantile_shares(DELAYS)
     for result, style, marker in _lines(axes, entries, styles):
         scale = units.scale("delay", result)
         if result.recording is None:
-            estimates = [getattr(result, metric) for metric in QUANTILES]
+            estimates = [getattr(result, metric) for metric in quantiles]
             means, widths = scale * np.array([(e.mean, e.ci95) for e in estimates]).T
-            shares = [1 - share for share in QUANTILES.values()]
+            shares = [1 - share for share in quantiles.values()]
             axes.errorbar(means, shares, xerr=np.nan_to_num(widths), fmt="none", c=style["color"])
             axes.plot(means, shares, marker=marker, markersize=4, **style)
             continue

@@ -7,7 +7,7 @@ from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.result_files import FORMAT_VERSION
 from wsl_gym.files import PathLike
-from wsl_gym.reports.columns import applies, estimates_of, metric_of
+from wsl_gym.reports.columns import columns_of
 from wsl_gym.reports.csv_output import write_csv
 from wsl_gym.reports.entries import Results, Swept, entries_of
 from wsl_gym.scenario.scenario import Scenario
@@ -49,7 +49,7 @@ def result_row(result: Result, unlimited: str | None = "none") -> dict[str, Any]
     `unlimited` stands for no cap, and for an infinite learning period.
     """
     scenario, period = result.scenario, result.scenario.learning_period
-    estimates = {k: v for k, v in estimates_of(result).items() if applies(metric_of(k), scenario)}
+    estimates = {c.name: c.of(result) for c in columns_of(result) if c.metric.applies(scenario)}
     return {
         "agent": result.agent,
         "oracle": result.oracle,

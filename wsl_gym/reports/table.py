@@ -5,20 +5,19 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from wsl_gym.errors import InputError, brief, check_names, printable
-from wsl_gym.evaluation.metrics.catalogue import MORE_IS_BETTER
 from wsl_gym.evaluation.result import Result
-from wsl_gym.reports import columns, labels
+from wsl_gym.reports import labels
+from wsl_gym.reports.columns import Column, Units, columns_of, main_metrics
 from wsl_gym.reports.entries import Entry, Results, distinct_scenarios, entries_of
-from wsl_gym.reports.units import Units
 
 Metrics = str | Iterable[str] | None
-_UNRANKED = ("utilisation",)  # a busier carrier is neither better nor worse
 
 
 class Cell(NamedTuple):
     text: str
     best: bool = False
     marks: str = ""
+    power: int = 0  # of ten, with which a large figure's text ends
 
 
 class Table(NamedTuple):
@@ -33,7 +32,7 @@ class Table(NamedTuple):
 def make_table(results: Results, metrics: Metrics = None) -> Table:
     entries = entries_of(results)
     plain = [entry.result for entry in entries]
-    chosen, units, setting = _chosen(entries, metrics), Units(plain), entries[0].setting
+    chosen, units, setting = _chosen(plain, metrics), Units(plain), entries[0].setting
     rows = []
     for value in dict.fromkeys(entry.value for entry in entries):
         rivals = [entry for entry in entries if entry.value == value]
@@ -52,38 +51,38 @@ def make_table(results: Results, metrics: Metrics = None) -> Table:
             "the seeds' own, and cannot be compared with the others'. Run them again."
         )
     key = _key(plain, any(cell.best for row in rows for cell in row))
-    headers = names + [columns.header(column, units) for column in chosen]
+    headers = names + [units.header(column) for column in chosen]
     return Table(f"{_subject(plain, setting)} {key}", key, headers, len(names), rows, notes)
 
 
-def _chosen(entries: list[Entry], metrics: Metrics) -> list[str]:
+def _chosen(results: list[Result], metrics: Metrics) -> list[Column]:
     if metrics is None:
-        return columns.main_metrics(entry.result for entry in entries)
-    if isinstance(metrics, str):
+        metrics = main_metrics(results)
+    elif isinstance(metrics, str):
         metrics = [name.strip() for name in metrics.split(",")]
     if not isinstance(metrics, Iterable) or not (chosen := list(metrics)):
         raise InputError(f"metrics must be one or more names, not {brief(metrics)}")
-    known = dict.fromkeys(name for entry in entries for name in columns.estimates_of(entry.result))
+    known = {column.name: column for result in results for column in columns_of(result)}
     check_names(chosen, known, "metric")
-    return chosen
+    return [known[name] for name in chosen]
 
 
-def _column(column: str, rivals: list[Entry], units: Units) -> list[Cell]:
+def _column(column: Column, rivals: list[Entry], units: Units) -> list[Cell]:
     """Only a stable run can be the best, and means that are printed alike share the place."""
-    metric, results = columns.metric_of(column), [entry.result for entry in rivals]
-    texts = [columns.cell(column, result, units) for result in results]
-    means = [columns.shown_estimate(column, result, units).mean for result in results]
+    better, results = column.metric.better, [entry.result for entry in rivals]
+    figures = [units.rounded(column, result) for result in results]
+    means = [units.estimate(column, result).mean for result in results]
     ranked = [i for i, r in enumerate(results) if r.status == "stable" and not math.isnan(means[i])]
     best = []
-    if ranked and metric not in _UNRANKED:
-        first = (max if metric in MORE_IS_BETTER else min)(ranked, key=means.__getitem__)
-        best = [i for i in ranked if _mean_in(texts[i]) == _mean_in(texts[first])]
-    return [Cell(text, i in best and len(best) < len(texts)) for i, text in enumerate(texts)]
-
-
-def _mean_in(text: str) -> tuple[str, str]:
-    """Its digits, and its power of ten."""
-    return text.partition("±")[0], text.partition("e")[2]
+    if ranked and better != "neither":
+        first = figures[(max if better == "more" else min)(ranked, key=means.__getitem__)]
+        best = [
+            i for i in ranked if (figures[i].mean, figures[i].power) == (first.mean, first.power)
+        ]
+    return [
+        Cell(str(figure), i in best and len(best) < len(figures), power=figure.power)
+        for i, figure in enumerate(figures)
+    ]
 
 
 def _subject(results: list[Result], setting: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,25 +40,41 @@ def throughput_at(place: float) -> float:
     return float(np.int32((place + _FIRST_BIN) * 2**_DROPPED_BITS).view(np.float32))
 
 
-def delay_quantile(histogram: Ints, share: float) -> float:
-    """The least delay that `share` of the finished flows did not exceed."""
-    found = _bin_of(histogram, share)
-    return math.nan if found is None else delay_at(found if found < EXACT_DELAYS else found + 0.5)
+class Bins(NamedTuple):
+    """The scale of one of the tally's histograms."""
+
+    counted_in: str  # the field of `Tally`
+    value_at: Callable[[float], float]
+    exact: int  # how many bins, from the first, hold one value each
+
+    def quantile(self, running: Ints, share: float) -> float:
+        """The least value that `share` of the flows did not exceed, from running sums of counts.
+
+        A bin of many values is known only by its middle.
+        """
+        found = bin_of(running, share)
+        return math.nan if found is None else self.value_at(found + 0.5 * (found >= self.exact))
 
 
-def throughput_quantile(histogram: Ints, share: float) -> float:
-    found = _bin_of(histogram, share)
-    return math.nan if found is None else throughput_at(found + 0.5)
+DELAYS, THROUGHPUTS = Bins("delays", delay_at, EXACT_DELAYS), Bins("throughputs", throughput_at, 0)
 
 
 def smooth_quantile(histogram: Ints, share: float, value_at: Callable[[float], float]) -> float:
-    """Without steps, for a search to follow: a bin's flows are spread evenly over it."""
-    found = _bin_of(histogram, share) if 0 < share <= 1 else None
+    """Without steps, for a search to follow."""
+    place = place_of(histogram.cumsum(), share) if 0 < share <= 1 else math.nan
+    return math.nan if math.isnan(place) else value_at(place)
+
+
+def place_of(running: Ints, share: float) -> float:
+    """Where a quantile lies along the bins, if each bin's flows are spread evenly over it."""
+    found = bin_of(running, share)
     if found is None:
         return math.nan
-    return value_at(found + (share * histogram.sum() - histogram[:found].sum()) / histogram[found])
+    below = running[found - 1] if found else 0
+    return found + (share * running[-1] - below) / (running[found] - below)
 
 
-def _bin_of(histogram: Ints, share: float) -> int | None:
-    running = np.cumsum(histogram)
-    return int(np.searchsorted(running, share * running[-1])) if running[-1] else None
+def bin_of(running: Ints, share: float) -> int | None:
+    flows = int(running[-1])
+    # A search for a float would first convert every count.
+    return int(running.searchsorted(math.ceil(share * flows))) if flows else None

@@ -1,7 +1,6 @@
 """A quantile of all seeds' flows together."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
@@ -9,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from wsl_gym.engine.arrays import Floats, Ints
-from wsl_gym.evaluation.metrics.histograms import smooth_quantile
+from wsl_gym.evaluation.metrics.histograms import Bins, place_of
 from wsl_gym.evaluation.metrics.statistics import Estimate, student_quantile
 
 
@@ -47,30 +46,23 @@ class Quantile(Pooled):
     gap: float = 0.0  # the widest stretch of its interval in which no flow lies
 
     @classmethod
-    def among(
-        cls,
-        histograms: Ints,
-        share: float,
-        quantile_of: Callable[[Ints, float], float],
-        value_at: Callable[[float], float],
-    ) -> Self:
-        """From counts [seed, bin]. `value_at` gives the edges of the bins."""
-        values = tuple(quantile_of(histogram, share) for histogram in histograms)
-        together, flows = histograms.sum(axis=0), histograms.sum(axis=1)
-        if not flows.any():
+    def among(cls, running: Ints, share: float, bins: Bins) -> Self:
+        """From running sums [seed, bin] of the counts, which a histogram's quantiles share."""
+        values = tuple(bins.quantile(own, share) for own in running)
+        together, flows, value_at = running.sum(axis=0), running[:, -1], bins.value_at
+        if not together[-1]:
             return cls(values, math.nan, math.nan, math.nan, (0.0,) * len(values))
-        place = smooth_quantile(together, share, float)
+        place = float(place_of(together, share))
         found = math.ceil(place) - 1
-        below = histograms[:, :found].sum(axis=1) + (place - found) * histograms[:, found]
-        excess = share * flows - below
-        centre, arm, gap = quantile_of(together, share), math.nan, 0.0
+        below = running[:, found - 1] if found else 0
+        excess = share * flows - (below + (place - found) * (running[:, found] - below))
+        centre, arm, gap = bins.quantile(together, share), math.nan, 0.0
         if np.count_nonzero(flows) > 1:
-            ends = _share_interval(share, excess[flows > 0], int(flows.sum()))
-            arm = max(abs(quantile_of(together, end) - centre) for end in ends)
+            ends = _share_interval(share, excess[flows > 0], int(together[-1])).tolist()
+            arm = max(abs(bins.quantile(together, end) - centre) for end in ends)
             arm += centre - value_at(found)  # a bin of many values is known only by its middle
-            low, high = (math.ceil(smooth_quantile(together, end, float)) for end in ends)
-            held = (low - 1 + np.flatnonzero(together[low - 1 : high])).tolist()
-            gap = max((value_at(b) - value_at(a + 1) for a, b in pairwise(held)), default=0.0)
+            low, high = (math.ceil(place_of(together, end)) for end in ends)
+            gap = _widest_gap(together, low - 1, high, bins)
         step = value_at(found + 1) - value_at(found)
         return cls(values, centre, arm, step, tuple(excess.round(3).tolist()), gap)
 
@@ -100,6 +92,14 @@ class Quantile(Pooled):
         arm = min(arm + self.gap + other.gap, self.arm + other.arm)
         step = max(self.step, other.step)
         return float(step * np.ceil(round(arm / step, 6)))
+
+
+def _widest_gap(running: Ints, start: int, stop: int, bins: Bins) -> float:
+    """The widest stretch between two flows in these bins."""
+    counts = np.diff(running[start:stop], prepend=running[start - 1] if start else 0)
+    held = (start + np.flatnonzero(counts)).tolist()
+    gaps = (bins.value_at(b) - bins.value_at(a + 1) for a, b in pairwise(held) if b > a + 1)
+    return max(gaps, default=0.0)
 
 
 def _share_interval(share: float, excess: Floats, flows: int) -> Floats:

@@ -1,6 +1,6 @@
 """What is counted in each slot of a run. Its memory does not grow with the run."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +52,14 @@ class Tally(NamedTuple):
     delays: Ints  # [lane, bin]
     throughputs: Ints  # [lane, bin]
     by_class: Records[Records[ClassTotals]]  # [lane, class]
+
+
+def sums_of(tally: Tally) -> dict[str, Any]:
+    """What a metric's formula reads: `Totals`, and `ClassTotals` summed over the classes."""
+    totals: Any = tally.totals
+    by_class: Any = tally.by_class
+    over_classes = {name: by_class[name].sum(axis=1) for name in by_class.dtype.names}
+    return over_classes | {name: totals[name] for name in totals.dtype.names}
 
 
 def new_tally(lanes: int, classes: int) -> Tally:

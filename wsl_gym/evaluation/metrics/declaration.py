@@ -1,0 +1,117 @@
+"""What the declaration of a metric says. The declarations are the fields of `Result`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
+
+from wsl_gym.engine.arrays import Floats
+from wsl_gym.evaluation.metrics.histograms import Bins
+from wsl_gym.evaluation.metrics.statistics import Estimate, divide
+from wsl_gym.scenario.scenario import Scenario
+
+# From the tally's sums by name, each with a number for each seed, to the seeds' values.
+Formula = Callable[[Mapping[str, Any]], Floats]
+
+
+class Percentile(NamedTuple):
+    """The value that `share` of all seeds' finished flows did not exceed."""
+
+    bins: Bins
+    share: float
+
+
+class Unit(NamedTuple):
+    """A metric is measured in `name`, and shown in `real_name` if a slot's length is known."""
+
+    name: str = ""
+    real_name: str = ""
+    real_scale: Callable[[float], float] = lambda slot_seconds: 1.0
+    percent: bool = False  # in tables
+
+
+SLOTS = Unit("slots", "ms", lambda slot_seconds: 1e3 * slot_seconds)
+BITS_PER_SLOT = Unit("bits per slot", "Mbit/s", lambda slot_seconds: 1e-6 / slot_seconds)
+BITS, SHARE, NUMBER = Unit("bits"), Unit(percent=True), Unit()
+
+
+def always(scenario: Scenario) -> bool:
+    return True
+
+
+def has_arrivals(scenario: Scenario) -> bool:
+    return scenario.arrival_rate > 0
+
+
+def has_short_flows(scenario: Scenario) -> bool:
+    """A stream that ends is counted as a short flow, at least while it drains."""
+    return has_arrivals(scenario) or any(stream.duration for stream in scenario.streams)
+
+
+def has_deadlines(scenario: Scenario) -> bool:
+    return any(flow_class.deadline for flow_class in scenario.classes)
+
+
+def has_carrier(scenario: Scenario) -> bool:
+    return bool(scenario.carrier or scenario.fading_links)
+
+
+def quotient(part: str, whole: str) -> Formula:
+    return lambda sums: divide(sums[part], sums[whole])
+
+
+@dataclass(frozen=True)
+class Metric:
+    """All that files, frames, tables, plots, aims and the manual know of a metric.
+
+    Attributes:
+        meaning: What it measures, for `help()` and the manual.
+        measure: How it follows from the tally.
+        unit: What it is measured in.
+        header: Its heading in a table, without the unit. By default its name.
+        label: Its label on an axis, without the unit. By default its header.
+        class_header: Its heading in a table of classes, if that is shorter.
+        digits: How many a table shows.
+        better: Which way is better. An aim minimises it unless that is "more".
+        main: When tables and plots show it unasked. A "guard" follows the others, which a
+            scheduler could improve by giving up on some traffic.
+        applies: Whether it means anything in a scenario. If not, CSV files and frames omit it.
+        needs: What a scenario lacks if it does not apply, where that rules it out as an aim.
+        occurs: Whether an agent can affect it in a scenario. If not, it is shown only if named.
+        counts_losses: It already worsens with each flow that is blocked or kept waiting, so an
+            aim adds no penalty for them.
+        unbounded: A huge value of it is a real one, and does not say that no flow finished.
+        name: That of its field in `Result`.
+        by_class: The name of the field that gives it for each class, if there is one.
+    """
+
+    meaning: str
+    measure: Formula | Percentile
+    unit: Unit = NUMBER
+    header: str = ""
+    label: str = ""
+    class_header: str = ""
+    digits: int = 3
+    better: Literal["less", "more", "neither"] = "less"
+    main: Literal["never", "always", "without a carrier", "on a carrier", "guard"] = "never"
+    applies: Callable[[Scenario], bool] = always
+    needs: str = ""
+    occurs: Callable[[Scenario], bool] = has_arrivals
+    counts_losses: bool = False
+    unbounded: bool = False
+    name: str = ""
+    by_class: str = ""
+
+    def as_field(self) -> Any:
+        """A result that is not given this metric, as an older one is not, has NaN for it."""
+        return field(default=Estimate(()), metadata={"metric": self})
+
+    def completed(self, name: str, by_class: str) -> "Metric":
+        header = self.header or name.replace("_", " ")
+        return replace(
+            self, name=name, by_class=by_class, header=header, label=self.label or header
+        )
+
+
+def for_each_class(metric: str) -> Any:
+    """The field that gives a metric by class. Its formula may read only `ClassTotals`."""
+    return field(default_factory=dict, metadata={"by_class": metric})
