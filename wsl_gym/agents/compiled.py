@@ -12,7 +12,7 @@ from wsl_gym.agents.decide import Decider, Scratch
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.cells import Truth
-from wsl_gym.engine.observe import COLUMNS
+from wsl_gym.engine.layout import DOWNLINK_V0
 from wsl_gym.envs.observation import Observation, as_batch, row_count, view
 from wsl_gym.errors import InputError, whole_number
 from wsl_gym.limits import MAX_SEED
@@ -108,7 +108,7 @@ class CompiledAgent(Agent):
 
     def nan_error(self, observation: Observation, scores: Floats) -> InputError:
         row = int(np.isnan(scores).argmax())
-        values = zip(COLUMNS, view(observation).rows[row], strict=False)
+        values = zip(DOWNLINK_V0.column_names, view(observation).rows[row], strict=False)
         flow = ", ".join(f"{column}={value:g}" for column, value in values)
         return InputError(f"{self.name} gave an index of NaN to row {row}, which has {flow}")
 

@@ -10,7 +10,7 @@ from wsl_gym.engine.addresses import address_of
 from wsl_gym.engine.arrays import Bits, Floats, Ints, Singles
 from wsl_gym.engine.draws import below, draw
 from wsl_gym.engine.jit import compile_for, inline, kernel, renamed
-from wsl_gym.engine.reading import Seen, rows_shown
+from wsl_gym.engine.observe import Seen, rows_shown
 from wsl_gym.engine.state import Lane, new_state
 
 # What every compiled agent comes down to: scorer(seen, sources, numbers, work, scores).

@@ -17,7 +17,7 @@ from wsl_gym.agents.rules.decorators import named_with
 from wsl_gym.engine.arrays import Flags, Floats, Ints, Singles
 from wsl_gym.engine.cells import Truth
 from wsl_gym.engine.jit import inline, kernel
-from wsl_gym.engine.reading import Seen, cell_of, flow_at, streams_shown
+from wsl_gym.engine.observe import Seen, cell_of, flow_at, streams_shown
 from wsl_gym.envs.observation import Observation, as_batch
 from wsl_gym.errors import whole_number
 from wsl_gym.limits import MAX_FLOWS, MAX_SLOTS

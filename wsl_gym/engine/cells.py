@@ -8,11 +8,10 @@ import numpy as np
 from wsl_gym.engine.arrays import Flags, Floats, Ints, Singles
 from wsl_gym.engine.building import build_model
 from wsl_gym.engine.jit import inline, kernel, with_and_without
-from wsl_gym.engine.layout import PRESENT, observation_size, rows_in
+from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, Layout, accepts_wide, layout_of, rows_in
 from wsl_gym.engine.memory import prefetch
 from wsl_gym.engine.model import FOREVER, NO_DEADLINE, Model
-from wsl_gym.engine.observe import write_observation
-from wsl_gym.engine.reading import Seen, rows_shown, streams_shown, value_at
+from wsl_gym.engine.observe import Seen, flow_at, rows_shown, streams_shown, write_in_layout
 from wsl_gym.engine.slot import begin_slot, next_block, serve, start_episode
 from wsl_gym.engine.state import (
     SOURCE_SPAN,
@@ -50,9 +49,10 @@ class Outputs(NamedTuple):
     invalid_action: Flags
 
 
-def new_outputs(lanes: int, rows: int, wide: bool = False) -> Outputs:
+@accepts_wide
+def new_outputs(lanes: int, rows: int, layout: Layout = DOWNLINK_V0) -> Outputs:
     return Outputs(
-        observation=np.empty((lanes, observation_size(rows, wide)), np.float32),
+        observation=np.empty((lanes, layout.size(rows)), np.float32),
         action_mask=np.empty((lanes, rows), np.bool_),
         cost=np.empty(lanes, np.float64),
         flows=np.empty(lanes, np.int64),
@@ -64,20 +64,25 @@ def new_outputs(lanes: int, rows: int, wide: bool = False) -> Outputs:
 
 
 class Cells:
-    """Independent cells of one scenario, each with room for `max_flows` short flows.
+    """Independent cells of one scenario, each with room for `max_flows` short flows."""
 
-    `wide` observations are those of WSLCell-v0.
-    """
-
-    def __init__(self, scenario: Scenario, lanes: int, max_flows: int, wide: bool = False) -> None:
-        self.scenario, self.wide = scenario, wide
+    @accepts_wide
+    def __init__(
+        self, scenario: Scenario, lanes: int, max_flows: int, layout: Layout = DOWNLINK_V0
+    ) -> None:
+        self.scenario, self.layout = scenario, layout
         self.model = build_model(scenario)
         self.state = new_state(lanes, len(scenario.streams), max_flows)
         self.lanes, self.rows = self.state.flows.shape
         self.airs: Airs | None = None
         if scenario.carrier or scenario.fading_links:
             self.airs = new_airs(lanes, self.rows, scenario.carrier or Carrier())
-        self._size = observation_size(self.rows, wide)
+        self._size = layout.size(self.rows)
+
+    @property
+    def wide(self) -> bool:
+        """What release 0.2 had in place of `layout`."""
+        return self.layout == CELL_V0
 
     def seed(self, seeds: Sequence[int], lanes: Any = slice(None)) -> None:
         """Make each lane's next restart the first episode of its seed."""
@@ -95,22 +100,33 @@ class Cells:
                 self.state.cells[field][lanes] = source.state.cells[field][source_lanes]
 
     def step(
-        self, orders: Ints, outputs: Outputs | None = None, lanes: slice = slice(None)
+        self,
+        orders: Ints,
+        outputs: Outputs | None = None,
+        lanes: slice = slice(None),
+        layout: Layout | None = None,
     ) -> Outputs:
         """Carry out an order in each of `lanes`: a row from `checked_actions`, RESTART or HOLD.
 
-        `orders` and `outputs` have an entry for every lane, also for those left out.
+        `orders` and `outputs` have an entry for every lane, also for those left out. `layout` is
+        the one that `outputs` were made in, if the caller knows it.
         """
         if outputs is None:
-            outputs = new_outputs(self.lanes, self.rows, self.wide)
+            outputs, layout = new_outputs(self.lanes, self.rows, self.layout), self.layout
+        layout = layout or layout_of(outputs.observation.shape[1])
         start, stop, _ = lanes.indices(self.lanes)
         _step_lanes[self.airs is not None](
-            self.model, self.state, self.airs, orders, outputs, start, stop
+            self.model, self.state, self.airs, orders, outputs, layout, start, stop
         )
         return outputs
 
     def order_all(self, order: int, outputs: Outputs | None = None) -> Outputs:
         return self.step(np.full(self.lanes, order, np.int64), outputs)
+
+    def look(self, rows: int, layout: Layout) -> Outputs:
+        """The cells as they are now. `rows` must be enough for the fullest."""
+        outputs = new_outputs(self.lanes, rows, layout)
+        return self.step(np.full(self.lanes, HOLD, np.int64), outputs, layout=layout)
 
     def step_first(self, order: int) -> tuple[Singles, dict[str, Any]]:
         """`step` for a single cell, without the arrays that a batch needs."""
@@ -118,7 +134,7 @@ class Cells:
         mask = np.empty(self.rows, np.bool_)
         cost, flows, long_queue, blocked, sent, invalid_action = _step_first_lane[
             self.airs is not None
-        ](self.model, self.state, self.airs, order, observation, mask)
+        ](self.model, self.state, self.airs, order, observation, self.layout, mask)
         # Spelt out, since zipping with INFO_KEYS costs a tenth of a step.
         return observation, {
             "action_mask": mask,
@@ -137,16 +153,16 @@ class Cells:
         return [*self.state, *(self.airs or ())]
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.scenario, self._arrays(), self.wide
+        return self.scenario, self._arrays(), self.layout
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
-        scenario, arrays, *wide = saved  # release 0.1 had no `wide`, and fewer fields
+        scenario, arrays, *layout = saved  # release 0.1 had no layout, and fewer fields
         lanes, rows = arrays[1].shape
-        Cells.__init__(self, scenario, lanes, rows - len(scenario.streams), *wide)
+        Cells.__init__(self, scenario, lanes, rows - len(scenario.streams), *layout)
         for ours, theirs in zip(self._arrays(), arrays, strict=True):
             for field in theirs.dtype.names:
                 ours[field] = theirs[field]
-        if not wide:
+        if not layout:
             _add_later_fields(self.state)
         if "tag" not in arrays[1].dtype.names:  # new in release 0.3
             flows: Any = self.state.flows
@@ -193,7 +209,7 @@ def _write_mask(seen: Seen, mask: Flags) -> None:
     for row in range(len(mask)):
         mask[row] = row < used
     for row in range(streams):
-        mask[row] = value_at(seen, row, PRESENT) > 0
+        mask[row] = flow_at(seen, row).present > 0
         anyone |= mask[row]
     mask[0] |= not anyone
 
@@ -206,7 +222,13 @@ def _write_masks(observations: Singles, masks: Flags) -> None:
 
 @inline
 def _step_lane(
-    model: Model, lane: Lane, air: Air | None, order: int, observation: Singles, mask: Flags
+    model: Model,
+    lane: Lane,
+    air: Air | None,
+    order: int,
+    observation: Singles,
+    layout: Layout,
+    mask: Flags,
 ) -> tuple[float, int, float, int, int, bool]:
     sent, empty_row, cell = 0, False, lane.cell
     if order >= 0:
@@ -217,7 +239,7 @@ def _step_lane(
     if order == RESTART or (order >= 0 and not next_block(lane, air)):
         begin_slot(model, lane, air)
 
-    end = np.uint64(write_observation(lane, observation))
+    end = write_in_layout(lane, observation, layout)
     for index in range(end, np.uint64(len(observation))):
         observation[index] = 0
     _write_mask(lane, mask)
@@ -228,20 +250,35 @@ def _step_lane(
 
 @with_and_without
 def _step_first_lane(
-    model: Model, state: State, airs: Airs | None, order: int, observation: Singles, mask: Flags
+    model: Model,
+    state: State,
+    airs: Airs | None,
+    order: int,
+    observation: Singles,
+    layout: Layout,
+    mask: Flags,
 ) -> tuple[float, int, float, int, int, bool]:
-    return _step_lane(model, lane_of(state, 0), air_of(airs, 0), order, observation, mask)
+    return _step_lane(model, lane_of(state, 0), air_of(airs, 0), order, observation, layout, mask)
 
 
 @with_and_without
 def _step_lanes(
-    model: Model, state: State, airs: Airs | None, orders: Ints, out: Outputs, start: int, stop: int
+    model: Model,
+    state: State,
+    airs: Airs | None,
+    orders: Ints,
+    out: Outputs,
+    layout: Layout,
+    start: int,
+    stop: int,
 ) -> None:
     for i in range(max(start, 0), stop):  # known not to be negative, i needs no wrap-around
         if state.flows.nbytes > _PREFETCH_ABOVE_BYTES and i + 1 < stop:
             ahead = lane_of(state, i + 1)
             prefetch(ahead.flows[: rows_in_use(ahead) + 1])
         lane, air = lane_of(state, i), air_of(airs, i)
-        info = _step_lane(model, lane, air, orders[i], out.observation[i], out.action_mask[i])
+        info = _step_lane(
+            model, lane, air, orders[i], out.observation[i], layout, out.action_mask[i]
+        )
         out.cost[i], out.flows[i], out.long_queue[i], out.blocked[i] = info[:4]
         out.sent[i], out.invalid_action[i] = info[4:]

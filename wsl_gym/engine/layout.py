@@ -1,98 +1,207 @@
-"""Where things lie in an observation: totals, and then a row for each place.
+"""What an observation holds: the totals of `Cell`, and then a `Flow` for each place.
 
-`WSLDownlink-v0` has the first of the totals and columns, and `WSLCell-v0` has them all.
+To add a total or a column, declare it at the end of its class here, and work it out in
+`observe.py`. The layout of a released env id is frozen, so a new entry needs a new id.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any, NamedTuple, TypeVar, get_type_hints
 
 import numpy as np
 
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.jit import inline
+from wsl_gym.engine.model import NO_DEADLINE
+
+Answer = TypeVar("Answer")
+DOWNLINK_ID, CELL_ID = "WSLDownlink-v0", "WSLCell-v0"
+
+
+class Entry(NamedTuple):
+    """The declaration of a total or a column. None is ever below 0.
+
+    Attributes:
+        meaning: A line of Markdown.
+        unit: Empty for a flag, a share or an index.
+        high: Its bound. The default is above anything that the limits allow, and the same for
+            every scenario, so that it leaks nothing.
+        env_id: The first env id that has it.
+        unused: The number or the column that it equals where its setting is not used. Rules
+            read that from the observation of an earlier id.
+    """
+
+    meaning: str
+    unit: str = ""
+    high: float = 2.0**80
+    env_id: str = DOWNLINK_ID
+    unused: int | str | None = None
+
+    @property
+    def description(self) -> str:
+        """The meaning, with the unit and the value where it is unused."""
+        text = f"{self.meaning} ({self.unit})" if self.unit else self.meaning
+        if self.unused is None:
+            return text
+        unused = f"`{self.unused}`" if isinstance(self.unused, str) else f"{self.unused:,}"
+        return f"{text}; {unused} where its setting is not used"
+
+
+def _added(meaning: str, unit: str = "", *, unused: int | str) -> Entry:
+    return Entry(meaning, unit, env_id=CELL_ID, unused=unused)
 
 
 class Cell(NamedTuple):
-    """The observation's totals. The reference explains each."""
+    """The observation's totals, as a rule is given them."""
 
-    short_flows: float
-    streams: float
-    free_places: float
-    total_workload: float
-    long_queue: float
-    arrival_rate: float
-    mean_size: float
-    mean_first_rate: float
-    rate_repeats: float
-    block: float
-    blocks: float
+    short_flows: Annotated[float, Entry("Short flows present", "flows")]
+    streams: Annotated[float, Entry("Rows that belong to streams", "rows")]
+    free_places: Annotated[float, Entry("Room under the cap; 100,000 with no cap", "flows")]
+    total_workload: Annotated[float, Entry("Sum of `workload`, long-lived flows aside", "slots")]
+    long_queue: Annotated[float, Entry("What is buffered for streams", "bits")]
+    arrival_rate: Annotated[float, Entry("Running average of arrivals, blocked too", "flows/slot")]
+    mean_size: Annotated[float, Entry("Running average of accepted flows' sizes", "bits")]
+    mean_first_rate: Annotated[float, Entry("Running average of flows' first rates", "bits/slot")]
+    rate_repeats: Annotated[float, Entry("Running average share of rates unchanged", high=1)]
+    block: Annotated[float, _added("The block being assigned, counted from 0", unused=0)]
+    blocks: Annotated[float, _added("The number of blocks in a slot", unused=1)]
 
 
 class Flow(NamedTuple):
-    """One row of the observation."""
+    """One row of the observation, as a rule is given it. On a carrier, rates are of one block."""
 
-    present: float
-    long_lived: float
-    queue: float
-    rate: float
-    best_rate: float
-    workload: float
-    age: float
-    can_finish: float
-    at_best: float
-    peak_rate: float
-    mean_rate: float
-    mean_served: float
-    waited: float
-    weight: float
-    deadline: float
-    slots_left: float
-    retry_bits: float
-    report_age: float
-    rate_ahead: float
+    present: Annotated[float, Entry("1 if the row holds a flow", high=1)]
+    long_lived: Annotated[float, Entry("1 for an L-flow, or an M-flow treated as long", high=1)]
+    queue: Annotated[float, Entry("What is left to send", "bits")]
+    rate: Annotated[float, Entry("What could be sent now; 0 is an outage", "bits/slot")]
+    best_rate: Annotated[float, Entry("The largest rate of slots t − D to t", "bits/slot")]
+    workload: Annotated[float, Entry("⌈`queue` / max(`best_rate`, 1)⌉", "slots")]
+    age: Annotated[float, Entry("Its oldest bit's delay: 1 on arrival, 0 if it has none", "slots")]
+    can_finish: Annotated[float, Entry("1 if 0 < `queue` ≤ `rate`", high=1)]
+    at_best: Annotated[float, Entry("1 if 0 < `rate` = `best_rate`", high=1)]
+    peak_rate: Annotated[float, Entry("The largest rate since arrival", "bits/slot")]
+    mean_rate: Annotated[float, Entry("The mean rate since arrival", "bits/slot")]
+    mean_served: Annotated[float, Entry("The mean sent since arrival", "bits/slot")]
+    waited: Annotated[float, Entry("Time since it was last served; 1 on arrival", "slots")]
+    weight: Annotated[float, _added("What the flow costs in each slot", unused=1)]
+    deadline: Annotated[float, _added("The longest delay not late", "slots", unused=NO_DEADLINE)]
+    slots_left: Annotated[
+        float, _added("Time to finish in, this slot too; 0 once late", "slots", unused=NO_DEADLINE)
+    ]
+    retry_bits: Annotated[float, _added("Lost, awaiting a retry, not in `queue`", "bits", unused=0)]
+    report_age: Annotated[float, _added("Time since the rates were measured", "slots", unused=0)]
+    rate_ahead: Annotated[
+        float, _added("The mean rate over this and the later blocks", "bits/slot", unused="rate")
+    ]
 
 
-HEADER, WIDTH = 9, 13
-WIDE_HEADER, WIDE_WIDTH = len(Cell._fields), len(Flow._fields)
-(
-    SHORT_FLOWS, STREAMS, FREE_PLACES, TOTAL_WORKLOAD, LONG_QUEUE,
-    ARRIVAL_RATE, MEAN_SIZE, MEAN_FIRST_RATE, RATE_REPEATS,
-) = range(HEADER)  # fmt: skip
-(
-    PRESENT, LONG_LIVED, QUEUE, RATE, BEST_RATE, WORKLOAD, AGE,
-    CAN_FINISH, AT_BEST, PEAK_RATE, MEAN_RATE, MEAN_SERVED, WAITED,
-) = range(WIDTH)  # fmt: skip
+def entries_of(record: type) -> dict[str, Entry]:
+    hints = get_type_hints(record, include_extras=True)
+    return {name: hint.__metadata__[0] for name, hint in hints.items()}
+
+
+def documented(entries: dict[str, Entry]) -> str:
+    """As the lines of a docstring's `Attributes:`."""
+    return "".join(f"        {name}: {entry.description}.\n" for name, entry in entries.items())
+
+
+TOTAL_ENTRIES, COLUMN_ENTRIES = entries_of(Cell), entries_of(Flow)
+Cell.__doc__ = f"{Cell.__doc__}\n\n    Attributes:\n{documented(TOTAL_ENTRIES)}"
+Flow.__doc__ = f"{Flow.__doc__}\n\n    Attributes:\n{documented(COLUMN_ENTRIES)}"
+
+
+class Layout(NamedTuple):
+    """How many of the totals and of the columns an env id has. Kernels can take one."""
+
+    header: int
+    width: int
+
+    @classmethod
+    def of_ids(cls, *env_ids: str) -> "Layout":
+        parts = (TOTAL_ENTRIES.values(), COLUMN_ENTRIES.values())
+        return cls(*(sum(entry.env_id in env_ids for entry in part) for part in parts))
+
+    @property
+    def env_id(self) -> str:
+        return DOWNLINK_ID if self == DOWNLINK_V0 else CELL_ID
+
+    @property
+    def total_names(self) -> tuple[str, ...]:
+        return Cell._fields[: self.header]
+
+    @property
+    def column_names(self) -> tuple[str, ...]:
+        return Flow._fields[: self.width]
+
+    def size(self, rows: int) -> int:
+        """An observation ends in a spare zero where its length would fit another layout."""
+        size = self.header + rows * self.width
+        return size + (layout_of(size) != self)
+
+
+LAYOUTS = DOWNLINK_V0, CELL_V0 = Layout.of_ids(DOWNLINK_ID), Layout.of_ids(DOWNLINK_ID, CELL_ID)
+# Kernels can slice a tuple only by a plain global.
+(HEADER, WIDTH), (WIDE_HEADER, WIDE_WIDTH) = LAYOUTS
 
 
 @inline
-def is_wide(size: int) -> bool:
-    """Whether an observation of this size is WSLCell-v0's."""
-    return size % WIDTH != HEADER
-
-
-def observation_size(rows: int, wide: bool = False) -> int:
-    """A wide one ends in a spare zero where its size could be a narrow one's."""
-    if not wide:
-        return HEADER + rows * WIDTH
-    size = WIDE_HEADER + rows * WIDE_WIDTH
-    return size + (not is_wide(size))
+def layout_of(size: int) -> Layout:
+    """The one test of an observation's length, for callers that have nothing but the array."""
+    return DOWNLINK_V0 if size % WIDTH == HEADER else CELL_V0
 
 
 @inline
 def rows_in(size: int) -> int:
-    return (size - WIDE_HEADER) // WIDE_WIDTH if is_wide(size) else (size - HEADER) // WIDTH
+    layout = layout_of(size)
+    return (size - layout.header) // layout.width
+
+
+@inline
+def row_start(layout: Layout, row: int) -> np.uint64:
+    """Unsigned, so that indexing skips the check for wrap-around."""
+    return np.uint64(layout.header + row * layout.width)
+
+
+# Released names, which the package itself does without.
+
+
+def accepts_wide(function: Callable[..., Answer]) -> Callable[..., Answer]:
+    """Where `function` ends in a `layout`, release 0.2 took the flag `wide`."""
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Answer:
+        if "wide" in keywords:
+            keywords["layout"] = LAYOUTS[bool(keywords.pop("wide"))]
+        elif arguments and isinstance(arguments[-1], bool | np.bool_):
+            arguments = (*arguments[:-1], LAYOUTS[bool(arguments[-1])])
+        return function(*arguments, **keywords)
+
+    return call
+
+
+for _names in (Cell._fields, Flow._fields):  # QUEUE is the index of `queue`, and so on
+    globals().update({name.upper(): index for index, name in enumerate(_names)})
+
+
+def observation_size(rows: int, wide: bool = False) -> int:
+    return LAYOUTS[bool(wide)].size(rows)
+
+
+@inline
+def is_wide(size: int) -> bool:
+    return layout_of(size) == CELL_V0
 
 
 @inline
 def at(row: int, column: int) -> np.uint64:
-    """In a narrow observation. It is unsigned, to skip the checks for wrap-around."""
-    return np.uint64(HEADER + row * WIDTH + column)
+    return row_start(DOWNLINK_V0, row) + np.uint64(column)
 
 
 @inline
 def wide_at(row: int, column: int) -> np.uint64:
-    return np.uint64(WIDE_HEADER + row * WIDE_WIDTH + column)
+    return row_start(CELL_V0, row) + np.uint64(column)
 
 
 @inline
 def place_in(observation: Singles, row: int, column: int) -> np.uint64:
-    return wide_at(row, column) if is_wide(len(observation)) else at(row, column)
+    return row_start(layout_of(len(observation)), row) + np.uint64(column)

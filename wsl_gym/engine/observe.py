@@ -1,92 +1,85 @@
-"""The kernels that describe a lane, and write its observation."""
+"""Working out an observation from a lane, writing it, and reading it.
+
+The readers take an observation, or in its place a lane, for which they work out the very value
+that the observation would hold. The compiler drops the columns that nobody asks for, so a rule
+pays only for what it reads.
+"""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from wsl_gym.engine.arrays import Singles
-from wsl_gym.engine.jit import inline
+from wsl_gym.engine.jit import inline, or_for_tuples
 from wsl_gym.engine.layout import (
+    CELL_V0,
+    DOWNLINK_V0,
     HEADER,
-    WIDE_HEADER,
-    WIDE_WIDTH,
     WIDTH,
     Cell,
     Flow,
-    at,
-    is_wide,
-    wide_at,
+    Layout,
+    entries_of,
+    layout_of,
+    row_start,
+    rows_in,
 )
 from wsl_gym.engine.layout import observation_size as observation_size
 from wsl_gym.engine.model import NO_DEADLINE
 from wsl_gym.engine.state import Lane, rows_in_use
 from wsl_gym.limits import MAX_FLOWS
 
-# Those of WSLDownlink-v0.
-TOTALS, COLUMNS = Cell._fields[:HEADER], Flow._fields[:WIDTH]
+Seen = Singles | Lane  # an observation, or the Lane that it is made from
 # Divisions and conversions to float share one unit of the processor, and are what a row costs.
+# These tables stand in for some of them.
 _RECIPROCALS = 1 / np.arange(1, 1025)
 _FLAGS = np.array([0, 1], np.float32)
-_EMPTY_ROW = (np.float32(0),) * WIDE_WIDTH
+_EMPTY_ROW = Flow._make([np.float64(0)] * len(Flow._fields))
+
+
+def _converter(record: Any, given: int | None = None) -> Callable[[Any], Any]:
+    """Makes `values -> record`: each rounded to float32, and held as float64.
+
+    Only the first `given` are read, and the later fields get their `unused` value. Numba cannot
+    build a tuple in a loop, so the function is spelt out from the declarations.
+    """
+    terms = {n: f"np.float64(np.float32(values[{i}]))" for i, n in enumerate(record._fields)}
+    one = terms.get("present", "1.0")  # an empty row is all zeros
+    for name, entry in list(entries_of(record).items())[given or len(terms) :]:
+        unused = entry.unused
+        terms[name] = terms[unused] if isinstance(unused, str) else f"{unused} * {one}"
+    source = f"lambda values: {record.__name__}({', '.join(terms.values())})"
+    return inline(eval(source, globals()))
+
+
+_as_cell, _as_flow = _converter(Cell), _converter(Flow)
+_downlink_cell, _downlink_flow = _converter(Cell, HEADER), _converter(Flow, WIDTH)
 
 
 @inline
-def write_observation(lane: Lane, observation: Singles) -> int:
-    """Write the totals and the rows in use, and return where they end."""
-    streams, workload = len(lane.buffers), 0.0
-    if is_wide(len(observation)):
-        for row in range(rows_in_use(lane)):
-            values, own_workload = describe_row(lane, row)
-            _store(observation, wide_at(row, 0), values)
-            workload += own_workload
-        _store(observation, np.uint64(0), describe_cell(lane, workload))
-        return WIDE_HEADER + rows_in_use(lane) * WIDE_WIDTH
-    # Apart, so that the compiler knows which rows are streams.
-    for row in range(streams):
-        workload += _write_narrow_row(lane, row, observation)
-    for place in range(lane.cell.short_flows):
-        workload += _write_narrow_row(lane, streams + place, observation)
-    _store(observation, np.uint64(0), describe_cell(lane, workload)[:HEADER])
-    return HEADER + rows_in_use(lane) * WIDTH
-
-
-@inline
-def describe_cell(lane: Lane, workload: float) -> tuple[np.float32, ...]:
+def describe_cell(lane: Lane, workload: float) -> Cell:
     """The totals, given the sum of the rows' workloads."""
     cell = lane.cell
-    return (
-        np.float32(cell.short_flows),
-        np.float32(len(lane.buffers)),
-        np.float32(len(lane.flows) - rows_in_use(lane) if cell.capped else MAX_FLOWS),
-        np.float32(workload),
-        np.float32(cell.long_queue),
-        np.float32(cell.arrival_rate),
-        np.float32(cell.mean_size),
-        np.float32(cell.mean_first_rate),
-        np.float32(cell.rate_repeats),
-        np.float32(cell.block),
-        np.float32(cell.blocks),
+    free_places = len(lane.flows) - rows_in_use(lane) if cell.capped else MAX_FLOWS
+    totals = Cell(
+        short_flows=cell.short_flows,
+        streams=len(lane.buffers),
+        free_places=free_places,
+        total_workload=workload,
+        long_queue=cell.long_queue,
+        arrival_rate=cell.arrival_rate,
+        mean_size=cell.mean_size,
+        mean_first_rate=cell.mean_first_rate,
+        rate_repeats=cell.rate_repeats,
+        block=cell.block,
+        blocks=cell.blocks,
     )
+    return _as_cell(totals)
 
 
 @inline
-def _write_narrow_row(lane: Lane, row: int, observation: Singles) -> float:
-    values, workload = describe_row(lane, row)
-    _store(observation, at(row, 0), values[:WIDTH])
-    return workload
-
-
-@inline
-def _store(observation: Singles, start: np.uint64, values: tuple[np.float32, ...]) -> None:
-    for offset in range(len(values)):
-        observation[start + np.uint64(offset)] = values[offset]
-
-
-@inline
-def _flag(is_set: int | np.bool_) -> np.float32:
-    return _FLAGS[np.uint64(is_set)]
-
-
-@inline
-def describe_row(lane: Lane, row: int) -> tuple[tuple[np.float32, ...], float]:
+def describe_row(lane: Lane, row: int) -> tuple[Flow, float]:
     """A row's columns, and what it adds to the total workload.
 
     Flags are decided on the integers, so they stay exact where float32 does not.
@@ -101,32 +94,131 @@ def describe_row(lane: Lane, row: int) -> tuple[tuple[np.float32, ...], float]:
             return _EMPTY_ROW, 0.0
         long_lived, age = buffer.long_lived, (slot - buffer.head_slot + 1) * (flow.queue > 0)
         queue += buffer.future_bits
-    best_or_one = max(best_rate, 1)
+    best_or_one, deadline = max(best_rate, 1), flow.deadline
     workload = np.ceil(queue / best_or_one)
     per_slot = (
         _RECIPROCALS[np.uint64(lifetime - 1)] if lifetime <= len(_RECIPROCALS) else 1 / lifetime
     )
-    values = (
-        np.float32(1),
-        _flag(long_lived),
-        np.float32(queue),
-        np.float32(rate),
-        np.float32(best_rate),
-        np.float32(workload),
-        np.float32(age),
-        _flag(np.uint64(queue - 1) < np.uint64(rate)),  # 0 < queue <= rate
-        _flag(rate == best_or_one),
-        np.float32(flow.peak_rate),
-        np.float32(flow.rate_sum * per_slot),
-        np.float32(flow.served * per_slot),
-        np.float32(slot - flow.last_served),
-        flow.weight,
-        np.float32(flow.deadline),
-        np.float32(
-            NO_DEADLINE if flow.deadline == NO_DEADLINE else max(flow.deadline - age + 1, 0)
-        ),
-        np.float32(flow.retry_bits),
-        np.float32(lane.cell.report_age),
-        flow.rate_ahead if lane.cell.blocks > 1 else np.float32(rate),
+    slots_left = NO_DEADLINE if deadline == NO_DEADLINE else max(deadline - age + 1, 0)
+    rate_ahead = flow.rate_ahead if lane.cell.blocks > 1 else np.float32(rate)
+    # Numba takes no `if` among this many keywords.
+    columns = Flow(
+        present=1,
+        long_lived=_flag(long_lived),
+        queue=queue,
+        rate=rate,
+        best_rate=best_rate,
+        workload=workload,
+        age=age,
+        can_finish=_flag(np.uint64(queue - 1) < np.uint64(rate)),  # 0 < queue <= rate
+        at_best=_flag(rate == best_or_one),
+        peak_rate=flow.peak_rate,
+        mean_rate=flow.rate_sum * per_slot,
+        mean_served=flow.served * per_slot,
+        waited=slot - flow.last_served,
+        weight=float(flow.weight),
+        deadline=deadline,
+        slots_left=slots_left,
+        retry_bits=flow.retry_bits,
+        report_age=lane.cell.report_age,
+        rate_ahead=float(rate_ahead),
     )
-    return values, 0.0 if long_lived else workload
+    return _as_flow(columns), 0.0 if long_lived else workload
+
+
+@inline
+def _flag(is_set: int | np.bool_) -> float:
+    return _FLAGS[np.uint64(is_set)]
+
+
+@inline
+def write_in_layout(lane: Lane, observation: Singles, layout: Layout) -> np.uint64:
+    """Write the totals and the rows in use, and return where they end."""
+    streams, workload = len(lane.buffers), 0.0
+    if layout == CELL_V0:
+        for row in range(rows_in_use(lane)):
+            flow, own_workload = describe_row(lane, row)
+            _store(observation, row_start(CELL_V0, row), flow)
+            workload += own_workload
+        _store(observation, np.uint64(0), describe_cell(lane, workload))
+    else:
+        # Two loops, so that the compiler knows which rows are streams.
+        for row in range(streams):
+            workload += _write_downlink_row(lane, row, observation)
+        for place in range(lane.cell.short_flows):
+            workload += _write_downlink_row(lane, streams + place, observation)
+        _store(observation, np.uint64(0), describe_cell(lane, workload)[:HEADER])
+    return row_start(layout, rows_in_use(lane))
+
+
+@inline
+def _write_downlink_row(lane: Lane, row: int, observation: Singles) -> float:
+    flow, workload = describe_row(lane, row)
+    _store(observation, row_start(DOWNLINK_V0, row), flow[:WIDTH])
+    return workload
+
+
+@inline
+def _store(observation: Singles, start: np.uint64, values: tuple[float, ...]) -> None:
+    for offset in range(len(values)):
+        observation[start + np.uint64(offset)] = values[offset]
+
+
+def _cell_of_lane(lane: Lane) -> Cell:
+    workload, streams = 0.0, len(lane.buffers)
+    for row in range(streams):
+        workload += describe_row(lane, row)[1]
+    for place in range(lane.cell.short_flows):
+        workload += describe_row(lane, streams + place)[1]
+    return describe_cell(lane, workload)
+
+
+@or_for_tuples(_cell_of_lane)
+def cell_of(seen: Singles) -> Cell:
+    return _as_cell(seen) if layout_of(len(seen)) == CELL_V0 else _downlink_cell(seen)
+
+
+@or_for_tuples(lambda lane, row: describe_row(lane, row)[0])
+def flow_at(seen: Singles, row: int) -> Flow:
+    """In double precision, where products of float32 values are exact."""
+    if layout_of(len(seen)) == CELL_V0:
+        return _as_flow(seen[row_start(CELL_V0, row) :])
+    return _downlink_flow(seen[row_start(DOWNLINK_V0, row) :])
+
+
+@or_for_tuples(rows_in_use)
+def rows_shown(seen: Singles) -> int:
+    """The rows in use. The totals may come from a user, so they are held to the array's size."""
+    cell = _downlink_cell(seen)
+    claimed = cell.streams + cell.short_flows
+    return int(min(claimed, rows_in(len(seen)))) if claimed > 0 else 0
+
+
+@or_for_tuples(lambda lane: len(lane.buffers))
+def streams_shown(seen: Singles) -> int:
+    return max(0, min(rows_shown(seen), int(_downlink_cell(seen).streams)))
+
+
+def _write_from_lane(lane: Lane, room: Singles) -> Singles:
+    write_in_layout(lane, room, layout_of(len(room)))
+    return room
+
+
+@or_for_tuples(_write_from_lane)
+def written(seen: Singles, room: Singles) -> Singles:
+    """The observation as an array, for code that reads all of it. A lane's goes into `room`."""
+    return seen
+
+
+# Released names, which the package itself does without.
+TOTALS, COLUMNS = DOWNLINK_V0.total_names, DOWNLINK_V0.column_names
+
+
+@inline
+def value_at(seen: Seen, row: int, column: int) -> float:
+    return flow_at(seen, row)[column]
+
+
+@inline
+def write_observation(lane: Lane, observation: Singles) -> int:
+    return int(write_in_layout(lane, observation, layout_of(len(observation))))

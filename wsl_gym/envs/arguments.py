@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from wsl_gym.engine.cells import Cells
+from wsl_gym.engine.layout import DOWNLINK_V0, Layout, accepts_wide
 from wsl_gym.errors import InputError, brief, check_keywords, check_names, whole_number
 from wsl_gym.limits import MAX_ENVS, MAX_SEED
 from wsl_gym.scenario.named import ScenarioLike, make_scenario, scenario_names
@@ -33,22 +34,24 @@ def required_cap(scenario: Scenario) -> int:
     return scenario.max_flows
 
 
-def check_shown(scenario: Scenario, wide: bool) -> None:
-    if scenario.cell_settings and not wide:
+@accepts_wide
+def check_shown(scenario: Scenario, layout: Layout) -> None:
+    if scenario.cell_settings and layout == DOWNLINK_V0:
         raise InputError(
             f"the observation of WSLDownlink-v0 cannot show {' or '.join(scenario.cell_settings)}; "
             "use WSLCell-v0 (for Stable-Baselines3, CellVecEnv)"
         )
 
 
+@accepts_wide
 def make_cells(
-    scenario: ScenarioLike, settings: dict[str, Any], num_envs: int, wide: bool = False
+    scenario: ScenarioLike, settings: dict[str, Any], num_envs: int, layout: Layout = DOWNLINK_V0
 ) -> Cells:
     check_keywords(settings, SETTINGS, "__init__")
     resolved = capped_scenario(scenario, settings)
-    check_shown(resolved, wide)
+    check_shown(resolved, layout)
     lanes = whole_number("num_envs", num_envs, 1, MAX_ENVS)
-    return Cells(resolved, lanes, required_cap(resolved), wide)
+    return Cells(resolved, lanes, required_cap(resolved), layout)
 
 
 def require_single(env: Any, wrapper: str, for_many: str) -> None:

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, TypeVar, cast
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0
 from wsl_gym.envs.arguments import capped_scenario
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.spec import serialisable
@@ -36,9 +37,18 @@ class LaneEnv:
     """Assigning `scenario`, or a setting such as `load`, applies from each lane's next reset."""
 
     scenario: Scenario
-    wide = False  # whether its observations are those of WSLCell-v0
+    layout = DOWNLINK_V0
     # Arguments of the constructor that cannot be assigned later.
     _fixed: ClassVar[tuple[str, ...]] = ("max_episode_steps",)
+
+    @property
+    def wide(self) -> bool:
+        """Whether its observations are those of WSLCell-v0."""
+        return self.layout == CELL_V0
+
+    @wide.setter
+    def wide(self, wide: bool) -> None:
+        self.layout = CELL_V0 if wide else DOWNLINK_V0
 
     def _open(self, lanes: Lanes) -> None:
         """The last step of a constructor. Until then, every attribute is a plain one."""

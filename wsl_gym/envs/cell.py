@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from wsl_gym.engine.layout import CELL_V0
 from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.observation import Observation
 from wsl_gym.envs.time_limits import Limit, single_limit, vector_limit
@@ -17,7 +18,7 @@ class CellEnv(DownlinkEnv):
     `max_episode_steps`, whichever comes first, and after 1,000 slots if neither is given.
     """
 
-    wide = True
+    layout = CELL_V0
     _fixed = (*DownlinkEnv._fixed, "max_episode_slots")
 
     def __init__(
@@ -49,7 +50,7 @@ class CellEnv(DownlinkEnv):
 class CellVectorEnv(DownlinkVectorEnv):
     """`DownlinkVectorEnv` for `CellEnv`. Its episodes end when those would."""
 
-    wide = True
+    layout = CELL_V0
     _fixed = (*DownlinkVectorEnv._fixed, "max_episode_slots")
 
     def __init__(

@@ -52,8 +52,8 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
     ) -> None:
         self.render_mode = arguments.checked_render_mode(render_mode)
-        lanes = Lanes([arguments.make_cells(scenario, settings, 1, self.wide)])
-        self.observation_space = observation_space(lanes.rows, self.wide)
+        lanes = Lanes([arguments.make_cells(scenario, settings, 1, self.layout)])
+        self.observation_space = observation_space(lanes.rows, self.layout)
         self.action_space = gym.spaces.Discrete(lanes.rows)
         self._started = False
         self._open(lanes)

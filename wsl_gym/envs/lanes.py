@@ -39,13 +39,13 @@ class Lanes:
             self.blocks.append(Block(slice(start, len(self.planned)), cells))
         self.count = len(self.planned)
         self.rows = max(cells.rows for _, cells in self.blocks)
-        self.wide = self.blocks[0].cells.wide
+        self.layout = self.blocks[0].cells.layout
         self._running = self.planned
         self._check_alike(self.planned)
 
     def _check_alike(self, scenarios: list[Scenario]) -> None:
         for scenario, _ in groupby(scenarios):
-            check_shown(scenario, self.wide)
+            check_shown(scenario, self.layout)
             if scenario.blocks != self.planned[0].blocks:
                 raise InputError(
                     "the lanes of an env must all have, and keep, one number of blocks"
@@ -88,7 +88,7 @@ class Lanes:
             cells.seed([seeds[lane] for lane in chosen], [lane - lanes.start for lane in chosen])
 
     def new_outputs(self) -> Outputs:
-        return new_outputs(self.count, self.rows, self.wide)
+        return new_outputs(self.count, self.rows, self.layout)
 
     def step(self, orders: NDArray[np.int64]) -> Outputs:
         outputs = self.new_outputs()
@@ -98,12 +98,12 @@ class Lanes:
     def step_slice(self, orders: NDArray[np.int64], outputs: Outputs, lanes: slice) -> None:
         """Step only `lanes`. Threads may step slices that do not overlap at the same time."""
         if len(self.blocks) == 1:
-            self.blocks[0].cells.step(orders, outputs, lanes)
+            self.blocks[0].cells.step(orders, outputs, lanes, self.layout)
             return
         for block in self.blocks:
             if within := block.overlap(lanes):
                 own_outputs = Outputs._make(part[block.lanes] for part in outputs)
-                block.cells.step(orders[block.lanes], own_outputs, within)
+                block.cells.step(orders[block.lanes], own_outputs, within, self.layout)
 
     def truth(self, lanes: slice) -> Truth:
         parts = [(b.cells.truth(), within) for b in self.blocks if (within := b.overlap(lanes))]
@@ -120,9 +120,13 @@ class Lanes:
         twin.planned = self.planned
         return twin
 
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        Lanes.__init__(self, (cells for _, cells in saved["blocks"]))
+        self.planned = saved["planned"]
+
     def _gather(self, lanes: slice, scenario: Scenario) -> Block:
         """A new block for `lanes`, which goes on from where the present blocks are."""
-        cells = Cells(scenario, lanes.stop - lanes.start, required_cap(scenario), self.wide)
+        cells = Cells(scenario, lanes.stop - lanes.start, required_cap(scenario), self.layout)
         block = Block(lanes, cells)
         for old in self.blocks:
             if (theirs := old.overlap(lanes)) and (ours := block.overlap(old.lanes)):

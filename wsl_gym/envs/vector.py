@@ -55,11 +55,11 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         self.autoreset_mode = autoreset_mode
         self.render_mode = arguments.checked_render_mode(render_mode)
         self._time_limit = arguments.checked_time_limit(max_episode_steps)
-        lanes = Lanes([arguments.make_cells(scenario, settings, num_envs, self.wide)])
+        lanes = Lanes([arguments.make_cells(scenario, settings, num_envs, self.layout)])
         self.num_envs = lanes.count
         self.threads = whole_number("threads", threads, 1, MAX_THREADS)
         self._team = Team(min(self.threads, self.num_envs))
-        self.single_observation_space = observation_space(lanes.rows, self.wide)
+        self.single_observation_space = observation_space(lanes.rows, self.layout)
         self.single_action_space = Discrete(lanes.rows)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

@@ -13,13 +13,14 @@ from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Scorer
 from wsl_gym.agents.rules.link_facts import truth_of
 from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.jit import inline, rule_code
-from wsl_gym.engine.layout import WIDE_WIDTH, Cell, Flow
-from wsl_gym.engine.reading import Seen, cell_of, flow_at, streams_shown
+from wsl_gym.engine.layout import Cell, Flow
+from wsl_gym.engine.observe import Seen, cell_of, flow_at, streams_shown
 
 Function = Callable[..., Any]
 # What a row rule's `flows` is an array of.
 FLOW_ROW = np.dtype((np.record, [(column, "f8") for column in Flow._fields]))
 Flows = np.recarray[Any, Any]
+_COLUMNS = len(Flow._fields)
 _LOWEST_INDEX = PASSED_OVER / 2
 
 
@@ -71,12 +72,12 @@ def index_scorer(
 
 
 def row_scorer(choose: Function, kinds: Sequence[type]) -> Scorer:
-    """Its `work` holds WIDE_WIDTH numbers a row."""
+    """Its `work` holds a `Flow` for each row."""
     read_parameters = _parameter_reader(kinds)
 
     @rule_code
     def chosen(values: Floats, rows: int, cell: Cell, parameters: Any) -> int:
-        row = choose(_as_flows(values[: rows * WIDE_WIDTH]), cell, *parameters)
+        row = choose(_as_flows(values[: rows * _COLUMNS]), cell, *parameters)
         if not 0 <= row < rows:
             raise RowOutOfRangeError(row, rows)
         return row
@@ -85,8 +86,8 @@ def row_scorer(choose: Function, kinds: Sequence[type]) -> Scorer:
         waiting = False
         for row in range(len(scores)):
             flow = flow_at(seen, row)
-            for column in range(WIDE_WIDTH):
-                work[row * WIDE_WIDTH + column] = flow[column]
+            for column in range(_COLUMNS):
+                work[row * _COLUMNS + column] = flow[column]
             scores[row] = PASSED_OVER if flow.present else ABSENT
             waiting |= flow.queue > 0
         if waiting:
