@@ -24,7 +24,7 @@ def package(tmp_path, monkeypatch):
     for folder in ("agents", "engine"):
         (tmp_path / "tiny" / folder).mkdir(parents=True)
     shutil.copy(jit.__file__, tmp_path / "tiny/engine")
-    (tmp_path / "tiny/agents/networks/flow_network.py").write_text(KERNEL)
+    (tmp_path / "tiny/agents/network.py").write_text(KERNEL)
     (tmp_path / "tiny/agents/sizes.py").write_text("UNITS = 8")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
