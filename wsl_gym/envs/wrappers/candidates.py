@@ -8,9 +8,10 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from wsl_gym.engine.arrays import Flags, Ints, Singles
+from wsl_gym.engine.arrays import Flags, Floats, Ints, Singles
 from wsl_gym.engine.cells import checked_actions
 from wsl_gym.engine.jit import inline, kernel
+from wsl_gym.engine.layout import Flow
 from wsl_gym.engine.reading import flow_at, rows_shown
 from wsl_gym.envs.arguments import require_single
 from wsl_gym.envs.features import (
@@ -38,7 +39,7 @@ def find_candidates(observations: ArrayLike) -> tuple[Observation, Ints]:
     batch = as_batch(observations)
     features = np.zeros((len(batch), _SIZE), np.float32)
     rows = np.full((len(batch), CANDIDATES), _NOBODY, np.int64)
-    _find(batch, features, rows)
+    _find(batch, features, rows, np.empty(CANDIDATES))
     return np.tanh(features / _SOFTNESS), rows
 
 
@@ -166,8 +167,7 @@ def _allowing_all(info: dict[str, Any]) -> dict[str, Any]:
 
 
 @inline
-def _priority(observation: Singles, row: int) -> float:
-    flow = flow_at(observation, row)
+def _priority(flow: Flow) -> float:
     if flow.long_lived:
         return flow.queue * flow.rate
     # Each term outweighs all those after it.
@@ -175,27 +175,25 @@ def _priority(observation: Singles, row: int) -> float:
 
 
 @inline
-def _insert(observation: Singles, ranking: Ints, row: int) -> None:
+def _insert(row: int, priority: float, ranking: Ints, priorities: Floats) -> None:
     for place in range(len(ranking)):
-        holder = ranking[place]
-        if holder == _NOBODY:
-            ranking[place] = row
-            return
-        if _priority(observation, row) > _priority(observation, holder):
-            ranking[place], row = row, holder
+        if ranking[place] == _NOBODY or priority > priorities[place]:
+            ranking[place], row = row, ranking[place]
+            priorities[place], priority = priority, priorities[place]
+            if row == _NOBODY:
+                return
 
 
 @kernel
-def _find(observations: Singles, features: Singles, rankings: Ints) -> None:
+def _find(observations: Singles, features: Singles, rankings: Ints, priorities: Floats) -> None:
     for lane in range(len(observations)):
         observation, ranking = observations[lane], rankings[lane]
         for row in range(rows_shown(observation)):
             flow = flow_at(observation, row)
             if flow.queue > 0 and flow.rate > 0:
-                if flow.long_lived:
-                    _insert(observation, ranking[SHORT_CANDIDATES:], row)
-                else:
-                    _insert(observation, ranking[:SHORT_CANDIDATES], row)
+                start = SHORT_CANDIDATES if flow.long_lived else 0
+                end = CANDIDATES if flow.long_lived else SHORT_CANDIDATES
+                _insert(row, _priority(flow), ranking[start:end], priorities[start:end])
         scales = write_cell_features(observation, features[lane])
         first = ranking[0] if ranking[0] != _NOBODY else max(ranking[SHORT_CANDIDATES], 0)
         for place in range(CANDIDATES):
