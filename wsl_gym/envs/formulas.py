@@ -22,7 +22,7 @@ class Feature(NamedTuple):
 
     name: str
     formula: str
-    why: str = ""  # the reason for its constants
+    why: str = ""  # the reason for its constants, and its meaning where that is not plain
     start: float = 0.0  # of a term that is updated for each row
 
 

@@ -19,13 +19,11 @@ from wsl_gym.engine.reading import Seen
 from wsl_gym.envs.formulas import SCALE, Feature, assign, compiled, over_rows, places, store, under
 from wsl_gym.scenario.scenario import Scenario
 
-_FINITE = "The offset keeps `ln` off zero."
-
 EACH_ROW = (
     Feature("short", "flow.present - flow.long_lived"),
     Feature("per_peak", "1 / max(flow.peak_rate, 1.0)"),
     Feature("needs", "ceil(flow.queue / max(flow.peak_rate, 1.0))"),
-    Feature("flows", "flows + flow.present", "It is a divisor.", start=1e-9),
+    Feature("flows", "flows + flow.present", "It must not be 0, being a divisor.", start=1e-9),
     Feature("mean_rates", "mean_rates + flow.mean_rate"),
     Feature("steadiness", "steadiness + flow.mean_rate * per_peak"),
     Feature("stream_share", "stream_share + flow.long_lived * flow.mean_served * per_peak"),
@@ -45,12 +43,12 @@ CELL_TERMS = (
     Feature("file_slots", "1 + size"),
     Feature("workload", "1 + work"),
     Feature("bit_cost", "costs.long_queue_weight"),
-    Feature("slot_cost", "1 + weights"),  # of keeping every short flow waiting
+    Feature("slot_cost", "1 + weights", "The cost of keeping every short flow waiting."),
     Feature("blocks", "cell.blocks"),
     Feature("arrivals", "cell.arrival_rate / blocks"),
     Feature("crowding", "1 / (1 + cell.free_places)"),
     Feature("blocking", "ln(1 + costs.blocking_weight * cell.arrival_rate)"),
-    Feature("changes", "1.002 - cell.rate_repeats", _FINITE),
+    Feature("changes", "1.002 - cell.rate_repeats", "The offset keeps it above 0, for `ln`."),
     Feature(
         "trust",
         "cell.arrival_rate / (cell.arrival_rate + 0.003)",
@@ -153,8 +151,11 @@ STREAM = (
     *_SHARED,
     _CONSTANT,
     Feature("relief", "ln(bit_cost * sent) / 2", SCALE),
-    # What these bits have cost so far, against the cost of the slot that they would take.
-    Feature("overdue", "ln(bit_cost * sent * flow.age / slot_cost) / 2", SCALE),
+    Feature(
+        "overdue",
+        "ln(bit_cost * sent * flow.age / slot_cost) / 2",
+        f"What these bits have cost, against the slot that they would take. {SCALE}",
+    ),
     _AGE,
     Feature("share", "ln(0.001 + flow.mean_served / flow.peak_rate) / 2 + 2", SCALE),
     Feature("sent_of_peak", "2 * (sent / flow.peak_rate) - 1", SCALE),
