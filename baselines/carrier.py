@@ -1,4 +1,13 @@
-"""Which results survive a carrier: twelve blocks, stale reports, and the FTP scenarios."""
+"""Which results survive a carrier: twelve blocks, stale reports, and the FTP scenarios.
+
+All runs are on seeds 0 to 7, and rules are tuned for each row on other seeds.
+
+blocks: The load is the same share of each carrier's own capacity. A run is 60,000 decisions, so
+    5,000 slots of twelve blocks, and is unstable at 500 flows.
+stale: The markov scenario, whose channel changes slowly, on one block. Delays are in slots.
+ftp: Each agent has the back-off that was cheapest for it on tuning seeds. A run is unstable at
+    2,000 flows.
+"""
 
 import argparse
 from dataclasses import replace
@@ -88,7 +97,7 @@ def on_ftp(report: Report) -> None:
         "Errors",
         "Cost over the best rule's",
     )
-    report.table(PAGE, "ftp", header, rows)
+    report.table("baselines/results/carrier.md", "ftp", header, rows)
 
 
 def at_best_backoff(report: Report, agent: Any, name: str) -> Result:

@@ -1,4 +1,8 @@
-"""How long `wsl-gym train` takes, and whether it drifts back from its best. Needs idle cores."""
+"""How long `wsl-gym train` takes, and whether it drifts back from its best. Needs idle cores.
+
+The seconds are those of the whole command, so compile the kernels first. The three columns of
+rounds are validation costs over tuned WSLO's, and the last scores the kept policy on seeds 0 to 7.
+"""
 
 import argparse
 import subprocess

@@ -1,4 +1,10 @@
-"""Measure how often the 95% intervals of delays cover the truth, with and without a warning."""
+"""Measure how often the 95% intervals of delays cover the truth, with and without a warning.
+
+Four kinds of run are repeated on fresh seeds, and the truth is taken from 10 million slots on other
+seeds. The FTP cell's runs are ten times as long. Of the 14 cells drawn at random, four are left out
+because even the long run gave a warning. The worst case is the cell and kind of run with the least
+coverage, among those with at least 20 runs that gave no warning. It takes four minutes of one core.
+"""
 
 import argparse
 from collections import defaultdict
@@ -97,12 +103,10 @@ def main() -> None:
     worst = min(by_case, key=lambda case: least_coverage(by_case[case]))
     everything = [trial for found in by_cell.values() for trial in found]
     groups = by_cell | by_run | {"All": everything, f"Worst: {worst}": by_case[worst]}
-    report.table(
-        "docs/evaluation.md",
-        "coverage",
-        ("Runs", "No warning", "Mean delay", "99% delay", "Warned", "Mean delay", "99% delay"),
-        [[name, *figures(found)] for name, found in groups.items()],
-    )
+    header = ("Runs", "No warning", "Mean delay", "99% delay", "Warned", "Mean delay", "99% delay")
+    rows = [[name, *figures(found)] for name, found in groups.items()]
+    report.table("baselines/results/intervals.md", "coverage", header, rows)
+    report.table("docs/evaluation.md", "coverage", header, rows[-2:])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,8 @@
-"""Score agents on the fixed suite, as cost over that of WSLO at its best alpha."""
+"""Score agents on the fixed suite, as cost over that of WSLO at its best alpha.
+
+Runs are paired on seeds 0 to 7, with 10,000 slots of warm-up and 200,000 counted. Every parameter
+that a rule's name leaves open is tuned for each scenario, on other seeds.
+"""
 
 import argparse
 from dataclasses import replace
@@ -29,6 +33,7 @@ RULES = ("wslu", "ws", *INDEX_RULES, *UNTUNED)
 # Tried only where flows have weights or deadlines. Elsewhere most equal their plain forms.
 COST_AWARE = ("edf", "mlwdf", "weighted_wslo", "weighted_srpt", "weighted_sized")
 _COLUMNS_PER_TABLE = 5
+BY_SCENARIO = "baselines/results/leaderboard.md"
 
 
 def scored(agent: str, keep: Path | None, settings: dict[str, Any]) -> dict[str, Result]:
@@ -86,9 +91,7 @@ def main() -> None:
         rows += [["tuned WSLO's cost", *(f"{board['wslo'][name].cost:.2f}" for name in names)]]
         rows += [[name_of(a), *(entry(a, name) for name in names)] for a in ranked if a != "wslo"]
         header = ("", *(f"`{name}`" for name in names))
-        report.table(
-            "docs/leaderboard.md", f"suite {start // _COLUMNS_PER_TABLE + 1}", header, rows
-        )
+        report.table(BY_SCENARIO, f"suite {start // _COLUMNS_PER_TABLE + 1}", header, rows)
     if not arguments.agents:
         with_costs(report, {name: board["wslo"][name] for name in ("deadlines", "priorities")})
 
@@ -100,9 +103,7 @@ def with_costs(report: Report, references: dict[str, Result]) -> None:
         results = [wsl_gym.compare(agent, name, **settings)[0] for name in references]
         ratios = (cell(r, r.ratio(references[r.scenario.name])) for r in results)
         rows.append((tuned_label(results), *ratios))
-    report.table(
-        "docs/leaderboard.md", "cost-aware", ("", *(f"`{name}`" for name in references)), rows
-    )
+    report.table(BY_SCENARIO, "cost-aware", ("", *(f"`{name}`" for name in references)), rows)
 
 
 if __name__ == "__main__":

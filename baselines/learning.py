@@ -1,4 +1,8 @@
-"""Train each recipe of PPO and DQN, then score it on seeds that training never saw."""
+"""Train each recipe of PPO and DQN, then score it on seeds that training never saw.
+
+Each run's best round is scored on 100,000 slots. The published minutes are those of one core of a
+two-core machine, with the other core busy.
+"""
 
 import argparse
 

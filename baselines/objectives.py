@@ -1,4 +1,10 @@
-"""`wsl-gym train` against the best rule tuned for the same aim, and the price of a short tail."""
+"""`wsl-gym train` against the best rule tuned for the same aim, and the price of a short tail.
+
+Each aim trains the default recipe once, from untrained weights. Its rivals are the RULES below,
+each tuned for that aim on two seeds of 30,000 slots. All are then run on seeds 0 to 7, for 100,000
+slots after 10,000 of warm-up. The published minutes are wall-clock time on a two-core machine that
+had other work too.
+"""
 
 import argparse
 from typing import Any
@@ -58,7 +64,7 @@ def trade_off(report: Report, for_the_tail: Result) -> None:
         for name, r in shown
     ]
     header = ("Agent", "Mean delay", "99% delay", "Blocked", "Streams' backlog")
-    report.table("docs/objectives-results.md", "tail", header, rows)
+    report.table("baselines/results/policy.md", "tail", header, rows)
 
 
 def main() -> None:
@@ -83,7 +89,7 @@ def main() -> None:
             )
         )
     header = ("Scenario", "Aim", "Best rule", "Its value", "Trained", "Ratio", "Minutes")
-    report.table("docs/objectives-results.md", "aims", header, rows)
+    report.table("docs/results.md", "aims", header, rows)
     trade_off(report, learned)
 
 

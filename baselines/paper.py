@@ -1,4 +1,9 @@
-"""Rerun Simulations I to V of Liu, Ying and Srikant: every figure, and the table of claims."""
+"""Rerun Simulations I to V of Liu, Ying and Srikant: every figure, and the table of claims.
+
+Each point is seeds 0 to 7 of 200,000 slots after 10,000 of warm-up, with a 95% band. A run with no
+cap counts as diverged at 1,000 flows. Each largest stable load is found to ±0.004, on 4 seeds of
+200,000 slots.
+"""
 
 import argparse
 from collections.abc import Mapping, Sequence
@@ -54,12 +59,12 @@ def run(report: Report, figure: str, setting: str, values: Sequence[float]) -> C
     if figure == "sim1":
         # M-flows last 10,000 slots, so exactly those are measured, and on more seeds.
         protocol = report.protocol(10_000, seeds=32, warmup=0)
-    curves, cells = {}, {}
+    curves, points = {}, {}
     for name, agent, scenario in FIGURES[figure][0]:
         done = wsl_gym.sweep(agent, setting, values, scenario, flow_limit=FLOW_LIMIT, **protocol)
         curves[name] = done.of(agent)
-        cells.update({(name, value): done.results[agent, value] for value in values})
-    replace(done, results=cells).to_csv(report.result_path(f"paper/{figure}-{setting}.csv"))
+        points.update({(name, value): done.results[agent, value] for value in values})
+    replace(done, results=points).to_csv(report.result_path(f"paper/{figure}-{setting}.csv"))
     return curves
 
 
@@ -91,7 +96,7 @@ def main() -> None:
             for curve, results in curves.items():
                 measured.update({(name, curve, v): r for v, r in zip(values, results, strict=True)})
     header = ("", "The paper says", "At its literal rate", "At a rescaled load", "Verdict")
-    report.table("docs/paper.md", "claims", header, claims(measured))
+    report.table("baselines/results/paper.md", "claims", header, claims(measured))
 
     rows = []
     for agent in (*THREE, "wslo", "pretrained-v1"):

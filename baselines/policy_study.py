@@ -1,4 +1,8 @@
-"""The pretrained policy on the default scenario: its table, trade-off, tail and habits."""
+"""The pretrained policy on the default scenario: its table, trade-off, tail and habits.
+
+The tables are from seeds 0 to 7, for 200,000 slots after 10,000 of warm-up. The habits are from 64
+lanes of 3,000 slots each, after a warm-up.
+"""
 
 import argparse
 from dataclasses import replace
@@ -36,7 +40,7 @@ def tables(report: Report, results: list[Result], wslo: Result) -> None:
     shown = {"delay": ".1f", "delay_median": ".1f", "delay_p95": ".1f", "delay_p99": ".0f"}
     shown |= {"flows": ".2f", "blocking": ".2%", "unfinished": ".0f"}
     report.table(
-        "docs/results.md",
+        "baselines/results/policy.md",
         "delays",
         ("Agent", "Mean delay", "Median", "95%", "99%", "Flows", "Blocked", "Unfinished"),
         [(label(r), *(format(getattr(r, m), spec) for m, spec in shown.items())) for r in results],
@@ -90,7 +94,7 @@ def trade_off(report: Report, wslo: Result, learned: Result) -> None:
 
 
 def decisions(agent: str, slots: int) -> tuple[Any, Any]:
-    """Every observation of 64 cells after a warm-up, and for each a mask of the row served."""
+    """Every observation of 64 lanes after a warm-up, and for each a mask of the row served."""
     envs = gym.make_vec("WSLDownlink-v0", 64, max_episode_steps=None)
     scheduler, (observations, _) = wsl_gym.make_agent(agent), envs.reset(seed=0)
     seen, served = [], []

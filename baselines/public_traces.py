@@ -1,4 +1,10 @@
-"""Measured CQI logs with published flow sizes: what wins? The files are yours to download."""
+"""Measured CQI logs with published flow sizes: what wins? The files are yours to download.
+
+docs/files.md says where they are. The runs use CQI table 1, and are paired on seeds 0 to 7 for
+1,000,000 slots after 100,000 of warm-up. The best SRPT is that of the powers 1, 2, 4, 8 and 16. Of
+the published logs, the driving one has 1,155 rows, 433 of them without CQI, and the static one
+has 1,013.
+"""
 
 import argparse
 from pathlib import Path
@@ -34,7 +40,7 @@ def main() -> None:
                 ratios = (cell(r, r.ratio(best)) for r in (wslo, shipped))
                 rows.append((log.stem, mode, str(load), label(best), f"{best.cost:.2f}", *ratios))
     header = ("Log", "Mode", "Load", "Best SRPT", "Its cost", "`wslo`", "`pretrained`")
-    report.table("docs/public-traces.md", "traces", header, rows)
+    report.table("docs/results.md", "traces", header, rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,10 @@
-"""The pretrained policy against the best tuned rule, on random cells that training never saw."""
+"""The pretrained policy against the best tuned rule, on random cells that training never saw.
+
+By default these are the test cells 2,000,080 to 2,000,119. In each, the rules are tuned on a short
+run, and the finalists are run on seeds 0 to 3 for about 4,000 arrivals each: 20,000 to 400,000
+slots, after a tenth as many of warm-up. The cheapest is that cell's best rule. A cell in which
+every rule passes 2,000 flows has no ratio, and is left out.
+"""
 
 import argparse
 import math
@@ -13,7 +19,7 @@ import wsl_gym
 from wsl_gym import Estimate, Result, Scenario
 from wsl_gym.reports import plots
 
-# No oracles. The first are the rules of release 0.1, though there srpt's power was not tuned.
+# No oracles.
 CLASSIC = (
     "srpt",
     "wslo",
@@ -111,12 +117,11 @@ def described(scenario: Scenario) -> str:
 
 def publish(report: Report, cells: list[Cell]) -> None:
     ratios = {
-        "The best rule of release 0.1": [cell.ratio(cell.classic) for cell in cells],
-        "The best of today's rules": [cell.ratio(cell.best) for cell in cells],
+        "The best of ten classic rules": [cell.ratio(cell.classic) for cell in cells],
+        "The best of all rules": [cell.ratio(cell.best) for cell in cells],
     }
     header = ("Against", "Cells", "Geometric mean (95% interval)", "Wins", "Best", "Worst")
-    for page in ("docs/results.md", "docs/leaderboard.md"):
-        report.table(page, "unseen", header, [summary(*each) for each in ratios.items()])
+    report.table("docs/results.md", "unseen", header, [summary(*each) for each in ratios.items()])
     judged = [cell for cell in cells if not cell.best.unstable]
     worst = sorted(judged, key=lambda cell: -cell.ratio(cell.best))[:WORST_SHOWN]
     rows = [
@@ -129,12 +134,18 @@ def publish(report: Report, cells: list[Cell]) -> None:
         )
         for c in worst
     ]
-    header_of_worst = ("Seed", "The cell", "Best rule", "Over it", "Over the best of 0.1")
+    header_of_worst = ("Seed", "The cell", "Best rule", "Over it", "Over the best classic rule")
     report.table("docs/results.md", "worst", header_of_worst, rows)
     verdicts = [(cell.learned.status, cell.best.status) for cell in cells]
     counts = [(*pair, str(verdicts.count(pair))) for pair in sorted(set(verdicts))]
-    report.table("docs/results.md", "verdicts", ("`pretrained`", "The best rule", "Cells"), counts)
+    header_of_verdicts = ("`pretrained`", "The best rule", "Cells")
+    report.table("baselines/results/policy.md", "verdicts", header_of_verdicts, counts)
+    results = [result for cell in cells for result in cell[1:]]
+    wsl_gym.to_dataframe(results).to_csv(report.result_path("unseen.csv"), index=False)
+    draw(report, ratios)
 
+
+def draw(report: Report, ratios: dict[str, list[float]]) -> None:
     figure, (axes,) = plots.new_figure(1, 1)
     figure.set_size_inches(7, 3.6)
     for (name, values), colour in zip(ratios.items(), plots.COLOURS, strict=False):
@@ -146,8 +157,6 @@ def publish(report: Report, cells: list[Cell]) -> None:
     )
     plots.add_legend(figure)
     plots.save_figure(figure, report.figure_path("unseen"))
-    results = [result for cell in cells for result in cell[1:]]
-    wsl_gym.to_dataframe(results).to_csv(report.result_path("unseen.csv"), index=False)
 
 
 def main() -> None:

@@ -1,4 +1,9 @@
-"""Measure how often the stability verdict errs, on random cells whose truth theory gives."""
+"""Measure how often the stability verdict errs, on random cells whose truth theory gives.
+
+The cells come in equal numbers from the three FAMILIES below, each of which is stable below load 1
+and unstable above it. Mean flow sizes range from 30 to 300 bits. Slow channels and heavy-tailed
+sizes are not drawn. It takes four minutes of one core.
+"""
 
 import argparse
 from collections.abc import Callable
@@ -89,7 +94,7 @@ def main() -> None:
     tables = ("false alarms", STABLE_LOADS, (*RUNS, MANY_SEEDS)), ("misses", UNSTABLE_LOADS, RUNS)
     for name, ranges, runs in tables:
         report.table(
-            "docs/evaluation.md",
+            "baselines/results/verdict.md",
             name,
             ("Slots", "Seeds", "Cells", *(f"Load {low} to {high}" for low, high in ranges)),
             [
