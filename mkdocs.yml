@@ -3,41 +3,48 @@ site_description: A Gymnasium environment of a wireless downlink in which flows 
 
 nav:
   - Home: index.md
-  - Tutorial:
-      - From install to a figure: tutorial.md
+  - Start:
+      - Tutorial: tutorial.md
       - The model and its words: concepts.md
   - Guides:
-      - Writing a rule: rules.md
-      - Tuning: tuning.md
-      - Guarding an agent: guard.md
-      - Sweeps: sweeps.md
-      - Tables and plots: tables-and-plots.md
       - Training: training.md
       - Scoring your own model: models.md
       - Other RL libraries: libraries.md
+      - Writing a rule: rules.md
+      - Tuning: tuning.md
+      - Sweeps: sweeps.md
+      - Tables and plots: tables-and-plots.md
+      - Guarding an agent: guard.md
+      - Measured files: files.md
       - The carrier: carrier.md
-      - Public traces: public-traces.md
       - Upgrading: upgrading.md
   - Results:
       - The learned policy: results.md
       - Leaderboard: leaderboard.md
-      - Other objectives: objectives-results.md
       - On a carrier: carrier-results.md
       - The paper's simulations: paper.md
       - Speed: speed.md
   - Reference:
       - Environment: environment.md
-      - Built-in agents: agents.md
       - Scenarios: scenarios.md
-      - Measured files: files.md
-      - Random cells: random-cells.md
+      - Built-in agents: agents.md
+      - The networks: networks.md
       - Evaluation: evaluation.md
-      - API: api.md
       - Architecture: architecture.md
+  - API:
+      - Overview: api.md
+      - api/scenarios.md
+      - api/envs.md
+      - api/agents.md
+      - api/evaluation.md
+      - api/studies.md
+      - api/reports.md
+      - api/training.md
+      - api/sb3.md
 
 hooks: [docs/site_hooks.py]
 exclude_docs: |
-  /*.py
+  *.py
   __pycache__/
 not_in_nav: /repository/
 validation:
@@ -66,9 +73,20 @@ plugins:
         python:
           paths: [.]
           options:
-            docstring_style: null
+            extensions: [docs/runtime_docstrings.py]
+            docstring_style: google
+            docstring_section_style: list
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+              # The fields of pydantic's models, and their types, are in no signature.
+              warn_missing_types: false
+              warn_unknown_params: false
             filters: ["!^_"]
-            show_if_no_docstring: true
-            show_root_heading: true
-            show_signature_annotations: true
+            inherited_members: true
+            members_order: __all__
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_toc_entry: false
             show_source: false

@@ -1,8 +1,9 @@
 """MkDocs hooks for pages that are written to be read in the repository too.
 
-The README becomes the front page, and what a page links to outside docs/ joins the site.
+The README becomes the front page, and any other file that a page links to joins the site.
 """
 
+import posixpath
 import re
 from pathlib import Path
 
@@ -11,36 +12,51 @@ from mkdocs.structure.files import File, Files
 
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
+README = ROOT / "README.md"
 LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#]+")
 PICTURES = (".png", ".gif", ".svg")
+LANGUAGES = {".py": "python", ".toml": "toml", ".cff": "yaml"}
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    def add(uri: str, content: str | bytes) -> str:
-        if files.get_file_from_path(uri) is None:
-            files.append(File.generated(config, uri, content=content))
-        return uri
+    own_pages = list(files.documentation_pages())
+    brought_in: set[Path] = set()
 
-    def in_site(link: str, folder: Path) -> str:
-        target = (folder / link).resolve()
-        if not target.exists() or not target.is_relative_to(ROOT):
-            return link  # for MkDocs to report
-        if target == ROOT / "README.md":
-            return "index.md"
-        if target.is_relative_to(DOCS):
-            return target.relative_to(DOCS).as_posix()
-        uri = f"repository/{target.relative_to(ROOT).as_posix()}"
+    def relinked(source: Path) -> str:
+        """The text of a Markdown file, with its links leading within the site."""
+
+        def in_site(link: re.Match[str]) -> str:
+            target = (source.parent / link[0]).resolve()
+            if not target.exists() or not target.is_relative_to(ROOT):
+                return link[0]  # for MkDocs to report
+            bring_in(target)
+            return posixpath.relpath(uri_of(target), posixpath.dirname(uri_of(source)) or ".")
+
+        return LINK.sub(in_site, source.read_text("utf-8"))
+
+    def bring_in(target: Path) -> None:
+        if target in brought_in or files.get_file_from_path(uri_of(target)):
+            return
+        brought_in.add(target)
         if target.suffix in PICTURES:
-            return add(uri, target.read_bytes())
-        return add(f"{uri}.md", listing(target))
+            content: str | bytes = target.read_bytes()
+        else:
+            content = relinked(target) if target.suffix == ".md" else listing(target)
+        files.append(File.generated(config, uri_of(target), content=content))
 
-    def relinked(text: str, folder: Path) -> str:
-        return LINK.sub(lambda link: in_site(link[0], folder), text)
-
-    for page in list(files.documentation_pages()):
-        page.content_string = relinked(page.content_string, DOCS)
-    add("index.md", relinked((ROOT / "README.md").read_text("utf-8"), ROOT))
+    bring_in(README)
+    for page in own_pages:
+        page.content_string = relinked(DOCS / page.src_uri)
     return files
+
+
+def uri_of(path: Path) -> str:
+    if path == README:
+        return "index.md"
+    if path.is_relative_to(DOCS) and path.suffix != ".py":
+        return path.relative_to(DOCS).as_posix()
+    uri = f"repository/{path.relative_to(ROOT).as_posix()}"
+    return uri if path.suffix in (".md", *PICTURES) else f"{uri}.md"
 
 
 def listing(target: Path) -> str:
@@ -48,6 +64,6 @@ def listing(target: Path) -> str:
     parts = [f"# {target.relative_to(ROOT).as_posix()}"]
     for path in sorted(target.iterdir()) if target.is_dir() else [target]:
         if path.is_file():
-            fence = f'````{path.suffix[1:] or "text"} title="{path.name}"'
+            fence = f'````{LANGUAGES.get(path.suffix, "text")} title="{path.name}"'
             parts.append(f"{fence}\n{path.read_text('utf-8').rstrip()}\n````")
     return "\n\n".join(parts)
