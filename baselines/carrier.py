@@ -13,7 +13,7 @@ import argparse
 from dataclasses import replace
 from typing import Any
 
-from report import Report, best_of, cell, tuned_label
+from report import Report, best_of, table_entry, tuned_label
 
 import wsl_gym
 from wsl_gym import Result, make_scenario
@@ -35,7 +35,7 @@ def with_blocks(report: Report) -> None:
             results = wsl_gym.compare(
                 ["maxweight", wslo, "pretrained"], scenario, warn=False, **settings
             )
-            costs = (cell(r, r.cost, ".1f") for r in results)
+            costs = (table_entry(r, r.cost, ".1f") for r in results)
             rows.append((str(blocks), str(load), *costs, over(results[2], results[1])))
     header = ("Blocks", "Load", "`maxweight`", "Tuned WSLO", "`pretrained`", "Over WSLO")
     report.table(PAGE, "blocks", header, rows)
@@ -50,7 +50,7 @@ def with_stale_reports(report: Report) -> None:
             [*agents, "pretrained"], scenario, warn=False, **report.protocol(50_000)
         )
         srpts.append(srpt)
-        costs = (cell(r, r.cost, ".2f") for r in (wslo, srpt, learned))
+        costs = (table_entry(r, r.cost, ".2f") for r in (wslo, srpt, learned))
         rows.append(
             (str(delay), f"{wslo.error_rate:.1%}", *costs, over(learned, best_of([wslo, srpt])))
         )

@@ -6,7 +6,7 @@ Each run is 100,000 slots after 20,000 of warm-up, on seeds 0 to 7. With no cap,
 
 import argparse
 
-from report import LARGE_FILES, MIXED_LINKS, Report, cell
+from report import LARGE_FILES, MIXED_LINKS, Report, table_entry
 
 import wsl_gym
 from wsl_gym import make_scenario
@@ -35,14 +35,21 @@ def main() -> None:
     for name, scenario in CELLS.items():
         agents = ("wslo", "pretrained")
         wslo, learned = wsl_gym.compare(agents, scenario, tune=not report.quick, **settings)
-        ratio = cell(learned, learned.ratio(wslo)) if wslo.status == "stable" else ""
-        rows.append((name, cell(wslo, wslo.cost, ".1f"), cell(learned, learned.cost, ".1f"), ratio))
+        ratio = table_entry(learned, learned.ratio(wslo)) if wslo.status == "stable" else ""
+        rows.append(
+            (
+                name,
+                table_entry(wslo, wslo.cost, ".1f"),
+                table_entry(learned, learned.cost, ".1f"),
+                ratio,
+            )
+        )
     report.table("docs/results.md", "hard", ("Cell", "Tuned WSLO", "`pretrained`", "Ratio"), rows)
 
     rows = []
     for name, agent in GUARDED:
         alone, safe = wsl_gym.compare([agent, wsl_gym.guarded(agent)], CELLS[name], **settings)
-        rows.append((name, f"`{agent}`", *(cell(r, r.cost, ".1f") for r in (alone, safe))))
+        rows.append((name, f"`{agent}`", *(table_entry(r, r.cost, ".1f") for r in (alone, safe))))
     report.table("docs/results.md", "guard", ("Cell", "Agent", "Cost alone", "Guarded"), rows)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from report import Report, cell, tuned_label
+from report import Report, table_entry, tuned_label
 
 import wsl_gym
 from wsl_gym import SUITE, Result
@@ -72,8 +72,7 @@ def main() -> None:
 
     def entry(agent: str, name: str) -> str:
         result: Result = board[agent][name]
-        untrained = any("not trained with" in sentence for sentence in result.warnings)
-        return cell(result, result.ratio(board["wslo"][name])) + " †" * untrained
+        return table_entry(result, result.ratio(board["wslo"][name])) + " †" * result.untrained
 
     ranked = sorted(agents, key=lambda agent: (-len(ratios(agent)), geometric_mean(agent)))
     report.table(
@@ -101,7 +100,7 @@ def with_costs(report: Report, references: dict[str, Result]) -> None:
     for agent in COST_AWARE:
         settings = {"tune": not report.quick, "warn": False, **report.protocol()}
         results = [wsl_gym.compare(agent, name, **settings)[0] for name in references]
-        ratios = (cell(r, r.ratio(references[r.scenario.name])) for r in results)
+        ratios = (table_entry(r, r.ratio(references[r.scenario.name])) for r in results)
         rows.append((tuned_label(results), *ratios))
     report.table(BY_SCENARIO, "cost-aware", ("", *(f"`{name}`" for name in references)), rows)
 

@@ -9,7 +9,7 @@ had other work too.
 import argparse
 from typing import Any
 
-from report import Report, cell, label, trained, tuned_label
+from report import Report, label, table_entry, trained, tuned_label
 
 import wsl_gym
 from wsl_gym import Result
@@ -76,7 +76,7 @@ def main() -> None:
         learned = wsl_gym.evaluate(out, name, warn=False, **report.protocol(100_000))
         rule = best_rule(report, name, metric)
         spec = ".1%" if metric == "late_share" else ".2f"
-        figures = (cell(r, getattr(r, metric), spec) for r in (rule, learned))
+        figures = (table_entry(r, getattr(r, metric), spec) for r in (rule, learned))
         ratio, minutes = f"{learned.ratio(rule, metric):.3f}", f"{curve[-1].seconds / 60:.1f}"
         rows.append(
             (

@@ -9,7 +9,7 @@ has 1,013.
 import argparse
 from pathlib import Path
 
-from report import Report, best_of, cell, label
+from report import Report, best_of, label, table_entry
 
 import wsl_gym
 
@@ -37,7 +37,7 @@ def main() -> None:
                 scenario = scenario_of(log, arguments.sizes, mode, load)
                 shipped, wslo, *srpts = wsl_gym.compare(agents, scenario, warn=False, **protocol)
                 best = best_of(srpts)
-                ratios = (cell(r, r.ratio(best)) for r in (wslo, shipped))
+                ratios = (table_entry(r, r.ratio(best)) for r in (wslo, shipped))
                 rows.append((log.stem, mode, str(load), label(best), f"{best.cost:.2f}", *ratios))
     header = ("Log", "Mode", "Load", "Best SRPT", "Its cost", "`wslo`", "`pretrained`")
     report.table("docs/results.md", "traces", header, rows)

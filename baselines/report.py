@@ -64,13 +64,11 @@ def label(result: wsl_gym.Result, name: str | None = None) -> str:
 
 def tuned_label(results: Sequence[wsl_gym.Result], name: str | None = None) -> str:
     """An agent without its tuned values. If tuning gave it an α it ran as WSL, so that is said."""
-    name = name or results[0].agent.split(":")[0]
-    with_alpha = any(re.search(r":alpha=\d", result.agent) for result in results)
-    gained = with_alpha and getattr(wsl_gym.make_agent(name), "alpha", None) is None
-    return label(results[0], name) + " with WSL's α" * gained
+    gained = any(result.added_alpha for result in results)
+    return label(results[0], name or results[0].title) + " with WSL's α" * gained
 
 
-def cell(result: wsl_gym.Result, estimate: wsl_gym.Estimate, spec: str = ".3f") -> str:
+def table_entry(result: wsl_gym.Result, estimate: wsl_gym.Estimate, spec: str = ".3f") -> str:
     """A figure that depends on the run's length is not shown."""
     return format(estimate, spec) if result.status == "stable" else result.status
 

@@ -66,6 +66,8 @@ def test_warnings_and_invalid_actions_are_saved(tmp_path):
         {"warnings": [1]},
         {"invalid_actions": 0},
         {"diverged": 9},
+        {"title": 3},
+        {"untrained": "no"},
         {"delay_p99": {"mean": 1, "ci95": 0, "values": [1], "step": 1}},
         {"delay_p99": {"mean": 1, "ci95": 0, "values": [1], "step": 1, "excess": [0, 0]}},
     ],
@@ -108,6 +110,24 @@ def test_a_stored_result_that_lacks_a_metric_has_nan_for_it(tmp_path):
     lacking = {"fairness": nan, "fairness_by_class": {"G": nan, "P": nan}}
     for opened in stored_twice(result, tmp_path / "r.json", forget):
         assert opened == replace(result, flow_throughput_p5=nan, **lacking) != result
+
+
+@pytest.mark.parametrize(
+    ("agent", "facts"),
+    [
+        ("pf:alpha=9", ("pf", False, True)),
+        ("wslo:alpha=9", ("wslo", False, False)),
+        ("pretrained-v1", ("pretrained-v1", True, False)),
+    ],
+)
+def test_the_facts_that_an_older_result_lacks_are_read_from_its_wording(agent, facts, tmp_path):
+    def forget(fields):
+        del fields["title"], fields["untrained"], fields["added_alpha"]
+
+    result = wsl_gym.evaluate(agent, wsl_gym.make_scenario(late_weight=1), slots=9, warmup=0)
+    reworded = replace(result, agent="wslo #2", warnings=())
+    for each in (reworded, *stored_twice(result, tmp_path / "r.json", forget)):
+        assert (each.title, each.untrained, each.added_alpha) == facts
 
 
 def test_a_stored_metric_that_this_version_lacks_is_not_lost_in_silence(tmp_path):

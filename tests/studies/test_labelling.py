@@ -9,7 +9,7 @@ from wsl_gym import InputError, ResultWarning, compare, sweep
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.cli.tables import print_comparison, print_sweep
 from wsl_gym.evaluation.result import reference_of
-from wsl_gym.studies import tuning
+from wsl_gym.studies import auto_tuning
 from wsl_gym.studies.tuning_trials import Lengths, Trials
 
 SHORT = {"slots": 1000, "warmup": 100, "seeds": 2}
@@ -18,10 +18,10 @@ LABELLED = {"RB": "maxrate", "WSLO": "wslo:alpha=128"}
 
 @pytest.fixture(autouse=True)
 def short_trials(monkeypatch):
-    def trials(agent, scenario, metric, usual, settings):
-        return Trials(agent, scenario, metric, Lengths(2000, 200, 1), settings)
+    def trials(agent, scenario, metric, usual, settings, pooled=True):
+        return Trials(agent, scenario, metric, Lengths(2000, 200, 1), settings, pooled)
 
-    monkeypatch.setattr(tuning, "Trials", trials)
+    monkeypatch.setattr(auto_tuning, "Trials", trials)
 
 
 def legend_of(figure):
@@ -117,6 +117,7 @@ def test_a_label_that_hides_a_new_alpha_gets_a_warning():
         results = compare({"PF": "pf", "WSLO": "wslo"}, light, tune=True, **SHORT)
     pf = results[0]
     assert results.plot().axes[0].get_yticklabels()[0].get_text().split()[:2] == ["PF", "with"]
+    assert [(r.added_alpha, r.hidden_alpha) for r in results] == [(True, True), (False, False)]
     assert pf.agent == "PF" and pf.variant.startswith("pf:alpha=")
     assert [str(w.message)[:3] for w in caught if "ran as WSL" in str(w.message)] == ["PF:"]
 

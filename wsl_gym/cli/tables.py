@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from wsl_gym.agents.registry import default_options
 from wsl_gym.cli.terminal import print_table, say
 from wsl_gym.errors import printable
 from wsl_gym.evaluation.checks.cautions import ResultWarning
@@ -17,8 +16,7 @@ from wsl_gym.reports.columns import COLUMNS, Column, Units, filled, main_metrics
 from wsl_gym.reports.columns import figure as figure
 from wsl_gym.reports.entries import Swept, entries_of
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.studies.labelling import has_alpha
-from wsl_gym.studies.tuning import NO_NEW_ALPHA
+from wsl_gym.studies.auto_tuning import NO_NEW_ALPHA
 
 _LONGEST_NAME_IN_A_HEADER = 15
 _DELAYS = ("delay", "delay_p99", "flows", "blocking", "unfinished")
@@ -28,8 +26,8 @@ def marked(result: Result, name: str | None = None) -> str:
     return printable(name or result.agent) + labels.marks_of(result)
 
 
-def result_row(result: Result, cells: Sequence[str], name: str | None = None) -> list[str]:
-    shown = ["unstable", *["-"] * (len(cells) - 1)] if result.unstable else cells
+def result_row(result: Result, entries: Sequence[str], name: str | None = None) -> list[str]:
+    shown = ["unstable", *["-"] * (len(entries) - 1)] if result.unstable else entries
     return [marked(result, name), *shown]
 
 
@@ -89,7 +87,7 @@ def print_sweep(sweep: Swept, aim: str) -> None:
 
 def print_notes(results: Mapping[str, Result]) -> None:
     """What a reader of the tables must know about each result, which is known by its key."""
-    if any(map(_was_given_alpha, results.values())):
+    if any(result.added_alpha for result in results.values()):
         say(
             "With an alpha, any rule is WSL and reads the flows' remaining sizes. "
             f"--tune {NO_NEW_ALPHA} gives none to a rule that has none."
@@ -115,15 +113,10 @@ def _print_variants(results: Mapping[str, Result]) -> None:
     rows = [
         (printable(key), printable(result.variant))
         for key, result in results.items()
-        if result.variant not in ("", result.agent.partition(" #")[0])
+        if result.variant not in ("", result.agent)
     ]
     if rows:
         print_table(("agent", "what ran"), rows)
-
-
-def _was_given_alpha(result: Result) -> bool:
-    """Whether it is of a built-in rule that has no α of its own, and that ran with one."""
-    return has_alpha(result) and default_options(result.what_ran).get("alpha", 0) is None
 
 
 def _print_costs(results: Sequence[Result], optimum: float | None, units: Units) -> None:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wsl_gym.errors import InputError, brief, check_names
+from wsl_gym.evaluation.agent_facts import facts_in_wording
 from wsl_gym.evaluation.checks.cautions import warn
 from wsl_gym.evaluation.metrics.declaration import (
     BITS,
@@ -83,6 +84,10 @@ class Result:
         package_version: The version of wsl-gym that made it.
         recording: What `flow_records` and `series` are made from, if the run was recorded.
         variant: What ran, with its parameters, if `agent` does not say so. See `what_ran`.
+        title: What ran, without its parameters, such as "wslo".
+        untrained: It is a shipped policy that was not trained for this scenario.
+        added_alpha: It is a rule with no α of its own, and ran with one, which makes it WSL.
+        hidden_alpha: Tuning gave it that α, and its label does not say so.
         untuned: Tuning was asked for, but it left parameters of this agent as they were.
     """
 
@@ -264,12 +269,18 @@ class Result:
 
     _: KW_ONLY
     variant: str = ""
+    title: str = ""
+    untrained: bool = False
+    added_alpha: bool = False
+    hidden_alpha: bool = False
     untuned: bool = False
     diverged: int | None = None
 
     def __post_init__(self) -> None:
         """Fill in what an older result lacks."""
         state, unmeasured = vars(self), Estimate((math.nan,) * len(self.seeds))
+        if not self.title:
+            state |= facts_in_wording(self.what_ran, self.warnings)
         for name, metric in CATALOGUE.items():
             if not getattr(self, name).values:
                 state[name] = unmeasured
@@ -408,5 +419,4 @@ def warn_of_unknown(names: Iterable[str]) -> tuple[str, ...]:
 
 def reference_of(results: Sequence[Result]) -> Result:
     """What the others are paired with: WSLO if it ran, else the first agent."""
-    wslos = (r for r in results if r.what_ran.split(":")[0] == "wslo")
-    return next(wslos, results[0])
+    return next((result for result in results if result.title == "wslo"), results[0])

@@ -3,10 +3,10 @@
 import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
-from wsl_gym.errors import InputError, whole_number
+from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.evaluation.checks.doubts import setting_warnings
 from wsl_gym.evaluation.evaluate import make_protocol
 from wsl_gym.evaluation.metrics.quantile import Quantile
@@ -31,7 +31,8 @@ from wsl_gym.scenario.scenario import Scenario
 
 FORMAT, FORMAT_VERSION = "wsl-gym results", 3
 _BY_CLASS = [metric.by_class for metric in CATALOGUE.values() if metric.by_class]
-_FACTS = ("agent", "variant", "untuned", "oracle", "unstable", "growing")
+_FACTS = {each.name: each.type for each in fields(Result) if each.type in (str, bool)}
+del _FACTS["package_version"]  # the results of a file share it
 _KNOWN = {*_FACTS, "diverged", "warnings", *METRICS, *_BY_CLASS, "cost_difference"}
 # Every file has these. It may lack any other, so a new metric needs no new format.
 _REQUIRED = {"agent", "oracle", "unstable", "growing", "delay_by_class"}
@@ -90,7 +91,7 @@ def _fields(entry: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
     if missing := _REQUIRED - entry.keys():
         raise KeyError(min(missing))
     return {
-        **{key: entry[key] for key in _FACTS if key in entry},
+        **{key: _fact(key, entry[key]) for key in _FACTS if key in entry},
         **{key: _read(entry[key]) for key in METRICS if key in entry},
         **{key: _each(_read, entry[key]) for key in _BY_CLASS if key in entry},
         "diverged": _seed_count(entry.get("diverged"), protocol),
@@ -107,6 +108,12 @@ def _with_warnings(entry: dict[str, Any], scenario: Scenario, protocol: Protocol
             "a warm-up. Run it again."
         )
     return entry | {"warnings": warnings}
+
+
+def _fact(key: str, written: Any) -> Any:
+    if not isinstance(written, str if _FACTS[key] is str else int):
+        raise TypeError(f"{key} cannot be {brief(written)}")
+    return written
 
 
 def _sentences(written: Any) -> tuple[str, ...]:

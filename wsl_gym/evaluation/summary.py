@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.agents.protocol import Agent
+from wsl_gym.evaluation.agent_facts import facts_of
 from wsl_gym.evaluation.checks.doubts import outcome_warnings, setting_warnings
 from wsl_gym.evaluation.checks.trends import diverging
 from wsl_gym.evaluation.metrics.declaration import Percentile
@@ -27,8 +28,7 @@ def summarise(agent: Agent, scenario: Scenario, protocol: Protocol, played: Play
     diverged = int(stopped.sum()) + _growing_seeds(course, ~stopped)
     recording = Recording(scenario, protocol.seeds, protocol.warmup, played.ends, played.notes)
     result = Result(
-        agent=agent.name,
-        oracle=agent.oracle,
+        **facts_of(agent, scenario),
         scenario=scenario,
         load=scenario.load,
         protocol=protocol,

@@ -1,23 +1,24 @@
 """A GIF of agents side by side on the same traffic."""
 
 import io
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from wsl_gym.agents.spec import agent_list, make_agent
+from wsl_gym.agents.making import make_agent
+from wsl_gym.agents.notation import labelled_agents
 from wsl_gym.envs.arguments import RENDER_FPS, capped_scenario
 from wsl_gym.envs.cell import CellEnv
 from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.rendering.picture import as_picture, banner
 from wsl_gym.envs.rendering.scene import Scale, Scene
 from wsl_gym.errors import check_names, printable, whole_number
+from wsl_gym.evaluation.agent_facts import is_untrained_for
 from wsl_gym.files import PathLike, check_writable, write_atomically
 from wsl_gym.limits import MAX_SLOTS
-from wsl_gym.reports.labels import describe_scenario, says_untrained
+from wsl_gym.reports.labels import describe_scenario
 from wsl_gym.scenario.named import ScenarioLike
 from wsl_gym.scenario.scenario import Scenario
 
@@ -40,14 +41,12 @@ def render_gif(
     check_writable(path)
     frames = whole_number("frames", frames, 1, MAX_FRAMES)
     every = whole_number("every", every, 1, MAX_SLOTS // frames)
-    labelled = isinstance(agents, Mapping)
-    made = [make_agent(agent) for agent in agent_list(agents.values() if labelled else agents)]
-    names = list(map(str, agents)) if labelled else [agent.name for agent in made]
-    whole_number("the number of agents", len(made), 1, MAX_PANELS)
+    labelled = [(label, make_agent(agent)) for label, agent in labelled_agents(agents)]
+    whole_number("the number of agents", len(labelled), 1, MAX_PANELS)
     scenario = capped_scenario(scenario, {})
-    for agent in made:
+    for _, agent in labelled:
         agent.prepare(scenario)
-    films = [_film(*each, scenario, frames, every, seed) for each in zip(made, names, strict=True)]
+    films = [_film(agent, label, scenario, frames, every, seed) for label, agent in labelled]
     scenes = [scene for film in films for _, scene in film]
     # Rows that are never in use are left out, since a large cell may be nearly empty.
     in_use = max(row + 1 for scene in scenes for row in [0, *scene.rows_in_use])
@@ -73,12 +72,12 @@ def render_gif(
 
 
 def _film(
-    agent: Any, name: str, scenario: Scenario, frames: int, every: int, seed: int
+    agent: Any, label: str, scenario: Scenario, frames: int, every: int, seed: int
 ) -> list[tuple[str, Scene]]:
     """A title and a scene for each frame."""
     env = (CellEnv if agent.sees_wide(scenario) else DownlinkEnv)(scenario)
-    name = printable(name)[:24] + " (oracle)" * agent.oracle
-    name += " (not trained for this)" * any(map(says_untrained, agent.cautions(scenario)))
+    name = printable(label or agent.name)[:24] + " (oracle)" * agent.oracle
+    name += " (not trained for this)" * is_untrained_for(agent, scenario)
     observation, info = env.reset(seed=seed)
     shots, total_cost = [], 0.0
     for slot in range((frames - 1) * every + 1):

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
+from wsl_gym.agents.notation import split_options
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _BLUE, _RED, _GREEN, _PINK, _ORANGE, _SKY, _BLACK = COLOURS
@@ -33,8 +35,7 @@ MARKERS = "osD^vP*<"
 
 def agent_colour(name: str) -> str:
     """Its first choice. Parameters do not count, so an agent keeps its colour when it is tuned."""
-    first, *rest = name.split(":")
-    bare = ":".join([first, *(part for part in rest if "=" not in part)])
+    bare = split_options(name)[0]
     return _RESERVED.get(bare) or _SHARED[zlib.crc32(ascii(bare).encode()) % len(_SHARED)]
 
 

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from wsl_gym.errors import printable
 from wsl_gym.evaluation.result import Result
-from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.scenario import SETTINGS, Scenario
 
+_WORDED = ("slot_seconds", "carrier", "load_pattern")
 MARKS = {
     "*": "oracle: it knows the true links, which observations hide",
     "^": "the backlog was still growing, so the figures depend on the run's length",
@@ -15,16 +17,8 @@ MARKS = {
 }
 
 
-def says_untrained(warning: str) -> bool:
-    return warning.startswith("This policy was not trained")
-
-
-def is_untrained(result: Result) -> bool:
-    return any(map(says_untrained, result.warnings))
-
-
 def agent_label(result: Result, name: str | None = None) -> str:
-    remarks = " (oracle)" * result.oracle + " (not trained for this)" * is_untrained(result)
+    remarks = " (oracle)" * result.oracle + " (not trained for this)" * result.untrained
     return printable(name or result.agent) + remarks + " (not tuned)" * result.untuned
 
 
@@ -71,11 +65,20 @@ def extras_of(scenario: Scenario) -> list[str]:
             ]
     if any(backoffs := dict.fromkeys(link.backoff_db for link in scenario.fading_links)):
         parts.append(f"back-off {' and '.join(f'{each:g}' for each in backoffs)} dB")
-    if scenario.late_weight:
-        parts.append(f"late weight {scenario.late_weight:g}")
+    for key, value in plain_settings(scenario).items():
+        shown = f"{value:g}" if isinstance(value, float) else written(value)
+        parts.append(f"{key.replace('_', ' ')} {shown}")
     if pattern := scenario.load_pattern:
         parts.append(f"load in {len(pattern.slots)}{' random' * pattern.random} phases")
     return parts
+
+
+def plain_settings(scenario: Scenario) -> dict[str, Any]:
+    """The later settings that are in use and have no wording of their own, as a new one has not."""
+    given = {key: getattr(scenario, key) for key in scenario.later_fields if key not in _WORDED}
+    if carrier := scenario.carrier:
+        given |= {key: getattr(carrier, key) for key in carrier.later_fields if key not in _WORDED}
+    return {key: value for key, value in given.items() if value != SETTINGS[key].default}
 
 
 def describe_runs(result: Result) -> str:
@@ -86,7 +89,7 @@ def describe_runs(result: Result) -> str:
 
 
 def marks_of(result: Result) -> str:
-    marks = "*" * result.oracle + "^" * (result.status == "growing") + "!" * is_untrained(result)
+    marks = "*" * result.oracle + "^" * (result.status == "growing") + "!" * result.untrained
     return marks + "~" * result.untuned
 
 

@@ -21,7 +21,7 @@ from wsl_gym.reports.drawing import save_figure as save_figure
 from wsl_gym.reports.entries import distinct_scenarios, entries_of, entries_of_one_scenario
 from wsl_gym.reports.labels import agent_label, scenario_name, written
 from wsl_gym.reports.record_plots import draw_delays, draw_flows, draw_slowdown
-from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.scenario import SETTINGS, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ def draw_curves(axes: "Axes", xs: Sequence[float], curves: Curves, metric: str) 
     """Means with 95% bands. A hollow point still grew; a cross on the top edge diverged."""
     order, shown = np.argsort(xs), []
     units = Units(_all_of(curves))
-    styles = line_styles([results[0].what_ran for results in curves.values()])
+    styles = line_styles([results[0].title for results in curves.values()])
     for index, (name, unordered) in enumerate(curves.items()):
         x, results = np.array(xs)[order], [unordered[i] for i in order]
         unstable = np.array([result.unstable for result in results])
@@ -77,7 +77,7 @@ def sweep_figure(setting: str, values: Sequence[Any], curves: Curves) -> "Figure
     scenario, named = results[-1].scenario, setting.replace("_", " ")
     for axes, metric in zip(panels, metrics, strict=True):
         draw_curves(axes, xs, curves, metric)
-        axes.set_xlabel(named)
+        axes.set_xlabel(SETTINGS[setting].label if setting in SETTINGS else named)
         if not numeric:
             axes.set_xticks(xs, [wrapped(written(value) or "none", 12) for value in values])
         if setting == "load":
@@ -98,7 +98,7 @@ def comparison_figure(results: Sequence[Result]) -> "Figure":
     entries = entries_of_one_scenario(results)
     settled = [i for i, r in enumerate(results) if not r.unstable and filled(["delay"], [r])]
     metrics, units = _shown_metrics(results), Units(results)
-    styles = line_styles([result.what_ran for result in results])
+    styles = line_styles([result.title for result in results])
     labels = [
         wrapped(agent_label(r) + f", {r.status}" * (r.status != "stable"), _LONGEST_LABEL_LINE)
         for r in results

@@ -172,7 +172,7 @@ def _lines(
 
     # An earlier call may have drawn on these axes.
     drawn = [to_hex(line.get_color()) for line in axes.lines if str(line.get_label())[:1] != "_"]
-    styles = styles or line_styles([entry.result.what_ran for entry in entries], drawn)
+    styles = styles or line_styles([entry.result.title for entry in entries], drawn)
     for place, (entry, style) in enumerate(zip(entries, styles, strict=True), len(drawn)):
         result = entry.result
         label = agent_label(result, entry.label)

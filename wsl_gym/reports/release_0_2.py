@@ -48,6 +48,10 @@ def cell(column: str, result: Result, units: Units) -> str:
     return str(units.rounded(_parsed(column), result))
 
 
+def is_untrained(result: Result) -> bool:
+    return result.untrained
+
+
 def _parsed(column: str) -> Column:
     metric, bracket, flow_class = column.partition("[")
     return Column(CATALOGUE[metric], flow_class[:-1] if bracket else None)

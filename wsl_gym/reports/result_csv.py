@@ -10,6 +10,7 @@ from wsl_gym.files import PathLike
 from wsl_gym.reports.columns import columns_of
 from wsl_gym.reports.csv_output import write_csv
 from wsl_gym.reports.entries import Results, Swept, entries_of
+from wsl_gym.reports.labels import plain_settings
 from wsl_gym.scenario.scenario import Scenario
 
 
@@ -84,5 +85,5 @@ def _further_settings(scenario: Scenario) -> dict[str, Any]:
     settings = dict(scenario.carrier or {})
     if len(backoffs := {link.backoff_db for link in scenario.fading_links}) == 1:
         settings["backoff_db"] = backoffs.pop()
-    optional = {"late_weight": scenario.late_weight, "slot_seconds": scenario.slot_length}
-    return settings | {name: value for name, value in optional.items() if value}
+    settings |= plain_settings(scenario)
+    return settings | ({"slot_seconds": scenario.slot_length} if scenario.slot_length else {})
