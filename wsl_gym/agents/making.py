@@ -16,7 +16,7 @@ from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
 from wsl_gym.agents.notation import parse_options, split_options, take_options
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import BUILTINS, builtin_agent, network_agent
-from wsl_gym.agents.rules.decorators import RuleAgent
+from wsl_gym.agents.rules.agent import RuleAgent
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.providers import provider
 

@@ -19,7 +19,7 @@ from wsl_gym.agents.adapters.user_modules import comes_from
 from wsl_gym.agents.making import make_agent
 from wsl_gym.agents.notation import named_with, take_options
 from wsl_gym.agents.protocol import Agent, Delegate, core_of
-from wsl_gym.agents.rules.decorators import RuleAgent
+from wsl_gym.agents.rules.agent import RuleAgent
 from wsl_gym.errors import InputError, check_names
 
 _NOT_THE_USERS = ("wsl_gym", "stable_baselines3", "sb3_contrib", "builtins", "functools", "numba")

@@ -15,9 +15,9 @@ from wsl_gym.agents.networks.flow_network import NetworkAgent
 from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
 from wsl_gym.agents.notation import named_with
 from wsl_gym.agents.protocol import Agent, core_of
+from wsl_gym.agents.rules.agent import RuleAgent
 from wsl_gym.agents.rules.baselines import PAPER_ALPHA as PAPER_ALPHA
 from wsl_gym.agents.rules.baselines import RULES
-from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.errors import check_names
 from wsl_gym.providers import provider
 from wsl_gym.scenario.named import make_scenario
@@ -62,7 +62,7 @@ _POLICIES = {
 }
 SHIPPED = {name: Path(__file__).parent / f"networks/shipped/{name}.json" for name in _POLICIES}
 PRETRAINED = SHIPPED["pretrained-v1"]  # released as the start of a FlowPolicy's fine-tuning
-_FORMS = {rule.name: rule.form for rule in RULES}
+_DEFINITIONS = {rule.name: rule.definition for rule in RULES}
 # Every name that `make_agent` knows, with its meaning: for a rule, its docstring's first paragraph.
 BUILTINS = {
     **{rule.name: " ".join((rule.__doc__ or "").split("\n\n")[0].split()) for rule in RULES},
@@ -78,7 +78,7 @@ class Baseline(RuleAgent):
     has_users_code = False
 
     def decider(self) -> Decider:
-        return self.form.decider(tuple(self.values.values()), label=self.title)
+        return self.definition.decider(tuple(self.values.values()), label=self.title)
 
     def fingerprint(self) -> str:
         return released_fingerprint(self, self.alpha or 0.0, self.values.get("age_cap", np.inf))
@@ -110,7 +110,7 @@ def agent_names() -> list[str]:
         >>> wsl_gym.agent_names()[:4]
         ['wslu', 'wslo', 'wsls', 'ws']
     """
-    return [*_FORMS, *SHIPPED]
+    return [*_DEFINITIONS, *SHIPPED]
 
 
 def describe_builtins() -> list[Description]:
@@ -124,22 +124,22 @@ def is_builtin(agent: Agent) -> bool:
     """Whether, inside any guard or wrappers, it is a rule or a policy of this package."""
     core = core_of(agent)
     if isinstance(core, RuleAgent):
-        return core.form in _FORMS.values()
+        return core.definition in _DEFINITIONS.values()
     return getattr(core, "untrained_for", None) is not None
 
 
 def default_options(agent: str) -> Mapping[str, float | None]:
     """The options of a built-in such as "wslo" or "wslo:age_cap=9"; none for any other text."""
     name = agent.split(":")[0].lower()
-    return Baseline(_FORMS[name], name, {}).parameters() if name in _FORMS else {}
+    return Baseline(_DEFINITIONS[name], name, {}).parameters() if name in _DEFINITIONS else {}
 
 
 def builtin_agent(name: str, options: Mapping[str, Any]) -> CompiledAgent:
     check_names([name], BUILTINS, "agent")
     if name == "optimal":
         return provider("optimal agent")(options)
-    if name in _FORMS:
-        return Baseline(_FORMS[name], name, options)
+    if name in _DEFINITIONS:
+        return Baseline(_DEFINITIONS[name], name, options)
     agent = network_agent(name, PolicyWeights.load(SHIPPED[name]), options)
     agent.untrained_for, limits, _ = _POLICIES[name]
     if limits is None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wsl_gym.agents.rules.compiler import in_python
-from wsl_gym.agents.rules.dependencies import Surroundings
+from wsl_gym.agents.rules.dependencies import Dependencies
 from wsl_gym.agents.rules.errors import last_line, located
 from wsl_gym.engine.layout import Cell, Flow
 from wsl_gym.errors import InputError
@@ -22,7 +22,7 @@ _TOLERANCE, _SHORT_TOLERANCE = 1e-11, 1e-5
 _NUDGES, _FLAGS = 4, ("present", "long_lived", "can_finish", "at_best")
 
 
-class Question(NamedTuple):
+class Call(NamedTuple):
     """One call of a rule's function. `flows` is a Flow, or a row rule's array."""
 
     function: Any
@@ -39,11 +39,11 @@ class _PlainRows(list[Flow]):
 
 
 class Checker:
-    """`compiled` holds each function's compiled form, and `around` is what those reach."""
+    """`compiled` holds each function's compiled form, and `dependencies` is what those reach."""
 
-    def __init__(self, compiled: Mapping[FunctionType, Any], around: Surroundings) -> None:
-        self._names = around.names
-        self._tolerance = _SHORT_TOLERANCE if around.has_short_numbers else _TOLERANCE
+    def __init__(self, compiled: Mapping[FunctionType, Any], dependencies: Dependencies) -> None:
+        self._names = dependencies.names
+        self._tolerance = _SHORT_TOLERANCE if dependencies.has_short_numbers else _TOLERANCE
         self._python = {function: in_python(function) for function in compiled}
         # Past the dispatcher, which takes far longer to type a Flow than the rule takes to run.
         self._compiled = {
@@ -51,48 +51,48 @@ class Checker:
             for function, dispatcher in compiled.items()
         }
 
-    def check(self, questions: Iterable[Question]) -> None:
-        """Raise at the first difference, among as many questions as there is time for."""
-        answered, deadline = [], time.thread_time() + _MOST_SECONDS
+    def check(self, calls: Iterable[Call]) -> None:
+        """Raise at the first difference, among as many calls as there is time for."""
+        results, deadline = [], time.thread_time() + _MOST_SECONDS
         with np.errstate(all="ignore"):
-            for question in questions:
-                answered.append((question, *self._answers(question)))
+            for call in calls:
+                results.append((call, *self._answers(call)))
                 if time.thread_time() > deadline:
                     break
-            sizes = [abs(each) for _, each, _ in answered if 0 < abs(each) < np.inf]
+            sizes = [abs(each) for _, each, _ in results if 0 < abs(each) < np.inf]
             typical = np.median(sizes or 0)
-            for question, python, compiled in answered:
+            for call, python, compiled in results:
                 # Rounding, or a sort's order, may tip a tie. That does not survive a nudge.
                 if self._differ(python, compiled, typical) and all(
-                    self._differ(*self._answers(nudged), typical) for nudged in _nudged(question)
+                    self._differ(*self._answers(nudged), typical) for nudged in _nudged(call)
                 ):
-                    raise self._difference(question, python, compiled)
+                    raise self._difference(call, python, compiled)
 
-    def _answers(self, question: Question) -> tuple[Any, Any]:
+    def _answers(self, call: Call) -> tuple[Any, Any]:
         """Python's and the compiled one."""
-        if not isinstance(question.flows, Flow):
+        if not isinstance(call.flows, Flow):
             with suppress(Exception):  # not every row rule can do without the array
-                row = _ask(self._compiled[question.function], question)
-                plain = _PlainRows(map(Flow._make, question.flows.tolist()))
-                if _ask(self._python[question.function], question._replace(flows=plain)) == row:
+                row = _answer(self._compiled[call.function], call)
+                plain = _PlainRows(map(Flow._make, call.flows.tolist()))
+                if _answer(self._python[call.function], call._replace(flows=plain)) == row:
                     return row, row
         try:
-            python = self._in_python(question)
-            compiled = _ask(self._compiled[question.function], question)
+            python = self._in_python(call)
+            compiled = _answer(self._compiled[call.function], call)
         except Exception as error:
-            cause = f"it raised {type(error).__name__}: {error}, for {self._shown(question)}"
-            where = last_line(question.function, error)
-            raise InputError(located(question.function, where, cause)) from error
+            cause = f"it raised {type(error).__name__}: {error}, for {self._shown(call)}"
+            where = last_line(call.function, error)
+            raise InputError(located(call.function, where, cause)) from error
         return compiled if python is None else python, compiled
 
-    def _in_python(self, question: Question) -> Any:
+    def _in_python(self, call: Call) -> Any:
         """None for 1 / 0, and for an overflow that leaves the index finite. Both are allowed."""
         try:
-            return _ask(self._python[question.function], question)
+            return _answer(self._python[call.function], call)
         except ZeroDivisionError:
             return None
         except OverflowError as error:
-            index = _ask(self._compiled[question.function], question)
+            index = _answer(self._compiled[call.function], call)
             # An index that overflows would tie with others that are far from it.
             if error.args[:1] != (errno.ERANGE,) or not math.isfinite(index):
                 raise
@@ -105,23 +105,23 @@ class Checker:
         size = min(abs(python), abs(compiled)) + typical / 10
         return not abs(python - compiled) <= self._tolerance * size
 
-    def _difference(self, question: Question, python: Any, compiled: Any) -> InputError:
+    def _difference(self, call: Call, python: Any, compiled: Any) -> InputError:
         cause = (
             f"it gives {compiled:.9g} when compiled, but {python!r:.30} in Python, for "
-            f"{self._shown(question, python, compiled)}. Compiled, whole numbers wrap round at "
+            f"{self._shown(call, python, compiled)}. Compiled, whole numbers wrap round at "
             "2**63 and truth values may add up otherwise; write such numbers as floats"
         )
-        return InputError(located(question.function, None, cause))
+        return InputError(located(call.function, None, cause))
 
-    def _shown(self, question: Question, *rows: Any) -> str:
-        flows = question.flows
+    def _shown(self, call: Call, *rows: Any) -> str:
+        flows = call.flows
         if isinstance(flows, Flow):
             parts = [f"the flow with {self._values(flows) or self._values(flows, Flow._fields)}"]
         else:
             parts = [f"a cell of {len(flows)} rows"]
             valid = [int(row) for row in rows if row in range(len(flows))]
             parts += [f"row {row} has {self._values(Flow(*flows[row]))}" for row in valid]
-        totals = self._values(question.cell)
+        totals = self._values(call.cell)
         return "; ".join(parts + [f"the cell has {totals}"] * bool(totals))
 
     def _values(self, record: Flow | Cell, names: Iterable[str] = ()) -> str:
@@ -129,19 +129,19 @@ class Checker:
         return ", ".join(f"{k}={v:.9g}" for k, v in record._asdict().items() if k in wanted)
 
 
-def _ask(function: Callable[..., Any], question: Question) -> Any:
-    flows = question.flows.copy() if isinstance(question.flows, np.ndarray) else question.flows
-    return function(flows, question.cell, *question.rest)
+def _answer(function: Callable[..., Any], call: Call) -> Any:
+    flows = call.flows.copy() if isinstance(call.flows, np.ndarray) else call.flows
+    return function(flows, call.cell, *call.rest)
 
 
-def _nudged(question: Question) -> Iterator[Question]:
+def _nudged(call: Call) -> Iterator[Call]:
     """Each flow's numbers grow by one tiny factor, which keeps those that were equal so."""
-    flows, generator = question.flows, np.random.default_rng(0)
+    flows, generator = call.flows, np.random.default_rng(0)
     moves = np.array([name not in _FLAGS for name in Flow._fields])
     table = np.array([flows] if isinstance(flows, Flow) else flows.tolist())
     for _ in range(_NUDGES):
         moved = table * (1 + 1e-9 * generator.random((len(table), 1)) * moves)
         if isinstance(flows, Flow):
-            yield question._replace(flows=Flow(*moved[0].tolist()))
+            yield call._replace(flows=Flow(*moved[0].tolist()))
         else:
-            yield question._replace(flows=moved.ravel().view(flows.dtype).view(np.recarray))
+            yield call._replace(flows=moved.ravel().view(flows.dtype).view(np.recarray))

@@ -12,14 +12,14 @@ import numpy as np
 from numba.core.registry import cpu_target
 
 from wsl_gym.agents.rules.dependencies import (
-    Helper,
-    Surroundings,
+    Dependencies,
+    UserFunction,
     contents,
     defaults_of,
     globals_in,
-    helper_of,
     is_own_module,
     names_in,
+    user_function,
 )
 from wsl_gym.agents.rules.errors import explain
 from wsl_gym.agents.rules.errors import located as located
@@ -32,17 +32,17 @@ Function = Callable[..., Any]
 _LENIENT = ("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "sinh", "cosh", "pow")
 
 
-def snapshot(value: Any) -> Any:
+def frozen_by(value: Any) -> Any:
     """All that compiling a function would freeze."""
-    return Surroundings(value).frozen
+    return Dependencies(value).frozen
 
 
-def unchecked(function: FunctionType, arguments: tuple[Any, ...], result: str) -> Any:
+def compiled_later(function: FunctionType, arguments: tuple[Any, ...], result: str) -> Any:
     """The package's own `function`, to be compiled with its caller."""
     return in_python(function) if numba.config.DISABLE_JIT else _Compiled().of(function)
 
 
-def checked(function: FunctionType, arguments: tuple[Any, ...], result: str) -> Function:
+def compiled_now(function: FunctionType, arguments: tuple[Any, ...], result: str) -> Function:
     """A user's, compiled now for arguments like these. It must return "a number" or "a row"."""
     if numba.config.DISABLE_JIT:
         return in_python(function)
@@ -86,7 +86,7 @@ class _Copies:
                 setattr(module, name, self.of(getattr(value, name), names))
             del self._done[id(value)]  # another function may read other names of it
             return module
-        helper = helper_of(value)
+        helper = user_function(value)
         if helper is None:
             return self._foreign(value)
         function = helper.function
@@ -100,10 +100,10 @@ class _Copies:
         self._finish(made, helper)
         return made
 
-    def _wrap(self, copy: FunctionType, helper: Helper) -> Any:
+    def _wrap(self, copy: FunctionType, helper: UserFunction) -> Any:
         return copy
 
-    def _finish(self, made: Any, helper: Helper) -> None:
+    def _finish(self, made: Any, helper: UserFunction) -> None:
         """Once the functions that it calls are in place."""
 
     def _foreign(self, value: Any) -> Any:
@@ -115,14 +115,14 @@ class _Compiled(_Copies):
         super().__init__()
         self._options = options
 
-    def _wrap(self, copy: FunctionType, helper: Helper) -> Any:
+    def _wrap(self, copy: FunctionType, helper: UserFunction) -> Any:
         # Machine code is linked by name, and must not be taken for cached code of the same name.
         copy.__qualname__ += f"_{uuid.uuid4().hex}"
         if helper.elementwise:
             return numba.vectorize(copy)
         return rule_code(copy, locals=dict(helper.local_types), **self._options)
 
-    def _finish(self, made: Any, helper: Helper) -> None:
+    def _finish(self, made: Any, helper: UserFunction) -> None:
         for signature in helper.signatures:
             (made.add if helper.elementwise else made.compile)(signature)
         if helper.signatures:
@@ -130,7 +130,7 @@ class _Compiled(_Copies):
 
 
 class _Interpreted(_Copies):
-    def _wrap(self, copy: FunctionType, helper: Helper) -> Any:
+    def _wrap(self, copy: FunctionType, helper: UserFunction) -> Any:
         call = _converting(copy, helper.signatures) if helper.signatures else copy
         if not helper.elementwise:
             return call
@@ -153,7 +153,7 @@ class _Interpreted(_Copies):
         return lenient
 
 
-def _copy(helper: Helper, scope: dict[str, Any], cells: tuple[CellType, ...]) -> FunctionType:
+def _copy(helper: UserFunction, scope: dict[str, Any], cells: tuple[CellType, ...]) -> FunctionType:
     """Numba takes no keyword-only arguments, so they become ordinary ones."""
     code, defaults = helper.function.__code__, defaults_of(helper)
     names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]

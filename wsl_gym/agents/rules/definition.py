@@ -14,7 +14,7 @@ import numpy as np
 
 from wsl_gym.agents.decide import Decider, Scorer
 from wsl_gym.agents.rules import compiler
-from wsl_gym.agents.rules.check import Question
+from wsl_gym.agents.rules.check import Call
 from wsl_gym.agents.rules.compiler import Function
 from wsl_gym.agents.rules.link_facts import FlowTruth
 from wsl_gym.agents.rules.parameters import Value, declared_by, parameters_after
@@ -38,7 +38,7 @@ class Build(NamedTuple):
     functions: dict[FunctionType, Any]  # the compiled form of each of the user's
 
 
-class Form(ABC):
+class RuleDefinition(ABC):
     """A rule's function and how it is called. Agents that differ in parameters share one."""
 
     oracle = False
@@ -53,7 +53,7 @@ class Form(ABC):
         self._read_parameters()
         self._import = function.__globals__.get("__spec__")  # a reload makes another
         self._builds: dict[tuple[type, ...], Build] = {}
-        self._variants: dict[Any, IndexForm] = {}
+        self._by_workload: dict[Any, IndexDefinition] = {}
         self._compiling = threading.Lock()
 
     @abstractmethod
@@ -61,19 +61,19 @@ class Form(ABC):
         """For parameters of the same types as `values`."""
 
     @abstractmethod
-    def questions(
+    def calls(
         self, seen: Singles, values: tuple[Value, ...], told: Told, alpha: float | None
-    ) -> Iterator[Question]:
+    ) -> Iterator[Call]:
         """Calls of its functions that the scorer may make for this observation."""
 
     def code(self) -> tuple[Any, ...]:
         """All that the scorer is made from."""
         return (self.function,)
 
-    def latest(self) -> "Form":
+    def latest(self) -> "RuleDefinition":
         """IPython's autoreload edits functions in place, but no objects, so a rule looks itself."""
         successor = getattr(self._namesake(), "form", None)
-        if "IPython.extensions.autoreload" in sys.modules and isinstance(successor, Form):
+        if "IPython.extensions.autoreload" in sys.modules and isinstance(successor, RuleDefinition):
             return successor
         if self._declared != self._declaration():
             self._read_parameters()
@@ -83,7 +83,7 @@ class Form(ABC):
         return self._namesake() is not self.function and not self._is_of_this_import()
 
     def decider(self, values: tuple[Value, ...], label: str | None = None) -> Decider:
-        return self.build(values, label or compiler.snapshot(self.code()), label).decider
+        return self.build(values, label or compiler.frozen_by(self.code()), label).decider
 
     def build(self, values: tuple[Value, ...], state: Hashable, label: str | None = None) -> Build:
         """Compiled again if `state`, which is all that the code reaches, has changed since.
@@ -93,13 +93,13 @@ class Form(ABC):
         kinds, functions = tuple(map(type, values)), {}
 
         def checked(function: Any, arguments: tuple[Any, ...], result: str) -> Function:
-            functions[function] = compiler.checked(function, arguments, result)
+            functions[function] = compiler.compiled_now(function, arguments, result)
             return functions[function]
 
         with self._compiling:
             if kinds not in self._builds or self._builds[kinds].made_from != state:
                 # Checking compiles at once, which would waste the cache.
-                scorer = self.scorer(values, compiler.unchecked if label else checked)
+                scorer = self.scorer(values, compiler.compiled_later if label else checked)
                 decider = Decider(scorer, label or f"rule_{uuid.uuid4().hex}", cached=bool(label))
                 self._builds[kinds] = Build(state, decider, functions)
             return self._builds[kinds]
@@ -130,13 +130,13 @@ class Form(ABC):
 
     def __setstate__(self, state: bytes) -> None:
         vars(self).update(pickle.loads(state))
-        Form.__init__(self, self.function)
+        RuleDefinition.__init__(self, self.function)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Form":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "RuleDefinition":
         return self
 
 
-class IndexForm(Form):
+class IndexDefinition(RuleDefinition):
     def __init__(
         self, function: Function, alpha: Any, workload: Function | None, empty_streams: bool
     ) -> None:
@@ -151,11 +151,13 @@ class IndexForm(Form):
     def code(self) -> tuple[Any, ...]:
         return self.function, self.workload, self.empty_streams
 
-    def with_workload(self, workload: Function | None) -> "IndexForm":
+    def with_workload(self, workload: Function | None) -> "IndexDefinition":
         """The same each time, so that it is compiled once."""
-        if workload not in self._variants:
-            self._variants[workload] = IndexForm(self.function, None, workload, self.empty_streams)
-        return self._variants[workload]
+        if workload not in self._by_workload:
+            self._by_workload[workload] = IndexDefinition(
+                self.function, None, workload, self.empty_streams
+            )
+        return self._by_workload[workload]
 
     def scorer(self, values: tuple[Value, ...], compile_: Compile) -> Scorer:
         seen = (_FLOW, _CELL, FlowTruth(0.0, 0.0, 0.0)) if self.oracle else (_FLOW, _CELL)
@@ -167,32 +169,32 @@ class IndexForm(Form):
             empty_streams=self.empty_streams,
         )
 
-    def questions(
+    def calls(
         self, seen: Singles, values: tuple[Value, ...], told: Told, alpha: float | None
-    ) -> Iterator[Question]:
+    ) -> Iterator[Call]:
         cell, rows = _cell_in(seen), rows_shown(seen)
         for row in range(0, rows, 1 + rows // _FLOWS_ASKED):
             flow, workload = _flow_in(seen, row), self.workload
             if not flow.present or (alpha and flow.long_lived):
                 continue
             if flow.queue or (self.empty_streams and row < cell.streams):
-                yield Question(self.function, flow, cell, (*told(row, flow), *values))
+                yield Call(self.function, flow, cell, (*told(row, flow), *values))
             if alpha and workload:
-                yield Question(workload, flow, cell, told(row, flow))
+                yield Call(workload, flow, cell, told(row, flow))
 
 
-class RowForm(Form):
+class RowDefinition(RuleDefinition):
     def scorer(self, values: tuple[Value, ...], compile_: Compile) -> Scorer:
         arguments = (np.zeros(1, FLOW_ROW), _CELL, *values)
         choose = compile_(self.function, arguments, "a row")
         return row_scorer(choose, [type(value) for value in values])
 
-    def questions(
+    def calls(
         self, seen: Singles, values: tuple[Value, ...], told: Told, alpha: float | None
-    ) -> Iterator[Question]:
+    ) -> Iterator[Call]:
         flows = np.array([tuple(_flow_in(seen, row)) for row in range(rows_shown(seen))], FLOW_ROW)
         if flows["queue"].any():
-            yield Question(self.function, flows.view(np.recarray), _cell_in(seen), values)
+            yield Call(self.function, flows.view(np.recarray), _cell_in(seen), values)
 
 
 def _flow_in(seen: Singles, row: int) -> Flow:

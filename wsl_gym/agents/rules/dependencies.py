@@ -18,7 +18,7 @@ _NAMED = (ModuleType, FunctionType, BuiltinFunctionType, type, type(np.sum))
 _SCALARS = (type(None), int, float, complex, str, bytes, np.generic, np.dtype, numba.types.Type)
 
 
-class Helper(NamedTuple):
+class UserFunction(NamedTuple):
     """A Python function of the user's, and what its decorator or its agent adds to it."""
 
     function: Any
@@ -28,21 +28,23 @@ class Helper(NamedTuple):
     elementwise: bool = False
 
 
-def helper_of(value: Any) -> Helper | None:
+def user_function(value: Any) -> UserFunction | None:
     """For a plain function, a jitted or a vectorized one, or another rule."""
     if hasattr(type(value), "rule_function"):
-        return Helper(value.rule_function, value.arguments())
+        return UserFunction(value.rule_function, value.arguments())
     if isinstance(value, DUFunc):
         loops = value._dispatcher.overloads.values() if value._frozen else ()
-        return Helper(value.__wrapped__, {}, tuple(loop.signature for loop in loops), (), True)
+        return UserFunction(
+            value.__wrapped__, {}, tuple(loop.signature for loop in loops), (), True
+        )
     if is_jitted(value) and _is_own(value.py_func.__module__):
         declared = () if value._can_compile else tuple(value.nopython_signatures)
-        return Helper(value.py_func, {}, declared, tuple(value.locals.items()))
+        return UserFunction(value.py_func, {}, declared, tuple(value.locals.items()))
     is_own = isinstance(value, FunctionType) and _is_own(value.__module__)
-    return Helper(value, {}) if is_own else None
+    return UserFunction(value, {}) if is_own else None
 
 
-class Surroundings:
+class Dependencies:
     """`frozen` is all that compiling `code` would freeze. It is plain data where that can be."""
 
     def __init__(self, code: Any) -> None:
@@ -65,7 +67,7 @@ class Surroundings:
             return value.dtype, value.shape, value.tobytes()
         if isinstance(value, tuple):
             return getattr(value, "_fields", ()), *(self._walk(v, names, path) for v in value)
-        if helper := helper_of(value):
+        if helper := user_function(value):
             self.rules += [value] * hasattr(value, "rule_function")
             return self._walk_helper(helper, path)
         if is_own_module(value):
@@ -78,7 +80,7 @@ class Surroundings:
             return home, value.__name__
         return _Opaque(value)
 
-    def _walk_helper(self, helper: Helper, path: tuple[int, ...]) -> Hashable:
+    def _walk_helper(self, helper: UserFunction, path: tuple[int, ...]) -> Hashable:
         function = helper.function
         names, scope = names_in(function.__code__), function.__globals__
         self.names.update(names)
@@ -102,7 +104,7 @@ class _Opaque:
         return id(self.value)
 
 
-def defaults_of(helper: Helper) -> dict[str, Any]:
+def defaults_of(helper: UserFunction) -> dict[str, Any]:
     function, code = helper.function, helper.function.__code__
     last_first = code.co_varnames[: code.co_argcount][::-1], (function.__defaults__ or ())[::-1]
     return dict(zip(*last_first, strict=False)) | (function.__kwdefaults__ or {}) | helper.defaults
