@@ -13,6 +13,7 @@ import pytest
 
 import wsl_gym
 from wsl_gym import InputError, index_rule, make_agent, row_rule
+from wsl_gym.agents.rules.dependencies import Dependencies
 
 EXPONENT = 1.0
 TABLE, GENERATOR = np.array([1.0, 2.0]), np.random.default_rng(0)
@@ -236,6 +237,7 @@ def writes(flow, cell):
     [
         (lambda flow, cell: GENERATOR.random(), r"Call np.random.random\(\)"),
         (lambda flow, cell: TABLE[flow.long_lived], r"table\[int\(...\)\]"),
+        (lambda flow, cell: np.ones((2, 2))[0, flow.at_best], r"table\[int\(...\)\]"),
         (writes, r"TABLE\[0\] = flow.rate.*cannot write to an array"),
         (lambda flow, cell: math.factorial(flow.rate), "factorial"),
     ],
@@ -243,6 +245,17 @@ def writes(flow, cell):
 def test_common_mistakes_get_advice(function, advice):
     with pytest.raises(InputError, match=advice):
         cost(index_rule(function))
+
+
+def test_advice_does_not_depend_on_numbas_words(monkeypatch):
+    monkeypatch.setattr(numba.TypingError, "__str__", lambda error: "other words")
+    with pytest.raises(InputError, match=r"TABLE\[0\] = flow.rate.*cannot write to an array"):
+        cost(index_rule(lambda flow, cell: writes(flow, cell)))
+
+
+def test_single_precision_is_noticed_under_any_name():
+    assert Dependencies(lambda flow: np.single(flow.rate)).has_short_numbers
+    assert not Dependencies(lambda flow: np.double(flow.rate)).has_short_numbers
 
 
 def test_a_decorated_rule_has_the_parameters_of_its_wrapper():

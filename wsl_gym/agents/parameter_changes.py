@@ -3,7 +3,6 @@
 import copy
 import inspect
 import io
-import random
 from collections.abc import Mapping
 from functools import partial
 from types import MemberDescriptorType
@@ -13,7 +12,7 @@ import cloudpickle
 import numpy as np
 
 from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent, signature_of
-from wsl_gym.agents.adapters.seeding import seeded_generators
+from wsl_gym.agents.adapters.seeding import GENERATORS, seeded_generators
 from wsl_gym.agents.adapters.snapshot import Snapshot
 from wsl_gym.agents.adapters.user_modules import comes_from
 from wsl_gym.agents.making import make_agent
@@ -23,7 +22,6 @@ from wsl_gym.agents.rules.agent import RuleAgent
 from wsl_gym.errors import InputError, check_names
 
 _NOT_THE_USERS = ("wsl_gym", "stable_baselines3", "sb3_contrib", "builtins", "functools", "numba")
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
 class UnchangeableError(InputError):
@@ -123,7 +121,7 @@ def _rebuilt(
         raise _refusal(instance, f"it cannot be copied ({error})") from None
     for name, part in learned.items():
         object.__setattr__(made[-1], name, part)
-    return made[-1], [name for name, part in learned.items() if not isinstance(part, _GENERATORS)]
+    return made[-1], [name for name, part in learned.items() if not isinstance(part, GENERATORS)]
 
 
 def _learned(instance: Any, fresh: Any, twin: Any, variant: Any) -> dict[str, Any]:
@@ -137,7 +135,7 @@ def _learned(instance: Any, fresh: Any, twin: Any, variant: Any) -> dict[str, An
 
     learned = {name: part for name, part in _state(instance).items() if differ(name, own, before)}
     for name, part in learned.items():
-        is_unseeded = isinstance(part, _GENERATORS) and differ(name, before, again)
+        is_unseeded = isinstance(part, GENERATORS) and differ(name, before, again)
         if differ(name, before, after) and not is_unseeded:
             raise _refusal(
                 instance,

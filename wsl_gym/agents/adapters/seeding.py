@@ -11,7 +11,8 @@ import numpy as np
 
 from wsl_gym.engine.jit import kernel
 
-_in_use = threading.RLock()  # a worker of Dask runs several cells in one process
+GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+_in_use = threading.RLock()  # a worker of Dask makes several runs in one process
 
 
 @contextmanager

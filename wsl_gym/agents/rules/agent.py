@@ -1,7 +1,7 @@
 """A rule with values for its parameters, as an agent."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain, starmap
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -12,17 +12,15 @@ from wsl_gym.agents.compiled import CompiledAgent, Shown
 from wsl_gym.agents.decide import Decider
 from wsl_gym.agents.digest import UnknowableError, digest
 from wsl_gym.agents.notation import named_with
-from wsl_gym.agents.rules.check import Call, Checker
+from wsl_gym.agents.rules.check import Checker
 from wsl_gym.agents.rules.compiler import Function
-from wsl_gym.agents.rules.definition import IndexDefinition, RowDefinition, RuleDefinition
+from wsl_gym.agents.rules.definition import RuleDefinition
 from wsl_gym.agents.rules.dependencies import Dependencies
 from wsl_gym.agents.rules.errors import last_line, located
-from wsl_gym.agents.rules.link_facts import FlowTruth, fact_table, truth_of
+from wsl_gym.agents.rules.link_facts import fact_table
 from wsl_gym.agents.rules.parameters import REQUIRED, Value
 from wsl_gym.agents.rules.scorers import RowOutOfRangeError
-from wsl_gym.engine.arrays import Floats, Ints
-from wsl_gym.engine.layout import WIDE_WIDTH, Flow
-from wsl_gym.envs.observation import Observation
+from wsl_gym.engine.arrays import Floats
 from wsl_gym.errors import InputError, check_names, positive_number
 from wsl_gym.scenario.base import none_if_unlimited
 from wsl_gym.scenario.scenario import Scenario
@@ -67,11 +65,8 @@ class RuleAgent(CompiledAgent):
 
     def parameters(self) -> dict[str, Any]:
         self._current()
-        return (
-            {"alpha": self.alpha, **self.values}
-            if self.definition.takes_alpha
-            else dict(self.values)
-        )
+        alpha = {"alpha": self.alpha} if self.definition.takes_alpha else {}
+        return alpha | self.values
 
     def decider(self) -> Decider:
         definition, dependencies = self._current()
@@ -85,7 +80,7 @@ class RuleAgent(CompiledAgent):
         self.decider()
 
     def work_size(self, rows: int) -> int:
-        return rows * WIDE_WIDTH * isinstance(self.definition, RowDefinition)
+        return rows * self.definition.work_per_row
 
     def draws_at_random(self) -> bool:
         return self.has_users_code and self._current()[1].draws_at_random
@@ -95,17 +90,9 @@ class RuleAgent(CompiledAgent):
         if dependencies.draws_at_random or numba.config.DISABLE_JIT:
             return
         values, facts = self._complete_values(), fact_table(scenario) if self.oracle else None
-
-        def calls(observation: Observation, sources: Ints) -> Iterator[Call]:
-            def told(row: int, flow: Flow) -> tuple[FlowTruth, ...]:
-                if facts is None:
-                    return ()
-                return (FlowTruth._make(map(float, truth_of(facts, sources[row], flow.rate))),)
-
-            return definition.calls(observation, values, told, self.alpha)
-
-        checker = Checker(definition.build(values, dependencies.frozen).functions, dependencies)
-        checker.check(chain.from_iterable(starmap(calls, observations)))
+        compiled = definition.build(values, dependencies.frozen).functions
+        calls = (definition.calls(shown, values, self.alpha, facts) for shown in observations)
+        Checker(compiled, dependencies).check(chain.from_iterable(calls))
 
     def cautions(self, scenario: Scenario) -> list[str]:
         if not self.has_users_code:
@@ -135,15 +122,9 @@ class RuleAgent(CompiledAgent):
         return sentences
 
     def fingerprint(self) -> str:
-        dependencies = self._current()[1]
+        frozen = self._current()[1].frozen
         try:
-            deciding = (
-                dependencies.frozen,
-                type(self.definition).__name__,
-                self.parameters(),
-                self.seed,
-            )
-            return f"{self.name} {digest(deciding)}"
+            return f"{self.name} {digest((frozen, self.parameters(), self.seed))}"
         except UnknowableError:  # it calls machine code, or reads an object
             return self.name
 
@@ -159,16 +140,11 @@ class RuleAgent(CompiledAgent):
             raise InputError(located(function, line, cause)) from error
 
     def _bind(self, definition: RuleDefinition) -> None:
-        valid, options = (
-            [*["alpha"] * definition.takes_alpha, *definition.parameters, "seed"],
-            self.options,
-        )
-        check_names(options, valid, f"option of {self.title}")
-        self.definition, self.oracle, self.__doc__ = (
-            definition,
-            definition.oracle,
-            definition.function.__doc__,
-        )
+        """Check the options against this definition, and work out the values."""
+        options, offered = self.options, ["alpha"] * definition.takes_alpha
+        check_names(options, [*offered, *definition.parameters, "seed"], f"option of {self.title}")
+        self.definition, self.oracle = definition, definition.oracle
+        self.__doc__ = definition.function.__doc__
         self.alpha = definition.alpha
         if definition.takes_alpha and "alpha" in options:
             unset = definition.alpha is None and none_if_unlimited(options["alpha"]) is None
@@ -179,6 +155,7 @@ class RuleAgent(CompiledAgent):
         }
 
     def _refreshed(self) -> RuleDefinition:
+        """Its definition, after any edit of the function or of its defaults."""
         definition = self.definition.latest()
         defaults = {k: p.default for k, p in definition.parameters.items() if k not in self.options}
         if definition is not self.definition or not defaults.items() <= self.values.items():
@@ -186,14 +163,10 @@ class RuleAgent(CompiledAgent):
         return definition
 
     def _current(self) -> tuple[RuleDefinition, Dependencies]:
-        """The definition to run, and what it reaches now. A rule with no α takes that of one it calls."""
-        definition = self._refreshed()
+        """What to run, and what that reaches now. A rule with no α takes that of one it calls."""
+        definition: Any = self._refreshed()
         dependencies = Dependencies(definition.code() if self.has_users_code else ())
-        if not (
-            isinstance(definition, IndexDefinition)
-            and definition.takes_alpha
-            and definition.alpha is None
-        ):
+        if not definition.takes_alpha or definition.alpha is not None:
             return definition, dependencies
         given = [rule for rule in dependencies.rules if rule.alpha and "alpha" in rule.options]
         lenders = {(rule.alpha, rule.definition.workload, rule.oracle) for rule in given}

@@ -39,7 +39,7 @@ class _PlainRows(list[Flow]):
 
 
 class Checker:
-    """`compiled` holds each function's compiled form, and `dependencies` is what those reach."""
+    """`compiled` holds each function's compiled form, and those reach `dependencies`."""
 
     def __init__(self, compiled: Mapping[FunctionType, Any], dependencies: Dependencies) -> None:
         self._names = dependencies.names

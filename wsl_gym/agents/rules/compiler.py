@@ -11,18 +11,8 @@ import numba
 import numpy as np
 from numba.core.registry import cpu_target
 
-from wsl_gym.agents.rules.dependencies import (
-    Dependencies,
-    UserFunction,
-    contents,
-    defaults_of,
-    globals_in,
-    is_own_module,
-    names_in,
-    user_function,
-)
-from wsl_gym.agents.rules.errors import explain
-from wsl_gym.agents.rules.errors import located as located
+from wsl_gym.agents.rules.dependencies import UserFunction, is_users, user_function
+from wsl_gym.agents.rules.errors import explain, located
 from wsl_gym.agents.rules.python_semantics import FloatPowers, WholePowers
 from wsl_gym.engine.jit import rule_code
 from wsl_gym.errors import InputError
@@ -32,14 +22,9 @@ Function = Callable[..., Any]
 _LENIENT = ("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "sinh", "cosh", "pow")
 
 
-def frozen_by(value: Any) -> Any:
-    """All that compiling a function would freeze."""
-    return Dependencies(value).frozen
-
-
 def compiled_later(function: FunctionType, arguments: tuple[Any, ...], result: str) -> Any:
-    """The package's own `function`, to be compiled with its caller."""
-    return in_python(function) if numba.config.DISABLE_JIT else _Compiled().of(function)
+    """A built-in's function, compiled with its caller, and only if that is not cached."""
+    return in_python(function) if numba.config.DISABLE_JIT else _CompilingCopier().of(function)
 
 
 def compiled_now(function: FunctionType, arguments: tuple[Any, ...], result: str) -> Function:
@@ -48,13 +33,14 @@ def compiled_now(function: FunctionType, arguments: tuple[Any, ...], result: str
         return in_python(function)
     allowed = (numba.types.Float, numba.types.Boolean) if result == "a number" else ()
     for pipeline in FloatPowers, WholePowers:
+        copier = _CompilingCopier(pipeline_class=pipeline)
         try:
-            dispatcher = _Compiled(pipeline_class=pipeline).of(function)
+            dispatcher = copier.of(function)
             dispatcher.compile(tuple(map(numba.typeof, arguments)))
         except InputError:
             raise
         except Exception as error:  # Numba raises many kinds for code that it cannot take
-            fault = explain(function, str(error))
+            fault = explain(function, error, copier.failures)
             continue
         returned = dispatcher.nopython_signatures[0].return_type
         if isinstance(returned, (numba.types.Integer, *allowed)):
@@ -66,10 +52,10 @@ def compiled_now(function: FunctionType, arguments: tuple[Any, ...], result: str
 
 def in_python(function: FunctionType) -> Function:
     """As it reads now. Its jitted helpers run as Python too, since they freeze what they read."""
-    return _Interpreted().of(function)
+    return _PythonCopier().of(function)
 
 
-class _Copies:
+class _Copier:
     """Puts a fresh copy in place of every function of the user's."""
 
     def __init__(self) -> None:
@@ -80,64 +66,65 @@ class _Copies:
             return self._done[id(value)]
         if isinstance(value, tuple):
             return getattr(value, "_make", tuple)(self.of(each, names) for each in value)
-        if is_own_module(value) or value is math:
+        if isinstance(value, ModuleType) and (is_users(value.__name__) or value is math):
             module = self._done[id(value)] = ModuleType(value.__name__)
             for name in vars(value).keys() & names:
                 setattr(module, name, self.of(getattr(value, name), names))
             del self._done[id(value)]  # another function may read other names of it
             return module
-        helper = user_function(value)
-        if helper is None:
-            return self._foreign(value)
-        function = helper.function
-        names, scope = names_in(function.__code__), dict(function.__globals__)
-        cells = tuple(CellType() for _ in function.__closure__ or ())
-        made = self._done[id(value)] = self._wrap(_copy(helper, scope, cells), helper)
-        for name in scope.keys() & globals_in(function.__code__):
-            scope[name] = self.of(scope[name], names)
-        for cell, original in zip(cells, function.__closure__ or (), strict=True):
-            cell.cell_contents = self.of(contents(original), names)
-        self._finish(made, helper)
+        user = user_function(value)
+        if user is None:
+            return self._of_library(value)
+        scope, captured = dict(user.function.__globals__), user.captured()
+        closure = tuple(CellType() for _ in captured)
+        # Noted before those that it calls, which may call it in turn.
+        made = self._done[id(value)] = self._wrap(_copy(user, scope, closure), user)
+        scope.update({key: self.of(each, user.names) for key, each in user.globals_read().items()})
+        for variable, each in zip(closure, captured, strict=True):
+            variable.cell_contents = self.of(each, user.names)
+        self._finish(made, user)
         return made
 
-    def _wrap(self, copy: FunctionType, helper: UserFunction) -> Any:
+    def _wrap(self, copy: FunctionType, user: UserFunction) -> Any:
         return copy
 
-    def _finish(self, made: Any, helper: UserFunction) -> None:
+    def _finish(self, made: Any, user: UserFunction) -> None:
         """Once the functions that it calls are in place."""
 
-    def _foreign(self, value: Any) -> Any:
+    def _of_library(self, value: Any) -> Any:
         return value
 
 
-class _Compiled(_Copies):
+class _CompilingCopier(_Copier):
     def __init__(self, **options: Any) -> None:
         super().__init__()
         self._options = options
+        self.failures: list[Any] = []
 
-    def _wrap(self, copy: FunctionType, helper: UserFunction) -> Any:
+    def _wrap(self, copy: FunctionType, user: UserFunction) -> Any:
         # Machine code is linked by name, and must not be taken for cached code of the same name.
         copy.__qualname__ += f"_{uuid.uuid4().hex}"
-        if helper.elementwise:
+        vars(copy)["failures"] = self.failures  # for the pipeline to add to
+        if user.elementwise:
             return numba.vectorize(copy)
-        return rule_code(copy, locals=dict(helper.local_types), **self._options)
+        return rule_code(copy, locals=dict(user.local_types), **self._options)
 
-    def _finish(self, made: Any, helper: UserFunction) -> None:
-        for signature in helper.signatures:
-            (made.add if helper.elementwise else made.compile)(signature)
-        if helper.signatures:
+    def _finish(self, made: Any, user: UserFunction) -> None:
+        for signature in user.signatures:
+            (made.add if user.elementwise else made.compile)(signature)
+        if user.signatures:
             made.disable_compile()
 
 
-class _Interpreted(_Copies):
-    def _wrap(self, copy: FunctionType, helper: UserFunction) -> Any:
-        call = _converting(copy, helper.signatures) if helper.signatures else copy
-        if not helper.elementwise:
+class _PythonCopier(_Copier):
+    def _wrap(self, copy: FunctionType, user: UserFunction) -> Any:
+        call = _converting(copy, user.signatures) if user.signatures else copy
+        if not user.elementwise:
             return call
         for_arrays = np.vectorize(call)
         return lambda *given: (for_arrays if any(map(np.ndim, given)) else call)(*given)
 
-    def _foreign(self, value: Any) -> Any:
+    def _of_library(self, value: Any) -> Any:
         name = getattr(value, "__name__", None)
         if name not in _LENIENT or value is not getattr(math, name):
             return value
@@ -153,19 +140,14 @@ class _Interpreted(_Copies):
         return lenient
 
 
-def _copy(helper: UserFunction, scope: dict[str, Any], cells: tuple[CellType, ...]) -> FunctionType:
+def _copy(user: UserFunction, scope: dict[str, Any], closure: tuple[CellType, ...]) -> FunctionType:
     """Numba takes no keyword-only arguments, so they become ordinary ones."""
-    code, defaults = helper.function.__code__, defaults_of(helper)
+    code, defaults = user.function.__code__, user.defaults()
     names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
     first = next((place for place, name in enumerate(names) if name in defaults), len(names))
     code = code.replace(co_argcount=len(names), co_kwonlyargcount=0)
-    return FunctionType(
-        code,
-        scope,
-        helper.function.__name__,
-        tuple(map(defaults.get, names[first:])) or None,
-        cells,
-    )
+    in_order = tuple(map(defaults.get, names[first:])) or None
+    return FunctionType(code, scope, user.function.__name__, in_order, closure)
 
 
 def _converting(function: FunctionType, signatures: tuple[Any, ...]) -> Function:

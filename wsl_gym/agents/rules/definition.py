@@ -1,4 +1,4 @@
-"""A rule's function, and how it is called and compiled."""
+"""A rule's function, and the arguments that each kind of rule is called with."""
 
 import pickle
 import sys
@@ -12,27 +12,29 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
+from wsl_gym.agents.compiled import Shown
 from wsl_gym.agents.decide import Decider, Scorer
-from wsl_gym.agents.rules import compiler
 from wsl_gym.agents.rules.check import Call
-from wsl_gym.agents.rules.compiler import Function
-from wsl_gym.agents.rules.link_facts import FlowTruth
+from wsl_gym.agents.rules.compiler import Function, compiled_later, compiled_now
+from wsl_gym.agents.rules.dependencies import frozen_by
+from wsl_gym.agents.rules.link_facts import FlowTruth, truth_of
 from wsl_gym.agents.rules.parameters import Value, declared_by, parameters_after
 from wsl_gym.agents.rules.scorers import FLOW_ROW, index_scorer, row_scorer
-from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.layout import Cell, Flow
 from wsl_gym.engine.reading import cell_of, flow_at, rows_shown
 from wsl_gym.errors import InputError, brief, positive_number
 from wsl_gym.files import blamed_on
 
+Values = tuple[Value, ...]  # of a rule's parameters
+# It takes a function, arguments of the types to compile for, and what it must return.
 Compile = Callable[[Any, tuple[Any, ...], str], Function]
-# What an oracle is told of a flow in a row: its truth, in a tuple. For others that is empty.
-Told = Callable[[int, Flow], tuple[FlowTruth, ...]]
 _FLOW, _CELL = Flow(*[0.0] * len(Flow._fields)), Cell(*[0.0] * len(Cell._fields))
-_FLOWS_ASKED = 16  # of one observation, so that a crowded cell does not take all the time
+_FLOWS_CHECKED = 16  # of one observation, so that a crowded cell does not take all the time
 
 
 class Build(NamedTuple):
+    """A rule as compiled for one set of types of its parameters."""
+
     made_from: Hashable
     decider: Decider
     functions: dict[FunctionType, Any]  # the compiled form of each of the user's
@@ -44,6 +46,7 @@ class RuleDefinition(ABC):
     oracle = False
     takes_alpha = False
     alpha: float | None = None
+    work_per_row = 0  # numbers of working memory that its scorer needs
 
     def __init__(self, function: Function) -> None:
         function = getattr(function, "py_func", function)  # already under numba.njit
@@ -51,28 +54,26 @@ class RuleDefinition(ABC):
             raise InputError(f"a rule is made from a plain function, not {brief(function)}")
         self.function = function
         self._read_parameters()
-        self._import = function.__globals__.get("__spec__")  # a reload makes another
+        self._module_spec = function.__globals__.get("__spec__")  # a reload makes another
         self._builds: dict[tuple[type, ...], Build] = {}
         self._by_workload: dict[Any, IndexDefinition] = {}
         self._compiling = threading.Lock()
 
     @abstractmethod
-    def scorer(self, values: tuple[Value, ...], compile_: Compile) -> Scorer:
+    def scorer(self, values: Values, compile_: Compile) -> Scorer:
         """For parameters of the same types as `values`."""
 
     @abstractmethod
-    def calls(
-        self, seen: Singles, values: tuple[Value, ...], told: Told, alpha: float | None
-    ) -> Iterator[Call]:
-        """Calls of its functions that the scorer may make for this observation."""
+    def calls(self, shown: Shown, values: Values, alpha: Any, facts: Any) -> Iterator[Call]:
+        """Those that the scorer may make for this observation. `facts` serve an oracle."""
 
     def code(self) -> tuple[Any, ...]:
         """All that the scorer is made from."""
         return (self.function,)
 
     def latest(self) -> "RuleDefinition":
-        """IPython's autoreload edits functions in place, but no objects, so a rule looks itself."""
-        successor = getattr(self._namesake(), "form", None)
+        """As it is written now. IPython's autoreload updates functions, but not rules."""
+        successor = getattr(self._namesake(), "definition", None)
         if "IPython.extensions.autoreload" in sys.modules and isinstance(successor, RuleDefinition):
             return successor
         if self._declared != self._declaration():
@@ -80,26 +81,26 @@ class RuleDefinition(ABC):
         return self
 
     def outlived_its_module(self) -> bool:
+        """Whether its module has been reloaded, which left this function behind."""
         return self._namesake() is not self.function and not self._is_of_this_import()
 
-    def decider(self, values: tuple[Value, ...], label: str | None = None) -> Decider:
-        return self.build(values, label or compiler.frozen_by(self.code()), label).decider
+    def decider(self, values: Values, label: str | None = None) -> Decider:
+        return self.build(values, label or frozen_by(self.code()), label).decider
 
-    def build(self, values: tuple[Value, ...], state: Hashable, label: str | None = None) -> Build:
+    def build(self, values: Values, state: Hashable, label: str | None = None) -> Build:
         """Compiled again if `state`, which is all that the code reaches, has changed since.
 
         With a `label` the code is the package's own: it does not change, and is cached on disk.
         """
         kinds, functions = tuple(map(type, values)), {}
 
-        def checked(function: Any, arguments: tuple[Any, ...], result: str) -> Function:
-            functions[function] = compiler.compiled_now(function, arguments, result)
+        def compile_and_keep(function: Any, arguments: tuple[Any, ...], result: str) -> Function:
+            functions[function] = compiled_now(function, arguments, result)
             return functions[function]
 
         with self._compiling:
             if kinds not in self._builds or self._builds[kinds].made_from != state:
-                # Checking compiles at once, which would waste the cache.
-                scorer = self.scorer(values, compiler.compiled_later if label else checked)
+                scorer = self.scorer(values, compiled_later if label else compile_and_keep)
                 decider = Decider(scorer, label or f"rule_{uuid.uuid4().hex}", cached=bool(label))
                 self._builds[kinds] = Build(state, decider, functions)
             return self._builds[kinds]
@@ -110,7 +111,7 @@ class RuleDefinition(ABC):
         return None if self._is_of_this_import() else scope.get(self.function.__qualname__)
 
     def _is_of_this_import(self) -> bool:
-        return self.function.__globals__.get("__spec__") is self._import
+        return self.function.__globals__.get("__spec__") is self._module_spec
 
     def _declaration(self) -> tuple[Any, ...]:
         return self.function.__code__, self.function.__defaults__, self.function.__kwdefaults__
@@ -137,6 +138,8 @@ class RuleDefinition(ABC):
 
 
 class IndexDefinition(RuleDefinition):
+    """`function(flow, cell, [truth,] *parameters)` returns a number."""
+
     def __init__(
         self, function: Function, alpha: Any, workload: Function | None, empty_streams: bool
     ) -> None:
@@ -159,48 +162,48 @@ class IndexDefinition(RuleDefinition):
             )
         return self._by_workload[workload]
 
-    def scorer(self, values: tuple[Value, ...], compile_: Compile) -> Scorer:
-        seen = (_FLOW, _CELL, FlowTruth(0.0, 0.0, 0.0)) if self.oracle else (_FLOW, _CELL)
+    def scorer(self, values: Values, compile_: Compile) -> Scorer:
+        leading = (_FLOW, _CELL, FlowTruth(0.0, 0.0, 0.0)) if self.oracle else (_FLOW, _CELL)
         return index_scorer(
-            compile_(self.function, (*seen, *values), "a number"),
+            compile_(self.function, (*leading, *values), "a number"),
             [type(value) for value in values],
             oracle=self.oracle,
-            workload=self.workload and compile_(self.workload, seen, "a number"),
+            workload=self.workload and compile_(self.workload, leading, "a number"),
             empty_streams=self.empty_streams,
         )
 
-    def calls(
-        self, seen: Singles, values: tuple[Value, ...], told: Told, alpha: float | None
-    ) -> Iterator[Call]:
-        cell, rows = _cell_in(seen), rows_shown(seen)
-        for row in range(0, rows, 1 + rows // _FLOWS_ASKED):
-            flow, workload = _flow_in(seen, row), self.workload
+    def calls(self, shown: Shown, values: Values, alpha: Any, facts: Any) -> Iterator[Call]:
+        observation, sources = shown
+        cell, rows = _in_floats(cell_of(observation)), rows_shown(observation)
+        for row in range(0, rows, 1 + rows // _FLOWS_CHECKED):
+            flow = _in_floats(flow_at(observation, row))
             if not flow.present or (alpha and flow.long_lived):
                 continue
+            truth = [_in_floats(truth_of(facts, sources[row], flow.rate))] if self.oracle else []
             if flow.queue or (self.empty_streams and row < cell.streams):
-                yield Call(self.function, flow, cell, (*told(row, flow), *values))
-            if alpha and workload:
-                yield Call(workload, flow, cell, told(row, flow))
+                yield Call(self.function, flow, cell, (*truth, *values))
+            if alpha and self.workload:
+                yield Call(self.workload, flow, cell, tuple(truth))
 
 
 class RowDefinition(RuleDefinition):
-    def scorer(self, values: tuple[Value, ...], compile_: Compile) -> Scorer:
+    """`function(flows, cell, *parameters)` returns a row."""
+
+    work_per_row = len(Flow._fields)
+
+    def scorer(self, values: Values, compile_: Compile) -> Scorer:
         arguments = (np.zeros(1, FLOW_ROW), _CELL, *values)
         choose = compile_(self.function, arguments, "a row")
         return row_scorer(choose, [type(value) for value in values])
 
-    def calls(
-        self, seen: Singles, values: tuple[Value, ...], told: Told, alpha: float | None
-    ) -> Iterator[Call]:
-        flows = np.array([tuple(_flow_in(seen, row)) for row in range(rows_shown(seen))], FLOW_ROW)
-        if flows["queue"].any():
-            yield Call(self.function, flows.view(np.recarray), _cell_in(seen), values)
+    def calls(self, shown: Shown, values: Values, alpha: Any, facts: Any) -> Iterator[Call]:
+        observation, cell = shown[0], _in_floats(cell_of(shown[0]))
+        rows = [tuple(flow_at(observation, row)) for row in range(rows_shown(observation))]
+        flows = np.array(rows, FLOW_ROW).view(np.recarray)
+        if flows.queue.any():
+            yield Call(self.function, flows, cell, values)
 
 
-def _flow_in(seen: Singles, row: int) -> Flow:
-    # Python's floats, since NumPy's would add two comparisons as `or` does.
-    return Flow._make(map(float, flow_at(seen, row)))
-
-
-def _cell_in(seen: Singles) -> Cell:
-    return Cell._make(map(float, cell_of(seen)))
+def _in_floats(record: Any) -> Any:
+    # Python's, since NumPy's would add two comparisons as `or` does.
+    return record._make(map(float, record))

@@ -12,36 +12,56 @@ import numpy as np
 from numba.extending import is_jitted
 from numba.np.ufunc.dufunc import DUFunc
 
+from wsl_gym.agents.adapters.seeding import GENERATORS
+
 # Numba has its own versions of these packages' functions, and their constants do not change.
 _LIBRARIES = ("numpy", "numba", "math", "cmath", "random", "operator", "builtins", "scipy")
 _NAMED = (ModuleType, FunctionType, BuiltinFunctionType, type, type(np.sum))
 _SCALARS = (type(None), int, float, complex, str, bytes, np.generic, np.dtype, numba.types.Type)
+_SINGLE_PRECISION = {id(np.float32), id(numba.float32)}
+_GENERATOR_MAKERS = {*map(id, GENERATORS), id(np.random.default_rng)}
 
 
 class UserFunction(NamedTuple):
     """A Python function of the user's, and what its decorator or its agent adds to it."""
 
     function: Any
-    defaults: dict[str, Any]  # an agent's options, which replace the function's own defaults
+    options: dict[str, Any]  # an agent's, which replace the function's own defaults
     signatures: tuple[Any, ...] = ()
     local_types: tuple[tuple[str, Any], ...] = ()
     elementwise: bool = False
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Every global and attribute that its code mentions."""
+        return _names_in(self.function.__code__)
+
+    def globals_read(self) -> dict[str, Any]:
+        scope, names = self.function.__globals__, loaded_by("LOAD_GLOBAL", self.function.__code__)
+        return {name: scope[name] for name in names if name in scope}
+
+    def captured(self) -> list[Any]:
+        return list(map(_contents, self.function.__closure__ or ()))
+
+    def defaults(self) -> dict[str, Any]:
+        function, code = self.function, self.function.__code__
+        last_first = code.co_varnames[: code.co_argcount][::-1], (function.__defaults__ or ())[::-1]
+        return dict(zip(*last_first, strict=False)) | (function.__kwdefaults__ or {}) | self.options
+
 
 def user_function(value: Any) -> UserFunction | None:
     """For a plain function, a jitted or a vectorized one, or another rule."""
-    if hasattr(type(value), "rule_function"):
+    if _is_rule(value):
         return UserFunction(value.rule_function, value.arguments())
     if isinstance(value, DUFunc):
         loops = value._dispatcher.overloads.values() if value._frozen else ()
-        return UserFunction(
-            value.__wrapped__, {}, tuple(loop.signature for loop in loops), (), True
-        )
-    if is_jitted(value) and _is_own(value.py_func.__module__):
+        declared = tuple(loop.signature for loop in loops)
+        return UserFunction(value.__wrapped__, {}, declared, elementwise=True)
+    if is_jitted(value) and is_users(value.py_func.__module__):
         declared = () if value._can_compile else tuple(value.nopython_signatures)
         return UserFunction(value.py_func, {}, declared, tuple(value.locals.items()))
-    is_own = isinstance(value, FunctionType) and _is_own(value.__module__)
-    return UserFunction(value, {}) if is_own else None
+    is_plain = isinstance(value, FunctionType) and is_users(value.__module__)
+    return UserFunction(value, {}) if is_plain else None
 
 
 class Dependencies:
@@ -50,7 +70,8 @@ class Dependencies:
     def __init__(self, code: Any) -> None:
         self.rules: list[Any] = []  # the agents that it calls
         self.names: set[str] = set()
-        self.draws_at_random = False
+        self.draws_at_random = False  # from the global generators
+        self.has_own_generator = False
         self.has_short_numbers = False  # such as float32
         self.frozen = self._walk(code, (), ())
 
@@ -59,36 +80,48 @@ class Dependencies:
         if id(value) in path:
             return path.index(id(value))
         path = (*path, id(value))
-        if isinstance(value, np.ndarray | np.generic):
-            self.has_short_numbers |= value.dtype.itemsize < 8
+        self._note(value)
         if isinstance(value, _SCALARS):
             return type(value).__name__, repr(value)
         if isinstance(value, np.ndarray):
             return value.dtype, value.shape, value.tobytes()
         if isinstance(value, tuple):
             return getattr(value, "_fields", ()), *(self._walk(v, names, path) for v in value)
-        if helper := user_function(value):
-            self.rules += [value] * hasattr(value, "rule_function")
-            return self._walk_helper(helper, path)
-        if is_own_module(value):
-            return tuple(self._walk(vars(value).get(name), names, path) for name in names)
-        self.draws_at_random |= _is_random(value) or (value is np and "random" in names)
+        if user := user_function(value):
+            self.names.update(user.names)
+            for signature in user.signatures:
+                self._walk((signature.return_type, *signature.args), (), ())
+            read = (*user.globals_read().values(), *user.captured(), *user.defaults().items())
+            return user.function.__code__, repr(user[2:]), self._walk(read, user.names, path)
+        if isinstance(value, ModuleType):
+            parts = [(name, vars(value)[name]) for name in names if name in vars(value)]
+            frozen = self._walk(tuple(parts), names, path)  # a library's only for the notes
+            if is_users(value.__name__):
+                return frozen
         if isinstance(value, type) and issubclass(value, tuple):
             return getattr(value, "_fields", ()), repr(getattr(value, "_field_defaults", ()))
         home = getattr(value, "__module__", None) or "builtins"
-        if isinstance(value, np.ufunc) or (isinstance(value, _NAMED) and not _is_own(home)):
+        if isinstance(value, np.ufunc) or (isinstance(value, _NAMED) and not is_users(home)):
             return home, value.__name__
         return _Opaque(value)
 
-    def _walk_helper(self, helper: UserFunction, path: tuple[int, ...]) -> Hashable:
-        function = helper.function
-        names, scope = names_in(function.__code__), function.__globals__
-        self.names.update(names)
-        self.has_short_numbers |= "float32" in f"{names} {helper.signatures}"
-        outside = [scope[name] for name in globals_in(function.__code__) if name in scope]
-        outside += map(contents, function.__closure__ or ())
-        outside += defaults_of(helper).items()
-        return function.__code__, repr(helper[2:]), *(self._walk(v, names, path) for v in outside)
+    def _note(self, value: Any) -> None:
+        if _is_rule(value):
+            self.rules.append(value)
+        elif isinstance(value, np.ndarray | np.generic):
+            self.has_short_numbers |= value.dtype.itemsize < 8
+        elif id(value) in _SINGLE_PRECISION:
+            self.has_short_numbers = True
+        elif isinstance(value, GENERATORS) or id(value) in _GENERATOR_MAKERS:
+            self.has_own_generator = True
+        elif value is random or value is np.random:
+            self.draws_at_random = True
+        else:
+            self.draws_at_random |= isinstance(getattr(value, "__self__", None), GENERATORS)
+
+
+def frozen_by(code: Any) -> Hashable:
+    return Dependencies(code).frozen
 
 
 class _Opaque:
@@ -104,36 +137,21 @@ class _Opaque:
         return id(self.value)
 
 
-def defaults_of(helper: UserFunction) -> dict[str, Any]:
-    function, code = helper.function, helper.function.__code__
-    last_first = code.co_varnames[: code.co_argcount][::-1], (function.__defaults__ or ())[::-1]
-    return dict(zip(*last_first, strict=False)) | (function.__kwdefaults__ or {}) | helper.defaults
-
-
-def is_own_module(value: Any) -> bool:
-    return isinstance(value, ModuleType) and _is_own(value.__name__)
-
-
-def contents(cell: CellType) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:  # not assigned yet
-        return None
+def is_users(module: str | None) -> bool:
+    """Whether the code of this module must be compiled from its Python."""
+    return (module or "").split(".")[0].lstrip("_") not in _LIBRARIES
 
 
 @lru_cache(maxsize=1024)
-def names_in(code: CodeType) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for part in _nested(code) for name in part.co_names))
-
-
-@lru_cache(maxsize=1024)
-def globals_in(code: CodeType) -> tuple[str, ...]:
-    return names_used_by("LOAD_GLOBAL", code)
-
-
-def names_used_by(operation: str, code: CodeType) -> tuple[str, ...]:
+def loaded_by(operation: str, code: CodeType) -> tuple[str, ...]:
+    """The names that this operation of the bytecode is applied to."""
     steps = (step for part in _nested(code) for step in dis.get_instructions(part))
     return tuple(dict.fromkeys(step.argval for step in steps if step.opname == operation))
+
+
+@lru_cache(maxsize=1024)
+def _names_in(code: CodeType) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for part in _nested(code) for name in part.co_names))
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
@@ -143,11 +161,12 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _is_own(module: str | None) -> bool:
-    return (module or "").split(".")[0].lstrip("_") not in _LIBRARIES
+def _contents(variable: CellType) -> Any:
+    try:
+        return variable.cell_contents
+    except ValueError:  # not assigned yet
+        return None
 
 
-def _is_random(value: Any) -> bool:
-    owner = getattr(value, "__self__", None)
-    is_module = value is random or value is np.random
-    return is_module or isinstance(owner, random.Random | np.random.RandomState)
+def _is_rule(value: Any) -> bool:
+    return hasattr(type(value), "rule_function")  # RuleAgent itself imports this module

@@ -3,36 +3,34 @@
 import linecache
 import re
 import traceback
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import PurePath
 from types import FunctionType
 from typing import Any
 
-from wsl_gym.agents.rules.link_facts import FlowTruth
-from wsl_gym.engine.layout import Cell, Flow
+from numba.core import ir, types
+from numba.core.typed_passes import PartialTypeInference
+
+from wsl_gym.agents.rules.dependencies import Dependencies
 from wsl_gym.errors import InputError, check_names, printable
 
-_KINDS: dict[str, Any] = {"Flow": Flow, "Record": Flow, "Cell": Cell, "FlowTruth": FlowTruth}
-_UNKNOWN_FIELD = re.compile(r"Unknown attribute '(\w+)' of type .*?(Flow\w*|Cell|Record)\(")
-# Common mistakes, by what Numba says of them. If its words change, the general message is left.
-_MISTAKES = {
-    r"NumPyRandomGenerator|RandomState|random\.Random|default_rng": (
-        "a rule cannot use a random generator of its own. Call np.random.random() and the like, "
-        "which each run seeds"
-    ),
-    r"setitem\(readonly|[Cc]annot modify readonly": (
-        "a rule cannot write to an array that is defined outside it, and remembers nothing. "
-        "A scheduler with state can be a Python function or object"
-    ),
-    r"[gs]etitem\(.*, \(?float64\)|[gs]etitem\(.*Tuple\([^)]*float64[^)]*\)\)|index type float64": (
-        "an index must be a whole number, and every column is a float: write table[int(...)]"
-    ),
-}
+_OWN_GENERATOR = (
+    "a rule cannot use a random generator of its own. Call np.random.random() and the like, "
+    "which each run seeds"
+)
+_READ_ONLY = (
+    "a rule cannot write to an array that is defined outside it, and remembers nothing. "
+    "A scheduler with state can be a Python function or object"
+)
+_FLOAT_INDEX = "an index must be a whole number, and every column is a float: write table[int(...)]"
 
 
-def located(function: FunctionType, line: int | None, cause: str) -> str:
+def located(function: FunctionType, line: int | None, cause: str, file: str = "") -> str:
     code = function.__code__
-    line = line or code.co_firstlineno
-    source = linecache.getline(code.co_filename, line, function.__globals__).strip()
-    where = f"{code.co_filename}, line {line}" + (f" ({source[:100]})" if source else "")
+    file, line = file or code.co_filename, line or code.co_firstlineno
+    source = linecache.getline(file, line, function.__globals__).strip()
+    where = f"{file}, line {line}" + (f" ({source[:100]})" if source else "")
     return printable(f"rule {function.__name__}: {where}: {cause}")
 
 
@@ -43,27 +41,50 @@ def last_line(function: FunctionType, error: Exception) -> int | None:
     return lines[-1] if lines else None
 
 
-def explain(function: FunctionType, report: str) -> str:
-    """Numba's report runs to pages. Keep its first cause, and the first line of the user's."""
+def explain(function: FunctionType, error: Exception, failures: list[Any]) -> str:
+    """`failures` holds Numba's state for each function that it gave up on, the innermost first."""
+    for state in failures:
+        with suppress(Exception):  # it may have given up before there was code to type
+            for where, advice in _mistakes(state):
+                return located(function, where.line, advice, where.filename)
+    line, hint = _hints(function, str(error))
+    general = f"Numba cannot compile this ({hint}). A rule may use numbers, math and NumPy"
+    at_fault = Dependencies(function).has_own_generator
+    return located(function, line, _OWN_GENERATOR if at_fault else general)
+
+
+def _mistakes(state: Any) -> Iterator[tuple[Any, str]]:
+    """The common ones, from the types that can be worked out in spite of them."""
+    PartialTypeInference().run_pass(state)
+    for statement in (each for part in state.func_ir.blocks.values() for each in part.body):
+        step = statement.value if isinstance(statement, ir.Assign) else statement
+        writes, operation = isinstance(step, ir.SetItem | ir.StaticSetItem), getattr(step, "op", "")
+        if operation == "getattr":
+            owner = state.typemap[step.value.name]
+            row = owner.dtype if isinstance(owner, types.Array) else owner
+            columns = getattr(row, "fields", ())
+            if columns and not state.typingctx.resolve_getattr(owner, step.attr):
+                try:
+                    check_names([step.attr], columns, "column")
+                except InputError as error:
+                    yield step.loc, str(error)
+        elif writes or operation in ("getitem", "static_getitem"):
+            table = state.typemap[(step.target if writes else step.value).name]
+            if writes and isinstance(table, types.Array) and not table.mutable:
+                yield step.loc, _READ_ONLY
+            variable = step.index if isinstance(step.index, ir.Var) else step.index_var
+            index = variable and state.typemap[variable.name]
+            has_float = any(isinstance(x, types.Float) for x in getattr(index, "types", [index]))
+            if has_float and not isinstance(table, types.DictType):
+                yield step.loc, _FLOAT_INDEX
+
+
+def _hints(function: FunctionType, report: str) -> tuple[int | None, str]:
+    """A line and a cause to quote from Numba's pages of text. Nothing else depends on its words."""
     report = re.sub(r"\x1b\[[\d;]*m", "", report)
-    own_file = re.escape(function.__code__.co_filename.replace("\\", "/").rsplit("/", 1)[-1])
+    own_file = re.escape(PurePath(function.__code__.co_filename).name)
     line = re.search(rf'{own_file}(?:", line | \()(\d+)', report)
-    return located(function, int(line[1]) if line else None, _cause(report))
-
-
-def _cause(report: str) -> str:
-    if unknown := _UNKNOWN_FIELD.search(report):
-        try:
-            check_names([unknown[1]], _KINDS[unknown[2]]._fields, "column")
-        except InputError as error:
-            return str(error)
-    for words, advice in _MISTAKES.items():
-        if re.search(words, report):
-            return advice
-    lines = [line.strip() for line in report.splitlines() if line.strip()]
-    calls = [line.removeprefix(">>> ") for line in lines if line.startswith(">>> ")]
-    causes = [f"there is no {call}" for call in calls] or [
-        x for x in lines if "Failed in " not in x
-    ]
-    cause = next(iter(causes), "").rstrip(":")[:160]
-    return f"Numba cannot compile this ({cause}). A rule may use numbers, math and NumPy"
+    lines = [each.strip() for each in report.splitlines() if each.strip()]
+    calls = [f"there is no {each[4:]}" for each in lines if each.startswith(">>> ")]
+    cause = next(iter(calls or [each for each in lines if "Failed in " not in each]), "")
+    return int(line[1]) if line else None, cause.rstrip(":")[:160]

@@ -12,7 +12,7 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import overload
 
-from wsl_gym.agents.rules.dependencies import names_used_by
+from wsl_gym.agents.rules.dependencies import loaded_by
 from wsl_gym.engine.jit import rule_code
 
 
@@ -73,6 +73,14 @@ class FloatPowers(compiler.CompilerBase):
         passes.finalize()
         return [passes]
 
+    def compile_extra(self, function: Any) -> Any:
+        """A failure is noted on the function, since Numba tells its callers only the text."""
+        try:
+            return super().compile_extra(function)
+        except Exception:
+            function.failures.append(self.state)
+            raise
+
 
 class WholePowers(FloatPowers):
     """For code that needs such a power to be whole, as an index must be. It raises if it is not."""
@@ -88,36 +96,37 @@ class _AsInPython(FunctionPass):
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
-        blocks, ours = state.func_ir.blocks, state.pipeline.operations
-        for block in blocks.values():
-            for value in (statement.value for statement in block.find_insts(ir.Assign)):
+        # A piece is a run of statements without a branch.
+        pieces, ours = state.func_ir.blocks, state.pipeline.operations
+        for piece in pieces.values():
+            for value in (statement.value for statement in piece.find_insts(ir.Assign)):
                 if getattr(value, "op", "") in ("binop", "inplace_binop") and value.fn in ours:
                     value.fn = ours[value.fn]
                     if value.op == "inplace_binop":
                         value.immutable_fn = value.fn
                 elif isinstance(value, ir.Global) and value.value is pow:
                     value.value = ours[operator.pow]
-        for name in _perhaps_unset(blocks, state.func_id.code):
-            _check_before_reading(blocks, name)
-        state.func_ir._definitions = ir_utils.build_definitions(blocks)
+        for name in _perhaps_unset(pieces, state.func_id.code):
+            _check_before_reading(pieces, name)
+        state.func_ir._definitions = ir_utils.build_definitions(pieces)
         return True
 
 
-def _perhaps_unset(blocks: dict[int, Any], code: Any) -> list[str]:
+def _perhaps_unset(pieces: dict[int, Any], code: Any) -> list[str]:
     """The variables that some path from the start reads before it sets them."""
-    uses = analysis.compute_use_defs(blocks)
-    graph = analysis.compute_cfg_from_blocks(blocks)
+    uses = analysis.compute_use_defs(pieces)
+    graph = analysis.compute_cfg_from_blocks(pieces)
     needed = {label: set(names) for label, names in uses.usemap.items()}
-    for _ in blocks:
+    for _ in pieces:
         for label, names in needed.items():
             for following, _ in graph.successors(label):
                 names |= needed[following] - uses.defmap[label]
     # From Python 3.12, a comprehension puts its variable aside whether or not that is set.
-    own = {*code.co_varnames} - {*names_used_by("LOAD_FAST_AND_CLEAR", code)}
-    return sorted(name for name in needed[min(blocks)] if name.partition(".")[0] in own)
+    own = {*code.co_varnames} - {*loaded_by("LOAD_FAST_AND_CLEAR", code)}
+    return sorted(name for name in needed[min(pieces)] if name.partition(".")[0] in own)
 
 
-def _check_before_reading(blocks: dict[int, Any], name: str) -> None:
+def _check_before_reading(pieces: dict[int, Any], name: str) -> None:
     message = f"the variable {name.partition('.')[0]!r} is read before it has a value"
 
     @rule_code
@@ -125,17 +134,17 @@ def _check_before_reading(blocks: dict[int, Any], name: str) -> None:
         if not is_set:
             raise UnboundLocalError(message)
 
-    first = blocks[min(blocks)]
+    first = pieces[min(pieces)]
     is_set, check, answer = (first.scope.redefine(f"$set_{part}", first.loc) for part in "abc")
-    for block in blocks.values():
-        body, block.body = block.body, []
+    for piece in pieces.values():
+        body, piece.body = piece.body, []
         for statement in body:
             at, assigns = statement.loc, isinstance(statement, ir.Assign)
             sets = assigns and statement.target.name == name
             if [variable.name for variable in statement.list_vars()].count(name) > sets:
-                block.append(ir.Assign(ir.Expr.call(check, [is_set], (), at), answer, at))
-            block.append(statement)
+                piece.append(ir.Assign(ir.Expr.call(check, [is_set], (), at), answer, at))
+            piece.append(statement)
             if sets:
-                block.append(ir.Assign(ir.Const(True, at), is_set, at))
+                piece.append(ir.Assign(ir.Const(True, at), is_set, at))
     first.prepend(ir.Assign(ir.Const(False, first.loc), is_set, first.loc))
     first.prepend(ir.Assign(ir.Global("require", require, first.loc), check, first.loc))
