@@ -29,8 +29,42 @@ from wsl_gym.envs.wrappers.candidates import (
     find_candidates,
 )
 from wsl_gym.errors import InputError, brief
-from wsl_gym.files import blamed_on
 from wsl_gym.scenario.scenario import Scenario
+
+# What a `predict` with **kwargs is given, if it overrides none that says more.
+_STANDARD = {"state", "episode_start", "deterministic"}
+
+
+class Caller:
+    """Hands a recurrent predictor its own state back, and tells it when an episode starts."""
+
+    def __init__(self, predictor: Any) -> None:
+        self._predictor = predictor
+        self.takes = _keywords(predictor)
+        self.restart()
+
+    def restart(self) -> None:
+        self.state: Any = None
+        self._lanes: int | None = 0
+
+    def resume(self, state: Any) -> None:
+        """Go on from a state, with however many lanes come next."""
+        self.state, self._lanes = state, 0 if state is None else None
+
+    def starts(self, lanes: int) -> Any:
+        """The lanes whose episode begins with the next call: all at first, and then none."""
+        return (np.zeros if self._lanes in (lanes, None) else np.ones)(lanes, np.bool_)
+
+    def __call__(self, observations: Any, starts: Any, **offered: Any) -> Any:
+        if self.state is not None and starts.all():
+            self.state = None
+        self._lanes = len(starts)
+        offered = {"deterministic": True, "state": self.state, "episode_start": starts, **offered}
+        arguments = {key: offered[key] for key in self.takes if key in offered}
+        answer = self._predictor.predict(observations, **arguments)
+        if isinstance(answer, tuple):
+            answer, self.state = answer
+        return answer
 
 
 class FunctionAgent(Agent):
@@ -40,9 +74,13 @@ class FunctionAgent(Agent):
         self.name, self.function = name, function
 
     def choose(self, observations: Observation, truth: Truth | None) -> NDArray[np.int64]:
-        actions = [self.function(observation) for observation in observations]
-        with blamed_on(f"agent {self.name}"):
-            return checked_actions(actions, (len(observations),), row_count(observations))
+        if len(observations) != 1:
+            return _checked_rows(self, list(map(self.function, observations)), observations)
+        # Each seed runs by itself, and NumPy's checks of one row cost as much as a short function.
+        row = self.function(observations[0])
+        if type(row) in (int, np.int64) and 0 <= row < row_count(observations):
+            return np.array([row], np.int64)
+        return _checked_rows(self, [row], observations)
 
     def fingerprint(self) -> str:
         return _own_fingerprint(self, self.function)
@@ -169,9 +207,7 @@ class PredictorAgent(Agent):
             return chosen_rows(rows, self.ask(features, starts, truth, **offered))
         if "action_masks" in self.caller.takes and "action_masks" not in offered:
             offered["action_masks"] = allowed_actions(batch)
-        actions = self.ask(batch, starts, truth, **offered)
-        with blamed_on(f"agent {self.name}, given a batch of {len(batch)}"):
-            return checked_actions(actions, (len(batch),), row_count(batch))
+        return _checked_rows(self, self.ask(batch, starts, truth, **offered), batch)
 
     def _check_spaces(self, observations: Any, actions: Any) -> None:
         """The spaces are None where the number of rows changes during the run."""
@@ -200,6 +236,14 @@ class PredictorAgent(Agent):
             )
 
 
+def _checked_rows(agent: Agent, actions: Any, batch: Observation) -> NDArray[np.int64]:
+    try:
+        return checked_actions(actions, (len(batch),), row_count(batch))
+    except InputError as error:  # `blamed_on` would cost a microsecond a slot
+        given = f", given a batch of {len(batch)}" * isinstance(agent, PredictorAgent)
+        raise InputError(f"agent {agent.name}{given}: {error}") from None
+
+
 def _own_fingerprint(agent: Agent, scheduler: Any, given: Any = None) -> str:
     """The scheduler's own word for what it is, with the view or the options that it is given."""
     if isinstance(scheduler, partial):
@@ -215,41 +259,6 @@ def _described(space: Any) -> str:
     if isinstance(space, gym.spaces.Box):
         return f"Box({space.low.min():g}, {space.high.max():g}, {space.shape}, {space.dtype})"
     return "rows without a cap" if space is None else brief(space)
-
-
-_STANDARD = {"state", "episode_start", "deterministic"}
-
-
-class Caller:
-    """Hands a recurrent predictor its own state back, and tells it when an episode starts."""
-
-    def __init__(self, predictor: Any) -> None:
-        self._predictor = predictor
-        self.takes = _keywords(predictor)
-        self.restart()
-
-    def restart(self) -> None:
-        self.state: Any = None
-        self._lanes: int | None = 0
-
-    def resume(self, state: Any) -> None:
-        """Go on from a state, with however many lanes come next."""
-        self.state, self._lanes = state, 0 if state is None else None
-
-    def starts(self, lanes: int) -> Any:
-        """The lanes whose episode begins with the next call: all at first, and then none."""
-        return np.full(lanes, self._lanes not in (lanes, None))
-
-    def __call__(self, observations: Any, starts: Any, **offered: Any) -> Any:
-        if starts.all():
-            self.state = None
-        self._lanes = len(starts)
-        offered = {"deterministic": True, "state": self.state, "episode_start": starts, **offered}
-        arguments = {key: value for key, value in offered.items() if key in self.takes}
-        answer = self._predictor.predict(observations, **arguments)
-        if isinstance(answer, tuple):
-            answer, self.state = answer
-        return answer
 
 
 def signature_of(function: Any) -> Mapping[str, inspect.Parameter]:

@@ -71,8 +71,9 @@ def is_library(module_name: str | None) -> bool:
 
 
 def comes_from(value: Any, package: str) -> bool:
-    """Whether its class or a base is that package's. The package need not be imported."""
-    return any(str(cls.__module__).partition(".")[0] == package for cls in type(value).__mro__)
+    """Whether its class or a base is that package's. It does not import the package."""
+    homes = (str(cls.__module__).partition(".")[0] for cls in type(value).__mro__)
+    return package in sys.modules and package in homes
 
 
 @cache
