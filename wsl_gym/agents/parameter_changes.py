@@ -3,6 +3,7 @@
 import copy
 import inspect
 import io
+import sys
 from collections.abc import Mapping
 from functools import partial
 from types import MemberDescriptorType
@@ -177,7 +178,7 @@ def _attributes(instance: Any) -> dict[str, _Attribute]:
             def persistent_id(self, part: Any) -> Any:
                 if part is instance or isinstance(part, type):
                     return "self" if part is instance else id(part)
-                is_tensor = comes_from(part, "torch") and hasattr(part, "detach")
+                is_tensor = comes_from(part, "torch") and sys.modules["torch"].is_tensor(part)
                 if is_tensor or isinstance(
                     part, list | dict | set | np.ndarray | np.random.Generator
                 ):

@@ -51,9 +51,7 @@ class Snapshot:
         return Unpickler(io.BytesIO(self.content)).load()
 
 
-class _Shell:
-    """Loads as an empty module."""
-
+class _EmptyModule:
     def __init__(self, name: str) -> None:
         self.name = name
 
@@ -61,21 +59,21 @@ class _Shell:
         return types.ModuleType, (self.name,)
 
 
-class _Scope(dict[str, Any]):
-    """Loads as the globals of its shell, so that a module and its functions go on sharing them."""
+class _Globals(dict[str, Any]):
+    """Loads as the globals of its module, which the module and its functions go on sharing."""
 
-    def __init__(self, shell: _Shell) -> None:
-        self.shell = shell
+    def __init__(self, module: _EmptyModule) -> None:
+        self.module = module
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return vars, (self.shell,), None, None, iter(self.items())
+        return vars, (self.module,), None, None, iter(self.items())
 
 
 class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: Any, is_shared: Any, shared: dict[int, Any]) -> None:
         super().__init__(file)
         self._is_shared, self._shared = is_shared, shared
-        self._memories: set[int] = set()
+        self._addresses: set[int] = set()
         self.unties = False
 
     def persistent_id(self, value: Any) -> int | None:
@@ -88,14 +86,14 @@ class _Pickler(cloudpickle.Pickler):
         self._note_ties(value)
         if isinstance(value, types.ModuleType) and _copy_if_own(value.__name__):
             names = {name: part for name, part in vars(value).items() if name != "__builtins__"}
-            return _itself, (self._scope(vars(value)).shell,), names
+            return _itself, (self._globals_for(vars(value)).module,), names
         if isinstance(value, type | types.FunctionType):
             _copy_if_own(value.__module__)
             if isinstance(value, types.FunctionType):
-                self._scope(value.__globals__)
+                self._globals_for(value.__globals__)
         elif comes_from(value, "stable_baselines3"):
             return provider("model reducer")(value)
-        elif reduced := _with_its_ties(value):
+        elif reduced := _special_reduction(value):
             return reduced
         reduced = super().reducer_override(value)
         if isinstance(value, type) and reduced is not NotImplemented and len(reduced) > 2:
@@ -104,22 +102,25 @@ class _Pickler(cloudpickle.Pickler):
             return make, (*definition, None, extra), *state
         return reduced
 
-    def _scope(self, names: dict[str, Any]) -> _Scope:
+    def _globals_for(self, names: dict[str, Any]) -> _Globals:
         """cloudpickle gives it to each function that has these globals."""
-        return self.globals_ref.setdefault(id(names), _Scope(_Shell(names.get("__name__", ""))))
+        return self.globals_ref.setdefault(
+            id(names), _Globals(_EmptyModule(names.get("__name__", "")))
+        )
 
     def _note_ties(self, value: Any) -> None:
+        """Set `unties` for tensors or dicts whose memory two objects share."""
         if isinstance(value, np.ndarray) and comes_from(value.base, "torch"):
             value = value.base.untyped_storage()  # type: ignore[union-attr]
-        if comes_from(value, "torch") and type(value).__name__.endswith("Storage"):
+        if comes_from(value, "torch") and sys.modules["torch"].is_storage(value):
             address = getattr(value, "_untyped_storage", value).data_ptr()
-            self.unties |= address in self._memories
-            self._memories |= {address} - {0}
+            self.unties |= address in self._addresses
+            self._addresses |= {address} - {0}
         is_own_dict = isinstance(value, dict) and getattr(value, "__dict__", None) is value
         self.unties |= is_own_dict or isinstance(value, MappingView)
 
 
-def _with_its_ties(value: Any) -> tuple[Any, ...]:
+def _special_reduction(value: Any) -> tuple[Any, ...]:
     """How to pickle a value that pickle itself would refuse, or would cut off from another."""
     if isinstance(value, functools._lru_cache_wrapper) and not is_library(value.__module__):
         return _cached, (value.__wrapped__, value.cache_parameters())
@@ -140,6 +141,7 @@ def _itself(value: Any) -> Any:
 
 
 def _copy_if_own(name: str) -> bool:
+    """Whether the module is the user's. If so, it is pickled by value from now on."""
     module = sys.modules.get(name)
     source = vars(module).get("__file__") if module else None
     is_own = bool(source and source.endswith(".py") and name != "__main__" and not is_library(name))

@@ -13,11 +13,14 @@ from wsl_gym.engine.layout import is_wide
 from wsl_gym.envs.observation import observation_space, row_count, view
 from wsl_gym.errors import InputError
 
-# These leave observations and actions alone, or show their change in the spaces.
+# In a list of wrappers' names, for one that is known only by its effect.
+UNKNOWN_WRAPPER = "a wrapper that changed its observations"
+# These packages' wrappers of these names leave observations and actions alone, or show their change
+# in the spaces. They are listed by name, since a stored run or a subprocess tells only that.
+_PACKAGES = ("gymnasium", "stable_baselines3", "sb3_contrib", "wsl_gym")
 _HARMLESS = {
-    "GuardWrapper",
-    "ActionMasker", "Autoreset", "CandidateFlows", "FlattenObservation", "HumanRendering",
-    "Monitor", "NormalizeReward", "OrderEnforcing", "PassiveEnvChecker",
+    "ActionMasker", "Autoreset", "CandidateFlows", "FlattenObservation", "GuardWrapper",
+    "HumanRendering", "Monitor", "NormalizeReward", "OrderEnforcing", "PassiveEnvChecker",
     "RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "TimeLimit",
     "VecCandidateFlows", "VecCheckNan", "VecMonitor", "VecRelativeReward", "VecVideoRecorder",
 }  # fmt: skip
@@ -73,8 +76,7 @@ class TrainedView(NamedTuple):
                 f"not see what it was trained to see. {advice}"
             )
         trained = (*self.changed_by, *self.perhaps_changed_by)
-        # A name with a space describes a wrapper that is known only by its effect.
-        if missing := [name for name in trained if name not in applied and " " not in name]:
+        if missing := [name for name in trained if name not in (*applied, UNKNOWN_WRAPPER)]:
             warnings.warn(
                 f"agent {agent} was trained through {', '.join(missing)} and is scored without. "
                 f"If that changes observations or actions, the score is wrong. {advice}",
@@ -93,7 +95,7 @@ def is_harmless(wrapper: type | str) -> bool:
     """Whether a wrapper, or the name of one that is not at hand, is known to keep the view."""
     if isinstance(wrapper, str):
         return wrapper in _HARMLESS
-    if wrapper.__name__ in _HARMLESS:
+    if wrapper.__name__ in _HARMLESS and wrapper.__module__.partition(".")[0] in _PACKAGES:
         return True
     return any(
         issubclass(wrapper, base) and (wrapper.step, wrapper.reset) == (base.step, base.reset)
