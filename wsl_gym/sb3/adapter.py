@@ -1,16 +1,22 @@
-"""From a Stable-Baselines3 model, policy or zip to an Agent."""
+"""From a Stable-Baselines3 model, policy or zip to an agent, to weights, or to a pickle."""
 
+import copyreg
+import warnings
 from pathlib import Path
 from typing import Any
 
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.vec_env import VecNormalize
+
 from wsl_gym.agents.adapters.external import PredictorAgent
+from wsl_gym.agents.adapters.origins import comes_from
 from wsl_gym.agents.adapters.trained_view import TrainedView
 from wsl_gym.agents.digest import digest
 from wsl_gym.agents.networks.adaptive_features import CostWeights
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.errors import InputError, check_names
-from wsl_gym.files import blamed_on, read_bytes
+from wsl_gym.files import PathLike, blamed_on, check_writable, read_bytes
 from wsl_gym.sb3.loading import load_model
 from wsl_gym.sb3.model_view import trained_view
 
@@ -18,6 +24,7 @@ _VIEW_OPTIONS = ("vecnormalize", "frame_stack", "check_view")
 # The methods on the way from an observation to an action.
 _DECIDING = ("predict", "_predict", "get_distribution", "_scores", "_build", "make_q_net")
 _STOCK = ("stable_baselines3.", "sb3_contrib.", "wsl_gym.")
+_TRAINING_ONLY = ("env", "_logger", "replay_buffer", "rollout_buffer", "processes")
 
 
 def adapt_model(name: str, model: Any, options: dict[str, Any], wrapped: bool) -> Agent:
@@ -72,3 +79,50 @@ def refuse_stages(view: TrainedView) -> None:
 def _is_stock(method: Any) -> bool:
     # By its globals, since functools.wraps copies __module__.
     return getattr(method, "__globals__", {}).get("__name__", "").startswith(_STOCK)
+
+
+def export_policy(model: Any, path: PathLike, *, check_view: bool = True) -> None:
+    """Write a model, or the SB3 zip at that path, as JSON weights that `make_agent` loads.
+
+    Weights see raw observations, so a model trained through wrappers that change them is
+    refused, unless `check_view` is False.
+    """
+    check_writable(path)
+    if Path(path).suffix != ".json":
+        raise InputError(f"weights are written to a .json file, not to {path}")
+    zip_path = Path(model) if isinstance(model, str | Path) else None
+    model = load_model(zip_path) if zip_path else model
+    policy = policy_of(model)
+    if not is_flow_model(model):
+        raise InputError(
+            "only AdaptivePolicy, FlowPolicy and FlowQPolicy can be exported, "
+            f"not {type(policy).__name__}"
+        )
+    if methods := own_methods(model):
+        raise InputError(f"the weights would not act as the model's own {', '.join(methods)} does")
+    if comes_from(model, "stable_baselines3"):
+        view = trained_view(model, zip_path, check_view=check_view)
+        refuse_stages(view)
+        if wrappers := ", ".join(view.changed_by or view.perhaps_changed_by):
+            problem = (
+                f"the model was trained through {wrappers}, but its weights will see the env's "
+                "own observations and actions; if that is meant, pass check_view=False"
+            )
+            if view.changed_by:
+                raise InputError(problem)
+            warnings.warn(problem, stacklevel=2)
+    policy.to_weights().save(path)
+
+
+def reduce_model(value: Any) -> Any:
+    """For a pickler's `reducer_override`."""
+    if not isinstance(value, BaseAlgorithm):
+        return NotImplemented
+    return copyreg.__newobj__, (type(value),), _without_training(value)  # type: ignore[attr-defined]
+
+
+def _without_training(model: BaseAlgorithm) -> dict[str, Any]:
+    state = {key: None if key in _TRAINING_ONLY else part for key, part in vars(model).items()}
+    if isinstance(model.env, VecNormalize):  # it pickles as its statistics alone
+        state["env"] = model.env
+    return state

@@ -26,8 +26,8 @@ from wsl_gym.agents.adapters.trained_view import (
 )
 from wsl_gym.envs.wrappers.candidates import candidate_space
 from wsl_gym.errors import InputError, brief, whole_number
+from wsl_gym.sb3.loading import zoo_run_of
 from wsl_gym.sb3.normalisation import normaliser_of, read_normaliser, saved_normaliser
-from wsl_gym.sb3.zoo import zoo_run_of
 
 Stages = list[Normaliser | FrameStack]
 _ENV_WITH_ID = re.compile(r"<\w+<[^<>\s]+>>")  # without an id it is <Env instance>
