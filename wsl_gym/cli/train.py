@@ -30,8 +30,8 @@ def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
     """Train a policy, and keep the best as a Stable-Baselines3 model."""
     from wsl_gym import sb3
     from wsl_gym.cli.terminal import progress_bar, say
-    from wsl_gym.sb3.checkpoint import Round
-    from wsl_gym.sb3.training import CHECKPOINT, saved_recipe
+    from wsl_gym.training.checkpoint import Round
+    from wsl_gym.training.rounds import CHECKPOINT, saved_recipe
 
     base = saved_recipe(out) if resume and not recipe else sb3.Recipe.load(recipe or "default")
     chosen = _with_flags(base, flags)

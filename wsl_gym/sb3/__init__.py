@@ -10,10 +10,10 @@ from wsl_gym.sb3.cloning import clone  # noqa: E402
 from wsl_gym.sb3.flow_dqn import FlowDQN, FlowQPolicy  # noqa: E402
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer  # noqa: E402
 from wsl_gym.sb3.policy import FlowPolicy  # noqa: E402
-from wsl_gym.sb3.training import train  # noqa: E402
 from wsl_gym.sb3.vec_env import CellVecEnv, DownlinkVecEnv  # noqa: E402
 from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward  # noqa: E402
 from wsl_gym.training.recipe import Recipe  # noqa: E402
+from wsl_gym.training.rounds import train  # noqa: E402
 
 __all__ = [
     "AdaptivePolicy",

@@ -10,8 +10,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import partial
 from threading import Event
+from typing import Any
 
 import numpy as np
+import torch
 
 from wsl_gym.agents.networks.flow_weights import Weights
 from wsl_gym.agents.registry import network_agent
@@ -19,6 +21,7 @@ from wsl_gym.engine.arrays import Floats
 from wsl_gym.evaluation.runs.compiled import compile_loop
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.training.perturbations import Search
+from wsl_gym.training.recipe import Recipe
 from wsl_gym.training.trials import Evolution, Outcome, Trial
 
 # Training traffic starts here, far above the seeds of tuning, validation and evaluation.
@@ -100,3 +103,36 @@ class Evolver:
 def _chances_within(scenarios: Sequence[Scenario]) -> Floats:
     odds = np.array([1 / (_SLOW_CELL + 1 / (each.arrival_rate or 1)) for each in scenarios])
     return odds / odds.sum()
+
+
+def evolve_round(
+    recipe: Recipe,
+    model: Any,
+    number: int,
+    saved: dict[str, Any],
+    workers: int,
+    report: Callable[[int], None],
+    groups: Sequence[tuple[Sequence[Scenario], float]] = (),
+) -> dict[str, Any]:
+    """Round `number` of the whole run. It goes on from `saved`, and returns what to save next.
+
+    `groups` are the recipe's training groups, which need not be built again for each round.
+    """
+    weights, groups = model.policy.to_weights(), groups or recipe.training_groups()
+    evolver = Evolver(weights, groups, recipe.evolution, recipe.metric, recipe.seed)
+    if saved:
+        evolver.search = Search(**{key: _as_numpy(value) for key, value in saved.items()})
+    total, before = recipe.evolve_steps or recipe.steps, evolver.search.slots
+    rounds = recipe.all_rounds - recipe.learning_rounds
+    evolver.evolve(total * (number - recipe.learning_rounds) // rounds, total, workers, report)
+    model.policy.load_weights(evolver.weights)
+    model.num_timesteps += evolver.search.slots - before
+    return {key: _as_torch(value) for key, value in vars(evolver.search).items()}
+
+
+def _as_numpy(value: Any) -> Any:
+    return value.numpy().copy() if isinstance(value, torch.Tensor) else value
+
+
+def _as_torch(value: Any) -> Any:
+    return torch.from_numpy(value) if isinstance(value, np.ndarray) else value

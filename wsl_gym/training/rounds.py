@@ -18,9 +18,9 @@ from wsl_gym.evaluation.evaluate import worker_count
 from wsl_gym.files import PathLike, check_writable, holds_files, write_atomically
 from wsl_gym.reports.csv_output import write_csv
 from wsl_gym.sb3.adaptive_policy import load_weights
-from wsl_gym.sb3.checkpoint import Checkpoint, Round
-from wsl_gym.sb3.evolving import evolve_round
 from wsl_gym.sb3.learner import Learner, algorithm_of
+from wsl_gym.training.checkpoint import Checkpoint, Round
+from wsl_gym.training.evolution import evolve_round
 from wsl_gym.training.recipe import Recipe
 from wsl_gym.training.validation import cost_ratios, measure_yardstick
 
