@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import wsl_gym
-from wsl_gym.sb3 import Recipe, train
+from wsl_gym.training import Recipe, train
 
 V1 = Path(__file__).parent / "stored/v1"
 V2, V3 = V1.with_name("v2"), V1.with_name("v3")
@@ -39,6 +39,14 @@ def test_a_checkpoint_resumes_under_its_recipe(tmp_path):
     shutil.copy(V1 / "checkpoint.zip", tmp_path)
     curve = train(Recipe.load(V1 / "recipe.toml"), tmp_path, resume=True)
     assert [finished.steps for finished in curve] == [0, 128, 256]
+
+
+@pytest.mark.parametrize("stored", [V2, V3], ids=["v2", "v3"])
+def test_a_checkpoint_of_evolution_resumes_as_an_unbroken_run_went_on(stored, tmp_path):
+    shutil.copy(stored / "checkpoint.zip", tmp_path)
+    curve = train(out=tmp_path, resume=True)
+    assert [finished.steps for finished in curve] == [0, 762, 1498, 1918]
+    assert curve[-1].ratio == pytest.approx(0.97835, abs=1e-5)
 
 
 def test_results_of_format_1_gain_the_warnings_that_their_settings_give(tmp_path):

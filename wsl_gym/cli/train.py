@@ -27,13 +27,15 @@ from wsl_gym.errors import printable
 @whole_option("--workers", help="Cores to use.  [default: all]")
 @options.scenario_options
 def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
-    """Train a policy, and keep the best as a Stable-Baselines3 model."""
-    from wsl_gym import sb3
-    from wsl_gym.cli.terminal import progress_bar, say
-    from wsl_gym.training.checkpoint import Round
-    from wsl_gym.training.rounds import CHECKPOINT, saved_recipe
+    """Train a policy, and keep the best as policy.json.
 
-    base = saved_recipe(out) if resume and not recipe else sb3.Recipe.load(recipe or "default")
+    The default recipe needs no torch. With the train extra, the other recipes run too, and a run
+    also leaves a Stable-Baselines3 model and TensorBoard's logs.
+    """
+    from wsl_gym.cli.terminal import progress_bar, say
+    from wsl_gym.training import Recipe, Round, rounds
+
+    base = rounds.saved_recipe(out) if resume and not recipe else Recipe.load(recipe or "default")
     chosen = _with_flags(base, flags)
 
     def show(finished: Round) -> None:
@@ -45,7 +47,7 @@ def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
     where = printable(shlex.quote(out))
     try:
         with progress_bar("training", chosen.steps + chosen.evolve_steps) as advance:
-            curve = sb3.train(
+            curve = rounds.train(
                 chosen,
                 out,
                 resume=resume,
@@ -54,14 +56,14 @@ def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
                 on_round=show,
             )
     except KeyboardInterrupt:
-        if (Path(out) / CHECKPOINT).exists():
+        if (Path(out) / rounds.CHECKPOINT).exists():
             say(f"To continue: wsl-gym train --resume --out {where}")
         raise
-    model = printable(shlex.quote(str(Path(out) / "model.zip")))
+    kept = Path(out) / (rounds.POLICY if chosen.view == "flows" else rounds.MODEL)
     ratio = curve[-1].ratio if chosen.keep == "last" else min(r.ratio for r in curve)
     say(f"Kept the {chosen.keep} model, {ratio:.3f} on validation seeds. Next:")
     aim = "" if chosen.metric == "cost" else f" --metric {chosen.metric}"
-    click.echo(f"wsl-gym compare --tune{aim} --agents wslo,{model}")
+    click.echo(f"wsl-gym compare --tune{aim} --agents wslo,{printable(shlex.quote(str(kept)))}")
 
 
 def _with_flags(recipe: Any, flags: dict[str, Any]) -> Any:
@@ -81,11 +83,21 @@ def _with_flags(recipe: Any, flags: dict[str, Any]) -> Any:
 @click.argument("model")
 @click.argument("weights")
 def export(model: str, weights: str) -> None:
-    """Write a flow policy's SB3 zip as JSON weights that run without torch.
+    """Write a flow policy as JSON weights that run without torch.
 
-    Opening MODEL runs code from it.
+    MODEL is a run's directory, a shipped policy's name, a .json file or an SB3 zip. Only a zip
+    needs the train extra, and opening it runs code from it.
     """
-    from wsl_gym.sb3 import export_policy
+    from wsl_gym.agents.registry import SHIPPED
+    from wsl_gym.training.rounds import POLICY
+    from wsl_gym.training.weights import check_export_path, load_weights
 
-    export_policy(model, weights)
+    source = Path(model, POLICY) if model not in SHIPPED and Path(model).is_dir() else Path(model)
+    if model in SHIPPED or source.suffix == ".json":
+        check_export_path(weights)
+        load_weights(source).save(weights)
+    else:
+        from wsl_gym.sb3 import export_policy
+
+        export_policy(model, weights)
     click.echo(f"Saved {printable(weights)}")

@@ -16,9 +16,10 @@ from wsl_gym.agents.networks.adaptive_features import CostWeights
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.errors import InputError, check_names
-from wsl_gym.files import PathLike, blamed_on, check_writable, read_bytes
+from wsl_gym.files import PathLike, blamed_on, read_bytes
 from wsl_gym.sb3.loading import load_model
 from wsl_gym.sb3.model_view import trained_view
+from wsl_gym.training.weights import check_export_path
 
 _VIEW_OPTIONS = ("vecnormalize", "frame_stack", "check_view")
 # The methods on the way from an observation to an action.
@@ -87,9 +88,7 @@ def export_policy(model: Any, path: PathLike, *, check_view: bool = True) -> Non
     Weights see raw observations, so a model trained through wrappers that change them is
     refused, unless `check_view` is False.
     """
-    check_writable(path)
-    if Path(path).suffix != ".json":
-        raise InputError(f"weights are written to a .json file, not to {path}")
+    check_export_path(path)
     zip_path = Path(model) if isinstance(model, str | Path) else None
     model = load_model(zip_path) if zip_path else model
     policy = policy_of(model)

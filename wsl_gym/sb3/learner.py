@@ -1,21 +1,26 @@
-"""A recipe's model and envs, and one round of learning."""
+"""What SB3 adds to a training run: gradient learning, the zip, the logs and the tensors."""
 
 import inspect
-from collections.abc import Callable
+import io
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecEnv
 
 from wsl_gym.agents.networks.adaptive_features import CostWeights
+from wsl_gym.agents.networks.adaptive_weights import AdaptiveWeights
 from wsl_gym.agents.spec import make_agent
 from wsl_gym.errors import InputError, check_names
-from wsl_gym.sb3.adaptive_policy import AdaptivePolicy, costs_of, load_weights
+from wsl_gym.sb3.adaptive_policy import AdaptivePolicy
 from wsl_gym.sb3.cloning import clone, follow
 from wsl_gym.sb3.flow_dqn import FlowDQN, FlowQPolicy
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer
@@ -25,6 +30,7 @@ from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward
 from wsl_gym.training.evolution import FIRST_TRAINING_SEED
 from wsl_gym.training.recipe import Recipe
 from wsl_gym.training.validation import Yardstick, measure_yardstick
+from wsl_gym.training.weights import costs_of, load_weights
 
 _SET_BY_THE_RECIPE = {
     "policy", "env", "learning_rate", "seed", "device", "tensorboard_log", "verbose",
@@ -144,6 +150,18 @@ class Learner:
         if steps > 0:
             model.learn(steps, _Reporter(report), reset_num_timesteps=False)
 
+    def zip_of(self, trained: Any) -> bytes:
+        """`trained` is this learner's model, or a `BareModel` whose weights it is to take."""
+        if trained is not self.model:
+            self.model.policy.load_weights(trained.to_weights())
+            self.model.num_timesteps = trained.num_timesteps
+        content = io.BytesIO()
+        self.model.save(content)
+        return content.getvalue()
+
+    def open_logs(self, folder: Path) -> closing[Logger]:
+        return closing(configure(str(folder), ["tensorboard"]))
+
     def _restart_replay(self, done: float) -> None:
         model = self.model
         model.replay_buffer.reset()
@@ -158,15 +176,13 @@ class Learner:
 
     def _fresh_env(self, number: int) -> VecEnv:
         recipe = self.recipe
-        learning_seed, traffic_seed = np.random.SeedSequence([recipe.seed, number]).generate_state(
-            2
-        )
-        set_random_seed(int(learning_seed))
+        learning_seed, traffic_seed = recipe.seeds_of_round(number)
+        set_random_seed(learning_seed)
         wide = any(scenario.cell_settings for scenario in self._scenarios)
         base = (_WideWarmStarted if wide else _WarmStarted)(
             recipe.envs_per_scenario * len(self._scenarios),
             [s.replace(max_flows=s.max_flows or recipe.training_cap) for s in self._scenarios],
-            seed=FIRST_TRAINING_SEED + (int(traffic_seed) << 20),
+            seed=FIRST_TRAINING_SEED + (traffic_seed << 20),
             max_episode_steps=-1,
             replicas=recipe.replicas,
             full_info=False,
@@ -178,5 +194,36 @@ class Learner:
         env: VecEnv = VecRelativeReward(base, np.repeat(costs, recipe.envs_per_scenario))
         env = VecCandidateFlows(env) if recipe.view == "candidates" else env
         # DQN explores with the model's action space, which has a generator of its own.
-        getattr(self, "model", env).action_space.seed(int(learning_seed))
+        getattr(self, "model", env).action_space.seed(learning_seed)
         return env
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The networks are too small to gain from more, and sums depend on the thread count."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def write_tensors(parts: dict[str, Any]) -> bytes:
+    content = io.BytesIO()
+    torch.save(parts, content)
+    return content.getvalue()
+
+
+def read_tensors(content: bytes, recipe: Recipe) -> dict[str, Any]:
+    """The parts of a checkpoint. Format 2 kept as tensors some that are now arrays."""
+    parts = torch.load(io.BytesIO(content), weights_only=True)
+    parts["search"] = {
+        key: value.numpy() if torch.is_tensor(value) else value
+        for key, value in parts.get("search", {}).items()
+    }
+    if parts["latest"] and not recipe.torch_settings:
+        for part in ("latest", "best"):
+            saved, layers = parts[part]["policy"], enumerate(AdaptiveWeights._fields[:-1])
+            parts[part] = {name: saved[f"scorer.layers.{index}"].numpy() for index, name in layers}
+    return parts

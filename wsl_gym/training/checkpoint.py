@@ -1,4 +1,10 @@
-"""A training run's state in one file, which is replaced in one step and holds no code."""
+"""A training run's state in one file, which is replaced in one step and holds no code.
+
+It is a zip. `state.json` holds the recipe, the baselines and the curve. Each array of the search,
+and of the latest and the best weights, is a file such as `search/momentum.npy`. If the recipe
+needs torch, the latest and the best are SB3's parameters instead, in `tensors.pt`. Formats 1 and 2
+kept all three there.
+"""
 
 import io
 import pickle
@@ -8,25 +14,34 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import torch
+import numpy as np
 
 from wsl_gym.errors import InputError
 from wsl_gym.files import blamed_on, dump_document, parse_document, read_bytes, write_atomically
+from wsl_gym.training.extra import sb3_if_installed, sb3_needed
 from wsl_gym.training.recipe import Recipe
 from wsl_gym.training.validation import Yardstick
 
-FORMAT, FORMAT_VERSION = "wsl-gym checkpoint", 2
+FORMAT, FORMAT_VERSION = "wsl-gym checkpoint", 3
+_DAMAGE = (zipfile.BadZipFile, zlib.error, pickle.UnpicklingError, KeyError, TypeError, ValueError)
 
 
 class Round(NamedTuple):
-    """One point of the learning curve. Round 0 is the policy before reinforcement learning."""
+    """One point of the learning curve. Round 0 is the starting policy, after any cloning.
+
+    Attributes:
+        steps: The steps so far: env steps of PPO or DQN, and simulated slots of evolution.
+        seconds: The wall-clock time of the run so far.
+        ratios: For each validation scenario, the policy's aim over the tuned baseline's.
+    """
 
     steps: int
     seconds: float
-    ratios: list[float]  # validation cost over the tuned baseline's, for each scenario
+    ratios: list[float]
 
     @property
     def ratio(self) -> float:
+        """The round's score, which is the mean of `ratios`. Below 1 beats the baseline."""
         return sum(self.ratios) / len(self.ratios)
 
 
@@ -35,7 +50,7 @@ class Checkpoint:
     recipe: Recipe
     yardsticks: list[Yardstick]
     rounds: list[Round] = field(default_factory=list)
-    latest: dict[str, Any] = field(default_factory=dict)  # SB3's parameters, optimiser included
+    latest: dict[str, Any] = field(default_factory=dict)  # the model's, optimiser included
     best: dict[str, Any] = field(default_factory=dict)
     search: dict[str, Any] = field(default_factory=dict)  # where evolution stands, once begun
 
@@ -45,26 +60,45 @@ class Checkpoint:
             "yardsticks": self.yardsticks,
             "rounds": self.rounds,
         }
-        tensors, content = io.BytesIO(), io.BytesIO()
-        torch.save({"latest": self.latest, "best": self.best, "search": self.search}, tensors)
+        arrays, content = {"latest": self.latest, "best": self.best}, io.BytesIO()
         with zipfile.ZipFile(content, "w") as archive:
             archive.writestr("state.json", dump_document(FORMAT, FORMAT_VERSION, state))
-            archive.writestr("tensors.pt", tensors.getvalue())
+            if self.recipe.torch_settings:
+                archive.writestr("tensors.pt", sb3_if_installed().write_tensors(arrays))
+                arrays = {}
+            for part, values in (arrays | {"search": self.search}).items():
+                for key, value in values.items():
+                    with archive.open(f"{part}/{key}.npy", "w") as file:
+                        np.save(file, value, allow_pickle=False)
         write_atomically(path, content.getvalue())
 
     @classmethod
     def load(cls, path: Path) -> Self:
-        damage = (zipfile.BadZipFile, zlib.error, pickle.UnpicklingError, KeyError, TypeError)
         with blamed_on(path):
             try:
                 with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
-                    state = parse_document(archive.read("state.json"), FORMAT, FORMAT_VERSION)
-                    tensors = torch.load(io.BytesIO(archive.read("tensors.pt")), weights_only=True)
+                    files = {name: archive.read(name) for name in archive.namelist()}
+                state = parse_document(files.pop("state.json"), FORMAT, FORMAT_VERSION)
+                recipe = Recipe(**state["recipe"])
                 return cls(
-                    Recipe(**state["recipe"]),
+                    recipe,
                     [Yardstick(*yardstick) for yardstick in state["yardsticks"]],
                     [Round(*finished) for finished in state["rounds"]],
-                    **tensors,
+                    **_read_parts(files, recipe, path),
                 )
-            except damage as error:
+            except InputError:
+                raise
+            except _DAMAGE as error:
                 raise InputError(f"the checkpoint is cut short or damaged ({error})") from None
+
+
+def _read_parts(files: dict[str, bytes], recipe: Recipe, path: Path) -> dict[str, Any]:
+    parts = {}
+    if "tensors.pt" in files:
+        cause = ", ".join(recipe.torch_settings) or "the torch tensors of format 2"
+        parts = sb3_needed(f"{path} has {cause}").read_tensors(files.pop("tensors.pt"), recipe)
+    for name, content in files.items():
+        part, key = name.removesuffix(".npy").split("/")
+        array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+        parts.setdefault(part, {})[key] = array if array.ndim else array.item()
+    return parts

@@ -5,6 +5,7 @@ whichever did better. The runs are compared on all that they cost, and on what t
 so there is no discount for greed to hide behind.
 """
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -13,7 +14,6 @@ from threading import Event
 from typing import Any
 
 import numpy as np
-import torch
 
 from wsl_gym.agents.networks.flow_weights import Weights
 from wsl_gym.agents.registry import network_agent
@@ -121,18 +121,10 @@ def evolve_round(
     weights, groups = model.policy.to_weights(), groups or recipe.training_groups()
     evolver = Evolver(weights, groups, recipe.evolution, recipe.metric, recipe.seed)
     if saved:
-        evolver.search = Search(**{key: _as_numpy(value) for key, value in saved.items()})
+        evolver.search = Search(**copy.deepcopy(saved))
     total, before = recipe.evolve_steps or recipe.steps, evolver.search.slots
     rounds = recipe.all_rounds - recipe.learning_rounds
     evolver.evolve(total * (number - recipe.learning_rounds) // rounds, total, workers, report)
     model.policy.load_weights(evolver.weights)
     model.num_timesteps += evolver.search.slots - before
-    return {key: _as_torch(value) for key, value in vars(evolver.search).items()}
-
-
-def _as_numpy(value: Any) -> Any:
-    return value.numpy().copy() if isinstance(value, torch.Tensor) else value
-
-
-def _as_torch(value: Any) -> Any:
-    return torch.from_numpy(value) if isinstance(value, np.ndarray) else value
+    return vars(evolver.search)

@@ -114,6 +114,28 @@ class Recipe(Description):
     def all_rounds(self) -> int:
         return self.rounds + (self.evolve_rounds if self.evolve_steps else 0)
 
+    @property
+    def torch_settings(self) -> list[str]:
+        """Those of its settings that need the `train` extra. A plain install trains the rest."""
+        needs_torch = {
+            f'algorithm = "{self.algorithm}"': self.algorithm != "es",
+            f'network = "{self.network}"': self.network != "adaptive",
+            "clone_from": self.clone_from,
+            "options": self.options,
+        }
+        return [setting for setting, needs in needs_torch.items() if needs]
+
+    def seeds_of_round(self, number: int) -> list[int]:
+        """The seeds of a round of PPO or DQN, or of the start.
+
+        Args:
+            number: The round, where 0 is the start.
+
+        Returns:
+            The seed of the model's random numbers, and that of the traffic.
+        """
+        return np.random.SeedSequence([self.seed, number]).generate_state(2).tolist()
+
     def training_groups(self) -> list[tuple[list[Scenario], float]]:
         """The scenarios to train on, in groups that each have a share of evolution's trials."""
         generator = np.random.default_rng(self.seed)

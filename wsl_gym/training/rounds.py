@@ -1,30 +1,31 @@
-"""Running a recipe in a directory: rounds, validation, checkpoints and the best model."""
+"""Running a recipe in a directory: rounds, validation, checkpoints and the best policy."""
 
 import copy
-import io
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import filelock
-import torch
-from stable_baselines3.common.logger import configure
+import numpy as np
 
+from wsl_gym.agents.networks.flow_weights import Weights
 from wsl_gym.agents.spec import agent_list, make_agent
-from wsl_gym.errors import InputError, require_extra
+from wsl_gym.errors import InputError
 from wsl_gym.evaluation.evaluate import worker_count
 from wsl_gym.files import PathLike, check_writable, holds_files, write_atomically
 from wsl_gym.reports.csv_output import write_csv
-from wsl_gym.sb3.adaptive_policy import load_weights
-from wsl_gym.sb3.learner import Learner, algorithm_of
 from wsl_gym.training.checkpoint import Checkpoint, Round
 from wsl_gym.training.evolution import evolve_round
+from wsl_gym.training.extra import sb3_if_installed, sb3_needed
 from wsl_gym.training.recipe import Recipe
 from wsl_gym.training.validation import cost_ratios, measure_yardstick
+from wsl_gym.training.weights import BareModel, load_weights, start_weights
 
-CHECKPOINT = "checkpoint.zip"
+CHECKPOINT, POLICY, MODEL = "checkpoint.zip", "policy.json", "model.zip"
 _LOCK = ".lock"
 
 
@@ -37,22 +38,78 @@ def train(
     progress: Callable[[int], None] = lambda steps: None,
     on_round: Callable[[Round], None] = lambda finished: None,
 ) -> list[Round]:
-    """Train in the directory `out`, which must be new or empty unless `resume` is set.
+    """Train a policy in a directory, as `wsl-gym train` does.
 
-    It leaves `model.zip` and, for flow policies, `policy.json`, both from the best round, with
-    `curve.csv`, `checkpoint.zip` and TensorBoard's logs. Returns the learning curve. Evolution and
-    validation use `workers` threads, by default one a core; the result does not depend on it.
+    A run is a series of rounds. After each, the policy is scored against the tuned baseline on
+    validation seeds, and the checkpoint is replaced in one step. The policy of the best round is
+    kept, unless the recipe keeps the last. On one machine a recipe gives one result, with or
+    without the `train` extra, however many cores it had and however often it was interrupted.
+    Another processor rounds differently, and gives similar weights but not the same.
+
+    | File | Content |
+    | --- | --- |
+    | `policy.json` | The kept weights, which hold no code. The candidate view has none. |
+    | `curve.csv` | The learning curve. |
+    | `checkpoint.zip` | The recipe, and all that is needed to resume. It holds no code. |
+    | `model.zip` | With the extra: the kept policy as an SB3 model. Loading it runs code. |
+    | `tensorboard/` | With the extra: the curve, and SB3's own logs. |
+
+    A run that is resumed without the extra removes an outdated `model.zip`, and warns. Resuming
+    with the extra writes it again, even if the run has finished.
+
+    Args:
+        recipe: A `Recipe`, a built-in one's name or a TOML file. None is the recipe named
+            "default", or the run's own if it is resumed.
+        out: The run's directory. It must be new or empty, unless `resume` is set.
+        resume: Whether to go on from the checkpoint in `out`.
+        workers: The threads of evolution and validation. None is one for each core.
+        progress: It is called with the number of steps made since its last call. On resuming,
+            the first call gives those that the checkpoint holds.
+        on_round: It is called with each new `Round`, once that is saved.
+
+    Returns:
+        The whole learning curve, from round 0.
+
+    Raises:
+        InputError: If `out` is not empty or is in use, or holds no run of this recipe to resume.
+        ImportError: If the extra is missing, and the recipe has `torch_settings` or the checkpoint
+            is of format 1 or 2. Nothing has then been written.
+
+    Examples:
+        >>> from wsl_gym.training import Recipe, train
+        >>> recipe = Recipe.load().replace(steps=1000, rounds=1, validation_slots=500)
+        >>> start, end = train(recipe, "runs/brief")
+        >>> wsl_gym.make_agent("runs/brief/policy.json")
+        <agent runs/brief/policy.json>
     """
-    require_extra("train", "tensorboard")
     out, workers = Path(out), worker_count(workers)
     if recipe is not None and not isinstance(recipe, Recipe):
         recipe = Recipe.load(recipe)
+    if not resume:
+        recipe = recipe or Recipe.load()
+        _check(recipe)
     check_writable(out / CHECKPOINT)
-    with _locked(out), _one_thread():
+    sb3 = sb3_if_installed()
+    with _locked(out), sb3.one_thread() if sb3 else nullcontext():
         started = time.perf_counter()
-        state = _reopen(recipe, out) if resume else _begin(recipe or Recipe.load(), out)
-        _run_rounds(state, out, started, workers, progress, on_round)
+        state = _begin(recipe, out) if recipe and not resume else _reopen(recipe, out)
+        state.yardsticks = state.yardsticks or [
+            measure_yardstick(state.recipe, scenario, state.recipe.baseline, workers)
+            for scenario in state.recipe.validation_scenarios()
+        ]
+        learner = sb3.Learner(state.recipe, state.yardsticks) if sb3 else None
+        _run_rounds(state, learner, out, started, workers, progress, on_round)
     return state.rounds
+
+
+def _check(recipe: Recipe) -> None:
+    """Fail now on what would fail after some work."""
+    if settings := ", ".join(recipe.torch_settings):
+        sb3_needed(f"the recipe has {settings}").algorithm_of(recipe)
+    for agent in agent_list(f"{recipe.baseline},{recipe.clone_from or ''}"):
+        make_agent(agent)
+    if recipe.start_from:
+        start_weights(recipe.start_from, recipe.network)
 
 
 def _begin(recipe: Recipe, out: Path) -> Checkpoint:
@@ -60,11 +117,6 @@ def _begin(recipe: Recipe, out: Path) -> Checkpoint:
         raise InputError(
             f"{out} is not empty: resume its run (--resume), or choose another (--out)"
         )
-    algorithm_of(recipe)
-    for agent in agent_list(f"{recipe.baseline},{recipe.clone_from or ''}"):
-        make_agent(agent)
-    if recipe.start_from:
-        load_weights(recipe.start_from)
     return Checkpoint(recipe, [])
 
 
@@ -84,40 +136,41 @@ def _reopen(recipe: Recipe | None, out: Path) -> Checkpoint:
 
 def _run_rounds(
     state: Checkpoint,
+    learner: Any,
     out: Path,
     started: float,
     workers: int,
     progress: Callable[[int], None],
     on_round: Callable[[Round], None],
 ) -> None:
+    """`learner` is None without the extra. Unless the recipe needs torch, it only writes files."""
     recipe = state.recipe
-    state.yardsticks = state.yardsticks or [
-        measure_yardstick(recipe, s, recipe.baseline, workers)
-        for s in recipe.validation_scenarios()
-    ]
-    learner = Learner(recipe, state.yardsticks)
-    model, groups = learner.model, cache(recipe.training_groups)
+    model = learner.model if recipe.torch_settings else BareModel(recipe)
+    groups = cache(recipe.training_groups)
     if state.rounds:
         started -= state.rounds[-1].seconds
         model.num_timesteps = state.rounds[-1].steps
         progress(model.num_timesteps)
         # A kill may have come between the checkpoint and the files that follow from it.
         model.set_parameters(state.best)
-        _publish(learner, state, out, is_best=True)
+        _publish_policy(model, learner, recipe, out)
+        _publish_curve(state.rounds, out)
         model.set_parameters(state.latest)
     else:
         state.save(out / CHECKPOINT)
 
-    with closing(configure(str(out / "tensorboard"), ["tensorboard"])) as logger:
+    with learner.open_logs(out / "tensorboard") if learner else nullcontext() as logger:
         for number in range(len(state.rounds), recipe.all_rounds + 1):
-            if number == 0:
-                learner.imitate()
-            elif number <= recipe.learning_rounds:
-                learner.learn(number, logger, progress)
-            else:
+            if number > recipe.learning_rounds:
                 state.search = evolve_round(
                     recipe, model, number, state.search, workers, progress, groups()
                 )
+            elif number > 0:
+                learner.learn(number, logger, progress)
+            elif recipe.torch_settings:
+                learner.imitate()
+            elif recipe.start_from is not None:
+                model.load_weights(start_weights(recipe.start_from, recipe.network))
             ratios = cost_ratios(recipe, model, state.yardsticks, workers)
             finished = Round(model.num_timesteps, time.perf_counter() - started, ratios)
             is_best = recipe.keep == "last" or all(
@@ -127,46 +180,47 @@ def _run_rounds(
             state.latest = copy.deepcopy(model.get_parameters())
             state.best = state.latest if is_best else state.best
             state.save(out / CHECKPOINT)
-            _publish(learner, state, out, is_best)
-            logger.record("validation/cost_ratio", finished.ratio)
-            logger.record("validation/worst_cost_ratio", max(ratios))
-            logger.dump(finished.steps)
+            if is_best:
+                _publish_policy(model, learner, recipe, out)
+            _publish_curve(state.rounds, out)
+            if logger:
+                logger.record("validation/cost_ratio", finished.ratio)
+                logger.record("validation/worst_cost_ratio", max(ratios))
+                logger.dump(finished.steps)
             on_round(finished)
 
 
-def _publish(learner: Learner, state: Checkpoint, out: Path, is_best: bool) -> None:
-    if is_best:
-        content = io.BytesIO()
-        learner.model.save(content)
-        write_atomically(out / "model.zip", content.getvalue())
-        if state.recipe.view == "flows":
-            learner.model.policy.to_weights().save(out / "policy.json")
+def _publish_policy(model: Any, learner: Any, recipe: Recipe, out: Path) -> None:
+    """The zip comes first, so that not even a kill leaves it older than the weights."""
+    if learner:
+        write_atomically(out / MODEL, learner.zip_of(model))
+    elif (out / MODEL).exists() and not _holds(out / POLICY, model.to_weights()):
+        warnings.warn(
+            f"{out / MODEL} is out of date and is removed, since writing it needs the 'train' "
+            "extra. Resuming the run with the extra writes it again.",
+            stacklevel=4,
+        )
+        (out / MODEL).unlink()
+    if recipe.view == "flows":
+        model.policy.to_weights().save(out / POLICY)
+
+
+def _holds(path: Path, weights: Weights) -> bool:
+    with suppress(InputError):
+        return np.array_equal(load_weights(path).stacked(), weights.stacked())
+    return False
+
+
+def _publish_curve(rounds: list[Round], out: Path) -> None:
     curve = [
         {"steps": r.steps, "seconds": r.seconds, "ratio": r.ratio, "worst_ratio": max(r.ratios)}
-        for r in state.rounds
+        for r in rounds
     ]
     write_csv(out / "curve.csv", curve)
 
 
-@contextmanager
-def _locked(out: Path) -> Iterator[None]:
-    lock = filelock.FileLock(out / _LOCK)
+def _locked(out: Path) -> AbstractContextManager[Any]:
     try:
-        lock.acquire(blocking=False)
+        return filelock.FileLock(out / _LOCK).acquire(blocking=False)
     except filelock.Timeout:
         raise InputError(f"another run is training in {out}") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """The networks are too small to gain from more, and sums depend on the thread count."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

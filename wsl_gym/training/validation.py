@@ -8,7 +8,7 @@ from wsl_gym.agents.spec import agent_list, make_agent
 from wsl_gym.evaluation.evaluate import make_protocol, play
 from wsl_gym.evaluation.metrics.aims import aim
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.studies.tuning import tuned
+from wsl_gym.studies.auto_tuning import tuned
 from wsl_gym.training.recipe import Recipe
 
 # Apart from the seeds of evaluation, tuning and training.

@@ -7,9 +7,8 @@ import torch
 import wsl_gym
 from wsl_gym import InputError
 from wsl_gym.agents.registry import PRETRAINED
-from wsl_gym.sb3 import Recipe, train
 from wsl_gym.sb3.loading import load_model
-from wsl_gym.training.recipe import recipe_names
+from wsl_gym.training import Recipe, recipe_names, train
 
 
 def tiny(name, **changes):

@@ -1,13 +1,9 @@
-import gymnasium as gym
-import numpy as np
 import pytest
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import PPO
 
 import wsl_gym
 from wsl_gym import InputError
 from wsl_gym.engine.building import build_model
-from wsl_gym.sb3 import DownlinkVecEnv, Recipe, export_policy, pretrained_model, train
+from wsl_gym.training import Recipe, train
 
 TINY = {
     "steps": 1200,
@@ -95,30 +91,5 @@ def test_the_metric_is_what_is_learned(tmp_path):
     tail, mean = wsl_gym.compare([tmp_path, "pretrained"], slots=30_000)
     assert tail.delay_p99.mean < 0.8 * mean.delay_p99.mean
     assert tail.status == "stable" and tail.blocking.mean < 0.01
-
-
-@pytest.mark.parametrize("name", ["pretrained", "pretrained-v1"])
-def test_shipped_weights_are_an_sb3_policy_that_can_be_fine_tuned(name, play, tmp_path):
-    costs = {"long_queue_weight": 0.5}
-    model = pretrained_model(DownlinkVecEnv(4, **costs), name, n_steps=16, batch_size=32, seed=0)
-    agent = wsl_gym.make_agent(name, **(costs if name == "pretrained" else {}))
-    slots = list(play(400, agent, **costs))
-    chosen, _ = model.predict(np.array([slot[0] for slot in slots]), deterministic=True)
-    assert np.mean(chosen == [slot[2] for slot in slots]) > 0.97  # all but the ties
-
-    before = wsl_gym.make_agent(model).fingerprint()
-    model.learn(64).save(tmp_path / "model.zip")
-    export_policy(MaskablePPO.load(tmp_path / "model.zip"), tmp_path / "mine.json")
-    assert wsl_gym.make_agent(model).fingerprint() != before
-    results = wsl_gym.compare([model, tmp_path / "model.zip", tmp_path / "mine.json"], slots=500)
-    assert results[0].cost == results[1].cost == results[2].cost
-
-
-def test_it_fine_tunes_on_a_plain_env_and_refuses_mixed_cost_weights():
-    env = gym.make("WSLDownlink-v0", blocking_weight=3)
-    model = pretrained_model(env, algorithm=PPO, n_steps=8, batch_size=8).learn(8)
-    assert model.policy.costs.blocking_weight == 3
-    with pytest.raises(InputError, match="share their cost weights"):
-        pretrained_model(DownlinkVecEnv(2, ["default", env.unwrapped.scenario]))
     with pytest.raises(InputError, match="only evolution"):
         Recipe(metric="delay")
