@@ -82,6 +82,13 @@ def test_a_run_is_never_overwritten_mixed_or_resumed_from_damage(tmp_path):
         wsl_gym.make_agent(tmp_path / "model.zip")
 
 
+def test_each_key_is_explained_and_its_flag_follows(cli):
+    assert all(f"\n    {key}: " in Recipe.__doc__ for key in Recipe.model_fields)
+    shown = " ".join(cli("train", "--help").split())
+    assert f"--seed INTEGER {Recipe.declared['seed'].meaning}" in shown
+    assert Recipe(scenarios=["small"]).scenarios == (wsl_gym.make_scenario("small"),)
+
+
 def test_recipes_are_checked_before_any_work(tmp_path):
     for name in ("generalist", "pretrained"):
         assert len(Recipe.load(Path(__file__).parents[2] / f"train/v1/{name}.toml").scenarios) > 40

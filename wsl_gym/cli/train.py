@@ -7,11 +7,26 @@ from typing import Any
 import click
 
 from wsl_gym.cli import options
-from wsl_gym.cli.whole_numbers import whole_option
 from wsl_gym.errors import printable
 
+_RECIPE_FLAGS = ("seed", "steps", "clone_from", "start_from", "metric")
 
-@click.command()
+
+class _TrainCommand(options.ScenarioCommand):
+    """Its flags for a recipe's keys are made on first use, as those of the scenario are."""
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        from wsl_gym.training import Recipe
+
+        for key in (key for key in _RECIPE_FLAGS if all(p.name != key for p in self.params)):
+            declared, flag = Recipe.declared[key], "--" + key.replace("_", "-")
+            option = options.whole_option if declared.type is int else click.option
+            text = f"{declared.meaning.splitlines()[0]}  [default: the recipe's]"
+            option(flag, metavar=declared.symbol or None, help=text)(self)
+        return super().get_params(ctx)
+
+
+@click.command(cls=_TrainCommand, scenario_after="workers")
 @click.option(
     "--recipe",
     metavar="NAME|FILE",
@@ -19,13 +34,7 @@ from wsl_gym.errors import printable
 )
 @click.option("--out", default="runs/default", metavar="DIR", help="A new or empty directory.")
 @click.option("--resume", is_flag=True, help="Continue the run in --out.")
-@whole_option("--seed", help="In place of the recipe's.")
-@whole_option("--steps", help="In place of the recipe's.")
-@click.option("--clone-from", metavar="AGENT|none", help="In place of the recipe's.")
-@click.option("--start-from", metavar="WEIGHTS", help="pretrained, or exported weights.")
-@click.option("--metric", help="What to train for, in place of the recipe's.")
-@whole_option("--workers", help="Cores to use.  [default: all]")
-@options.scenario_options
+@options.whole_option("--workers", help="Cores to use.  [default: all]")
 def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
     """Train a policy, and keep the best as policy.json.
 
@@ -69,8 +78,7 @@ def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
 def _with_flags(recipe: Any, flags: dict[str, Any]) -> Any:
     from wsl_gym.scenario.named import make_scenario
 
-    replaced = ("seed", "steps", "clone_from", "start_from", "metric")
-    changes = {key: flags[key] for key in replaced if flags[key] is not None}
+    changes = {key: flags[key] for key in _RECIPE_FLAGS if flags[key] is not None}
     if changes.get("clone_from") == "none":
         changes["clone_from"] = None
     if settings := options.scenario_settings(flags):

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from functools import cache
 from itertools import cycle
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from wsl_gym.agents.networks.flow_weights import check_hidden
 from wsl_gym.errors import InputError, check_format_version, check_names
@@ -20,6 +20,7 @@ from wsl_gym.scenario.named import make_scenario, scenario_names
 from wsl_gym.scenario.random_cells import RANDOM_SEEDS, random_scenario
 from wsl_gym.scenario.readers.text import read_toml
 from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.settings import setting
 from wsl_gym.training.trials import Evolution
 
 FORMAT_VERSION = 2
@@ -27,52 +28,146 @@ MAX_UPDATES = 10**7
 _BUILT_IN = Path(__file__).parent / "recipes"
 _TIGHT_CAPS = range(2, 9)
 _random_cell = cache(random_scenario)
+_ScenarioOrName = Annotated[
+    Scenario, BeforeValidator(lambda each: make_scenario(each) if isinstance(each, str) else each)
+]
 
 
 def recipe_names() -> list[str]:
+    """List the built-in recipes.
+
+    Returns:
+        The names that `Recipe.load` and `--recipe` take.
+    """
     return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
 
 
 class Recipe(Description):
-    """See docs/training.md for each setting. `options` go to the SB3 algorithm."""
+    """Everything that decides a training run's result.
+
+    The arguments are also the keys of a recipe's TOML file, which adds `format_version = 2`. Their
+    defaults are not the values of the recipe named "default": a file must ask for
+    `algorithm = "es"` and `network = "adaptive"` to get those. With both, and with no `clone_from`
+    and no `options`, a recipe needs no torch. All others need the `train` extra.
+
+    A round's score is the policy's aim over the tuned baseline's, averaged over the listed
+    scenarios and the validation cells. PPO and DQN run on one core, and step many lanes at once,
+    which are independent copies of a cell. Their rewards are divided by the baseline's cost, so
+    that different scenarios can share a batch.
+
+    DQN and the candidate view cannot be combined with evolution, `start_from` or the adaptive
+    network, and the candidate view cannot be cloned. Under PPO, the adaptive network's scenarios
+    must all have the same cost weights.
+
+    Examples:
+        >>> from wsl_gym.training import Recipe
+        >>> recipe = Recipe.load("default").replace(scenarios=["markov"], metric="delay_p99")
+        >>> recipe.algorithm, recipe.torch_settings
+        ('es', [])
+    """
 
     algorithm: Literal["maskable_ppo", "ppo", "dqn", "es"] = "maskable_ppo"
+    """How to learn: by one of SB3's algorithms, or by evolution strategies."""
     network: Literal["flow", "adaptive"] = "flow"
+    """What scores the flows: the network of `PolicyWeights`, or that of `AdaptiveWeights`."""
     metric: str = "cost"
-    start_from: str | None = None
+    """What to train for.
+
+    Only evolution can aim at a metric other than the cost.
+    """
+    start_from: str | None = setting(default=None, symbol="WEIGHTS")
+    """A shipped policy such as pretrained, or exported weights, to start from.
+
+    They must be of the same network.
+    """
     keep: Literal["best", "last"] = "best"
+    """Which round's policy is kept. Take the last where validation is too noisy to choose."""
     view: Literal["flows", "candidates"] = "flows"
+    """What the policy sees: every flow, or what `CandidateFlows` shows to a stock `MlpPolicy`."""
     hidden: Whole = 32
-    seed: Whole = Field(default=0, ge=0, lt=2**32)
-    steps: Whole = Field(default=5_000_000, ge=1, le=10**12)
-    rounds: Whole = Field(default=20, ge=0, le=100_000)
-    envs_per_scenario: Whole = Field(default=256, ge=1, le=MAX_ENVS)
-    replicas: Whole = Field(default=1, ge=1, le=MAX_ENVS)
+    """The units in each of the flow network's two layers, a multiple of 4 up to 1,024.
+
+    For the adaptive network it sizes only PPO's critic.
+    """
+    seed: Whole = setting(default=0, ge=0, lt=2**32)
+    """The seed of the first weights and of the training traffic."""
+    steps: Whole = setting(default=5_000_000, ge=1, le=10**12)
+    """How long to train: env steps of PPO or DQN, or simulated slots of evolution."""
+    rounds: Whole = setting(default=20, ge=0, le=100_000)
+    """The rounds that share the steps. With 0, the run only clones."""
+    envs_per_scenario: Whole = setting(default=256, ge=1, le=MAX_ENVS)
+    """For PPO and DQN, the lanes of each scenario."""
+    replicas: Whole = setting(default=1, ge=1, le=MAX_ENVS)
+    """For PPO, how many lanes meet the same traffic. It must divide `envs_per_scenario`.
+
+    Most of an advantage is the luck of arrivals and rates. Replicas share that luck, so
+    subtracting their mean cancels it, and γ and λ can then be near 1.
+    """
     learning_rate: Positive = 1e-3
+    """For PPO and DQN, the rate of the first round."""
     final_learning_rate: Positive = 5e-5
+    """The rate of the last round, which is reached linearly."""
     baseline: str = "wslo"
-    clone_from: str | None = None
-    clone_updates: Whole = Field(default=1000, ge=1, le=MAX_UPDATES)
-    clone_stride: Whole = Field(default=1, ge=1, le=MAX_SLOTS)
+    """The agent that rounds are scored against. It is tuned for each scenario.
+
+    Of several, as in "wslo,srpt", the best is used.
+    """
+    clone_from: str | None = setting(default=None, symbol="AGENT|none")
+    """An agent to imitate before the first round.
+
+    It is written and tuned as `baseline` is.
+    """
+    clone_updates: Whole = setting(default=1000, ge=1, le=MAX_UPDATES)
+    """The gradient steps of cloning."""
+    clone_stride: Whole = setting(default=1, ge=1, le=MAX_SLOTS)
+    """The env steps from one of those to the next."""
     clone_learning_rates: tuple[Positive, Positive] = (3e-3, 3e-3)
+    """The first and the last learning rate of cloning."""
     clone_start: str | None = None
-    warm_start: Whole = Field(default=0, ge=0, le=MAX_SLOTS)
-    training_cap: Whole = Field(default=64, ge=1, le=MAX_FLOWS)
-    validation_slots: Whole = Field(default=50_000, ge=1, le=MAX_SLOTS)
-    validation_seeds: Whole = Field(default=4, ge=1, le=1000)
-    random_cells: Whole = Field(default=0, ge=0, le=100_000)
-    tight_cells: Whole = Field(default=0, ge=0, le=100_000)
-    validation_cells: Whole = Field(default=0, ge=0, le=1000)
-    cost_variants: Whole = Field(default=0, ge=0, le=100_000)
-    tight_variants: Whole = Field(default=0, ge=0, le=100_000)
-    listed_share: Real = Field(default=0.2, gt=0, lt=1)
-    evolve_steps: Whole = Field(default=0, ge=0, le=10**12)
-    evolve_rounds: Whole = Field(default=5, ge=1, le=100_000)
+    """Exported weights to start cloning from, if not those of `start_from`."""
+    warm_start: Whole = setting(default=0, ge=0, le=MAX_SLOTS, unit="slots")
+    """How long the baseline plays before a round of PPO or DQN, so that no cell starts empty."""
+    training_cap: Whole = setting(default=64, ge=1, le=MAX_FLOWS)
+    """The cap on flows of a scenario that has none, in the envs of PPO, DQN and cloning."""
+    validation_slots: Whole = setting(default=50_000, ge=1, le=MAX_SLOTS)
+    """The length of a validation run, after a warm-up of a tenth of that."""
+    validation_seeds: Whole = setting(default=4, ge=1, le=1000)
+    """The validation runs in each cell."""
+    random_cells: Whole = setting(default=0, ge=0, le=100_000)
+    """How many cells of `random_scenario` to train on as well."""
+    tight_cells: Whole = setting(default=0, ge=0, le=100_000)
+    """How many further random cells to train on, with their caps set to between 2 and 8 flows."""
+    validation_cells: Whole = setting(default=0, ge=0, le=1000)
+    """How many random cells to validate on as well. They are never trained on."""
+    cost_variants: Whole = setting(default=0, ge=0, le=100_000)
+    """How many copies of the listed scenarios to evolve the adaptive network on as well.
+
+    Each has its `long_queue_weight` and `blocking_weight` multiplied by random factors from 0.01
+    to 100.
+    """
+    tight_variants: Whole = setting(default=0, ge=0, le=100_000)
+    """How many more such copies, with caps of between 2 and 8 flows. Half have no streams."""
+    listed_share: Real = setting(default=0.2, gt=0, lt=1)
+    """With random cells, the share of evolution's trials that go to the listed scenarios.
+
+    They split it equally with each kind of variant.
+    """
+    evolve_steps: Whole = setting(default=0, ge=0, le=10**12, unit="slots")
+    """How long to evolve after the rounds of PPO. With `algorithm = "es"`, use `steps`."""
+    evolve_rounds: Whole = setting(default=5, ge=1, le=100_000)
+    """The rounds that share `evolve_steps`."""
     evolution: Evolution = Evolution()
+    """An `Evolution`, or a table of its keys."""
     options: dict[str, Any] = Field(default_factory=dict)
-    scenarios: tuple[Scenario, ...] = Field(
-        default_factory=lambda: (Scenario.paper(),), min_length=1
+    """Keyword arguments of the SB3 algorithm, as plain data."""
+    scenarios: tuple[_ScenarioOrName, ...] = setting(
+        default=("default",), min_length=1, validate_default=True
     )
+    """The scenarios to train and validate on, or their names.
+
+    A file may also give paths relative to itself, or tables such as
+    `{ scenario = "markov", load = 0.6 }`.
+    """
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -107,11 +202,12 @@ class Recipe(Description):
 
     @property
     def learning_rounds(self) -> int:
-        """Those of PPO or DQN, which come before any of evolution."""
+        """The rounds of PPO or DQN, which come before any of evolution."""
         return 0 if self.algorithm == "es" else self.rounds
 
     @property
     def all_rounds(self) -> int:
+        """The rounds of the whole run, not counting round 0."""
         return self.rounds + (self.evolve_rounds if self.evolve_steps else 0)
 
     @property
@@ -123,7 +219,7 @@ class Recipe(Description):
             "clone_from": self.clone_from,
             "options": self.options,
         }
-        return [setting for setting, needs in needs_torch.items() if needs]
+        return [written for written, needs in needs_torch.items() if needs]
 
     def seeds_of_round(self, number: int) -> list[int]:
         """The seeds of a round of PPO or DQN, or of the start.
@@ -137,7 +233,12 @@ class Recipe(Description):
         return np.random.SeedSequence([self.seed, number]).generate_state(2).tolist()
 
     def training_groups(self) -> list[tuple[list[Scenario], float]]:
-        """The scenarios to train on, in groups that each have a share of evolution's trials."""
+        """Build the scenarios to train on.
+
+        Returns:
+            The listed scenarios, the cost variants, the tight variants and the random cells, each
+            with its share of evolution's trials. Empty groups are left out.
+        """
         generator = np.random.default_rng(self.seed)
         variants = _with_random_costs(self.scenarios, self.cost_variants, generator)
         bare = [each.replace(streams=()) for each in self.scenarios if each.classes]
@@ -150,14 +251,34 @@ class Recipe(Description):
         return groups + [(drawn, 1 - self.listed_share)] * bool(drawn)
 
     def training_scenarios(self) -> list[Scenario]:
+        """Build the scenarios to train on.
+
+        Returns:
+            Those of `training_groups`, in one list.
+        """
         return [scenario for group, _ in self.training_groups() for scenario in group]
 
     def validation_scenarios(self) -> list[Scenario]:
+        """Build the scenarios that score a round.
+
+        Returns:
+            The listed scenarios, and then the validation cells.
+        """
         return [*self.scenarios, *_random_cells("validation", self.validation_cells)]
 
     @classmethod
     def load(cls, recipe: PathLike = "default") -> Self:
-        """A built-in recipe by name, or a TOML file. Scenario paths are relative to the file."""
+        """Read a recipe.
+
+        Args:
+            recipe: One of `recipe_names()`, or the path of a TOML file.
+
+        Returns:
+            The recipe.
+
+        Raises:
+            InputError: If the name, a key or a value is wrong, or the file cannot be read.
+        """
         path = Path(recipe)
         if isinstance(recipe, str) and (recipe in recipe_names() or not path.suffix):
             check_names([recipe], recipe_names(), "recipe")

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.networks.flow_weights import Weights
@@ -17,6 +16,7 @@ from wsl_gym.evaluation.runs.compiled import CompiledRun
 from wsl_gym.limits import MAX_SLOTS
 from wsl_gym.scenario.base import Description, Positive, Whole
 from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.settings import setting
 from wsl_gym.training.perturbations import PERTURBERS, AdaptivePerturber, Perturber
 
 _FLOW_LIMIT = 400
@@ -33,15 +33,48 @@ _LEVELLING, _LEAST_SPREAD = 0.8, 0.03
 
 
 class Evolution(Description):
-    """The settings of evolution strategies. docs/training.md explains each."""
+    """The settings of evolution strategies, which a recipe holds as its table `[evolution]`.
 
-    trials: Whole = Field(default=4, ge=1, le=100_000)
-    pairs: Whole = Field(default=4, ge=1, le=100_000)
-    arrivals: Whole = Field(default=25, ge=1, le=MAX_SLOTS)
-    longest_run: Whole = Field(default=200_000, ge=1, le=MAX_SLOTS)
-    most_work: Whole = Field(default=10**6, ge=1, le=10**15)
+    One update of the weights is made of several trials. A trial goes as follows.
+
+    1. It draws a cell and a seed, and lets the policy warm the cell up.
+    2. It draws a random change to the weights, and copies the cell. One copy is run with the
+       change added and the other with it subtracted, on the same traffic.
+    3. A change can save now and cost later. So the unchanged policy then takes over in both
+       copies, until they hold alike or for as long again. If they still differ, the gap between
+       their latest costs is taken to last for one more run. In a cell with no cap a run stops at
+       400 flows, and the one that stopped sooner has lost.
+    4. It repeats steps 2 and 3 for a few such pairs. Their gaps are taken as shares of the cost,
+       and mostly divided by their own spread, so that quiet cells are heard beside noisy ones.
+
+    The weights then move towards the winners, with momentum. In the adaptive network, a trial
+    changes only the weights' response to cells like its own, since it can tell nothing of the rest.
+    """
+
+    trials: Whole = setting(default=4, ge=1, le=100_000)
+    """The trials in one update. More cores than this are of no use.
+
+    Cells whose flows are rare are drawn less often.
+    """
+    pairs: Whole = setting(default=4, ge=1, le=100_000)
+    """The most pairs of runs in a trial."""
+    arrivals: Whole = setting(default=25, ge=1, le=MAX_SLOTS)
+    """A run lasts for this many arrivals × (1 + the flows present, up to 30).
+
+    It lasts twelve times as long for an aim other than the cost, and at least for 1,000 decisions
+    and for 15 times as long as a stream's bits wait.
+    """
+    longest_run: Whole = setting(default=200_000, ge=1, le=MAX_SLOTS, unit="slots")
+    """The limit on a run's length."""
+    most_work: Whole = setting(default=10**6, ge=1, le=10**15)
+    """The limit on a run's work, counted as slots × (flows + 8) × resource blocks.
+
+    A trial starts no new pair once it has done twice this.
+    """
     noise: tuple[Positive, Positive] = (0.4, 0.2)
+    """The size of the random changes, at the start and at the end."""
     learning_rates: tuple[Positive, Positive] = (0.1, 0.005)
+    """The size of the steps, at the start and at the end."""
 
 
 class Outcome(NamedTuple):
