@@ -8,9 +8,9 @@ from typing import Any
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from wsl_gym.agents.adapters.external import PredictorAgent
-from wsl_gym.agents.adapters.origins import comes_from
-from wsl_gym.agents.adapters.trained_view import TrainedView
+from wsl_gym.agents.adapters.functions_and_models import PredictorAgent
+from wsl_gym.agents.adapters.user_modules import comes_from
+from wsl_gym.agents.adapters.views import TrainedView
 from wsl_gym.agents.digest import digest
 from wsl_gym.agents.networks.adaptive_features import CostWeights
 from wsl_gym.agents.protocol import Agent

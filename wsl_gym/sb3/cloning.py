@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from wsl_gym.agents.networks.flow_weights import Weights
-from wsl_gym.agents.spec import make_agent
+from wsl_gym.agents.making import make_agent
+from wsl_gym.agents.networks.adaptive_features import costs_of
+from wsl_gym.agents.networks.flow_network import Weights
 from wsl_gym.errors import InputError, whole_number
 from wsl_gym.sb3.adaptive_policy import AdaptivePolicy
 from wsl_gym.sb3.networks import EXCLUDED
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 from wsl_gym.training.recipe import MAX_UPDATES
-from wsl_gym.training.weights import costs_of
 
 _SLOTS_BEFORE_CALIBRATION = 200
 

@@ -16,21 +16,20 @@ from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecEnv
 
-from wsl_gym.agents.networks.adaptive_features import CostWeights
-from wsl_gym.agents.networks.adaptive_weights import AdaptiveWeights
-from wsl_gym.agents.spec import make_agent
+from wsl_gym.agents.making import make_agent
+from wsl_gym.agents.networks.adaptive_features import CostWeights, costs_of
+from wsl_gym.agents.networks.adaptive_network import AdaptiveWeights
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.sb3.adaptive_policy import AdaptivePolicy
 from wsl_gym.sb3.cloning import clone, follow
-from wsl_gym.sb3.flow_dqn import FlowDQN, FlowQPolicy
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer
-from wsl_gym.sb3.policy import FlowPolicy
+from wsl_gym.sb3.policy import FlowDQN, FlowPolicy, FlowQPolicy
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward
 from wsl_gym.training.evolution import FIRST_TRAINING_SEED
 from wsl_gym.training.recipe import Recipe
 from wsl_gym.training.validation import Yardstick, measure_yardstick
-from wsl_gym.training.weights import costs_of, load_weights
+from wsl_gym.training.weights import load_weights
 
 _SET_BY_THE_RECIPE = {
     "policy", "env", "learning_rate", "seed", "device", "tensorboard_log", "verbose",

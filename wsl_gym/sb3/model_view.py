@@ -15,14 +15,15 @@ from stable_baselines3.common.vec_env import (
     VecNormalize,
 )
 
-from wsl_gym.agents.adapters.raw_view import is_raw_space, looks_raw
-from wsl_gym.agents.adapters.trained_view import (
+from wsl_gym.agents.adapters.views import (
     FrameStack,
     Normaliser,
     TrainedView,
     changes_view,
     is_harmless,
+    is_raw_space,
     layers_of,
+    looks_raw,
 )
 from wsl_gym.envs.wrappers.candidates import candidate_space
 from wsl_gym.errors import InputError, brief, whole_number

@@ -12,7 +12,7 @@ from sb3_contrib import ARS
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from wsl_gym.agents.adapters.trained_view import Normaliser
+from wsl_gym.agents.adapters.views import Normaliser
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike, blamed_on, read_bytes
 

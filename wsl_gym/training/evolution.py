@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from wsl_gym.agents.networks.flow_weights import Weights
+from wsl_gym.agents.networks.flow_network import Weights
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.evaluation.runs.compiled import compile_loop

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from wsl_gym.agents.networks.flow_weights import check_hidden
+from wsl_gym.agents.networks.flow_network import check_hidden
 from wsl_gym.errors import InputError, check_format_version, check_names
 from wsl_gym.evaluation.metrics.aims import check_aim
 from wsl_gym.files import PathLike, blamed_on

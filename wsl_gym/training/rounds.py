@@ -12,8 +12,9 @@ from typing import Any
 import filelock
 import numpy as np
 
-from wsl_gym.agents.networks.flow_weights import Weights
-from wsl_gym.agents.spec import agent_list, make_agent
+from wsl_gym.agents.making import make_agent
+from wsl_gym.agents.networks.flow_network import Weights
+from wsl_gym.agents.notation import agent_list
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.evaluate import worker_count
 from wsl_gym.files import PathLike, check_writable, holds_files, write_atomically

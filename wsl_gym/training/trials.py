@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent
-from wsl_gym.agents.networks.flow_weights import Weights
+from wsl_gym.agents.networks.flow_network import Weights
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.cells import HOLD, RESTART, new_outputs

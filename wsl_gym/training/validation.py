@@ -2,9 +2,10 @@
 
 from typing import Any, NamedTuple
 
+from wsl_gym.agents.making import make_agent
+from wsl_gym.agents.notation import agent_list
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names
-from wsl_gym.agents.spec import agent_list, make_agent
 from wsl_gym.evaluation.evaluate import make_protocol, play
 from wsl_gym.evaluation.metrics.aims import aim
 from wsl_gym.scenario.scenario import Scenario

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from wsl_gym.agents.networks.adaptive_features import CELL_FEATURES, FLOW_FEATURES, CostWeights
-from wsl_gym.agents.networks.adaptive_weights import AdaptiveWeights
-from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
+from wsl_gym.agents.networks.adaptive_features import CELL_FEATURES, FLOW_FEATURES, costs_of
+from wsl_gym.agents.networks.adaptive_network import AdaptiveWeights
+from wsl_gym.agents.networks.flow_network import PolicyWeights, Weights
 from wsl_gym.agents.registry import SHIPPED
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike, check_writable
-from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.training.recipe import Recipe
 
 
@@ -37,10 +36,6 @@ class BareModel:
 
     def set_parameters(self, parameters: dict[str, Any]) -> None:
         self.load_weights(AdaptiveWeights(**parameters))
-
-
-def costs_of(scenario: Scenario) -> CostWeights:
-    return CostWeights._make(getattr(scenario, name) for name in CostWeights._fields)
 
 
 def load_weights(source: PathLike) -> Weights:
