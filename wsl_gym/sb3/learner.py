@@ -35,6 +35,7 @@ _SET_BY_THE_RECIPE = {
     "policy", "env", "learning_rate", "seed", "device", "tensorboard_log", "verbose",
     "rollout_buffer_class", "rollout_buffer_kwargs", "_init_setup_model",
 }  # fmt: skip
+_RENAMED = {"energy": "mean_square"}  # in the search of a checkpoint, since format 2
 
 
 def algorithm_of(recipe: Recipe) -> Any:
@@ -218,7 +219,7 @@ def read_tensors(content: bytes, recipe: Recipe) -> dict[str, Any]:
     """The parts of a checkpoint. Format 2 kept as tensors some that are now arrays."""
     parts = torch.load(io.BytesIO(content), weights_only=True)
     parts["search"] = {
-        key: value.numpy() if torch.is_tensor(value) else value
+        _RENAMED.get(key, key): value.numpy() if torch.is_tensor(value) else value
         for key, value in parts.get("search", {}).items()
     }
     if parts["latest"] and not recipe.torch_settings:

@@ -2,7 +2,7 @@
 
 Two opposite perturbations meet the same cell and the same traffic, and the weights move towards
 whichever did better. The runs are compared on all that they cost, and on what they leave behind,
-so there is no discount for greed to hide behind.
+with no discount that would favour greed. `Evolution` describes a trial step by step.
 """
 
 import copy
@@ -26,7 +26,9 @@ from wsl_gym.training.trials import Evolution, Outcome, Trial
 
 # Training traffic starts here, far above the seeds of tuning, validation and evaluation.
 FIRST_TRAINING_SEED = 2**40
-_MOMENTUM, _LEAST_NEWS, _SLOW_START = 0.7, 0.02, 8
+_MOMENTUM = 0.7
+_LEAST_SHARE = 0.02  # of the latest update in a running mean
+_SLOW_START = 8  # the updates over which the learning rate rises to its full value
 # A cell with this many slots between its arrivals is drawn half as often as a busy one.
 _SLOW_CELL = 30
 
@@ -80,22 +82,24 @@ class Evolver:
         seeds = (FIRST_TRAINING_SEED + generator.integers(2**60, size=len(cells))).tolist()
         outcomes = pool.map(partial(self._try, self.weights, noise), cells, seeds)
         *summed, perturbers = zip(*outcomes, strict=True)
-        gradient, energy, slots = map(sum, summed)
+        gradient, mean_square, slots = map(sum, summed)
 
         search.updates += 1
-        news = max(1 / search.updates, _LEAST_NEWS)
-        search.energy += news * (energy - search.energy)
+        share = max(1 / search.updates, _LEAST_SHARE)
+        search.mean_square += share * (mean_square - search.mean_square)
         search.momentum += (1 - _MOMENTUM) * (gradient - search.momentum)
         rate *= min(search.updates / _SLOW_START, 1) / (1 - _MOMENTUM**search.updates)
-        step = perturbers[0].step(self.weights, search, perturbers, news)
-        search.position = search.position - rate / (math.sqrt(search.energy) + 1e-12) * step
+        step = perturbers[0].step(self.weights, search, perturbers, share)
+        search.position = search.position - rate / (math.sqrt(search.mean_square) + 1e-12) * step
         return int(slots)
 
     def _try(self, weights: Weights, noise: float, cell: int, seed: int) -> Outcome:
         scenario = self._scenarios[cell]
-        return Trial(weights, scenario, self._metric, self._settings, seed, self._check).play(noise)
+        return Trial(
+            weights, scenario, self._metric, self._settings, seed, self._stop_if_abandoned
+        ).play(noise)
 
-    def _check(self, slots: int) -> None:
+    def _stop_if_abandoned(self, slots: int) -> None:
         if self._abandoned.is_set():
             raise CancelledError
 
@@ -116,7 +120,8 @@ def evolve_round(
 ) -> dict[str, Any]:
     """Round `number` of the whole run. It goes on from `saved`, and returns what to save next.
 
-    `groups` are the recipe's training groups, which need not be built again for each round.
+    `model` is an SB3 model or a `BareModel`. `groups` are the recipe's training groups, which need
+    not be built again for each round.
     """
     weights, groups = model.policy.to_weights(), groups or recipe.training_groups()
     evolver = Evolver(weights, groups, recipe.evolution, recipe.metric, recipe.seed)

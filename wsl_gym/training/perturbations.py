@@ -37,7 +37,7 @@ class Search:
     position: Singles
     momentum: Singles
     moments: Floats | float = 0.0  # of an adaptive network's context, over recent trials' cells
-    energy: float = 0.0  # of recent updates
+    mean_square: float = 0.0  # of the entries of recent gradients, were they noise alone
     updates: int = 0
     slots: int = 0
 

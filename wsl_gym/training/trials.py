@@ -20,7 +20,8 @@ from wsl_gym.scenario.settings import setting
 from wsl_gym.training.perturbations import PERTURBERS, AdaptivePerturber, Perturber
 
 _FLOW_LIMIT = 400
-_GLANCES = 12  # at the cell while it warms up
+_WARM_UP_SAMPLES = 12  # observations of the cell
+# These bound a run's length, as `Evolution.arrivals` says.
 _LEAST_DECISIONS, _MOST_CROWDING, _STREAM_WAITS = 1000, 30, 15
 # A share or a quantile needs more flows than the cost does.
 _LONGER_FOR_OTHER_AIMS = 12
@@ -79,7 +80,7 @@ class Evolution(Description):
 
 class Outcome(NamedTuple):
     gradient: Singles
-    energy: float  # the square of each of its entries, were it noise alone
+    mean_square: float  # of its entries, were it noise alone
     slots: int
     perturber: Perturber | AdaptivePerturber
 
@@ -123,9 +124,9 @@ class Trial:
         """Play for longer than a run lasts, and return some observations of the later part."""
         run = self._runs[0]
         seen: list[Singles] = []
-        while len(seen) < _GLANCES or self._slots < self._run_length():
-            self._advance(run, math.ceil(1.5 * self._run_length() / _GLANCES))
-            self._take_stock()
+        while len(seen) < _WARM_UP_SAMPLES or self._slots < self._run_length():
+            self._advance(run, math.ceil(1.5 * self._run_length() / _WARM_UP_SAMPLES))
+            self._measure_crowding()
             seen.append(run.cells.order_all(HOLD, new_outputs(1, run.cells.rows, True)).observation)
             if self._diverged():  # so the pairs race from an empty cell
                 run.cells.order_all(RESTART)
@@ -147,7 +148,7 @@ class Trial:
         for run in self._runs:
             run.count_unfinished()
         one, other = (float(aim(self._metric, run.tally)[0]) for run in self._runs)
-        self._take_stock()
+        self._measure_crowding()
         mean = (one + other) / 2
         if self._diverged():  # the one that did so sooner is worse
             ends = [_slots_before_diverging(run) for run in self._runs]
@@ -155,7 +156,7 @@ class Trial:
         return (one - other) * first.tally.totals["slots"][0] / length + lasting, mean
 
     def _cool_down(self, piece: int) -> float:
-        """What a change leaves behind is its doing too, so the policy goes on in both cells.
+        """Let the unchanged policy go on in both cells, to count what each change left behind.
 
         If they still differ at the end, it returns the gap between their latest costs a slot.
         """
@@ -182,7 +183,7 @@ class Trial:
         )
         return math.ceil(min(wanted, settings.longest_run, settings.most_work / self._slot_work()))
 
-    def _take_stock(self) -> None:
+    def _measure_crowding(self) -> None:
         totals = self._runs[0].tally.totals[0]
         self._flows = totals.flows / totals.slots
         self._stream_wait = totals.long_queue / max(totals.stream_sent, 1)
