@@ -97,4 +97,8 @@ def test_recipes_are_checked_before_any_work(tmp_path):
         Recipe.load(tmp_path / "r.toml")
     with pytest.raises(InputError, match="nearest is 'gamma'"):
         train(Recipe(options={"gama": 1}), tmp_path / "run")
+    with pytest.raises(InputError, match="net_arch would have no effect"):
+        train(
+            tiny("scratch").replace(options={"policy_kwargs": {"net_arch": [8]}}), tmp_path / "run"
+        )
     assert not (tmp_path / "run/checkpoint.zip").exists()

@@ -1,9 +1,9 @@
 """What SB3 adds to a training run: gradient learning, the zip, the logs and the tensors."""
 
-import inspect
 import io
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecEnv
@@ -23,7 +22,7 @@ from wsl_gym.errors import InputError, check_names
 from wsl_gym.sb3.adaptive_policy import AdaptivePolicy
 from wsl_gym.sb3.cloning import clone, follow
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer
-from wsl_gym.sb3.policy import FlowDQN, FlowPolicy, FlowQPolicy
+from wsl_gym.sb3.policy import FlowDQN, FlowPolicy, FlowQPolicy, check_settings
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward
 from wsl_gym.training.evolution import FIRST_TRAINING_SEED
@@ -40,12 +39,8 @@ _RENAMED = {"energy": "mean_square"}  # in the search of a checkpoint, since for
 
 def algorithm_of(recipe: Recipe) -> Any:
     dqn = FlowDQN if recipe.view == "flows" else DQN
-    algorithm = {"maskable_ppo": MaskablePPO, "ppo": PPO, "dqn": dqn}.get(
-        recipe.algorithm, MaskablePPO
-    )
-    valid = [
-        key for key in inspect.signature(algorithm).parameters if key not in _SET_BY_THE_RECIPE
-    ]
+    algorithm = {"ppo": PPO, "dqn": dqn}.get(recipe.algorithm, MaskablePPO)
+    valid = [key for key in signature(algorithm).parameters if key not in _SET_BY_THE_RECIPE]
     check_names(recipe.options, valid, f"option of {recipe.algorithm}")
     return algorithm
 
@@ -65,19 +60,10 @@ class _WideWarmStarted(_WarmStarted):
     wide = True
 
 
-class _Reporter(BaseCallback):
-    def __init__(self, report: Callable[[int], None]) -> None:
-        super().__init__()
-        self._report = report
-
-    def _on_step(self) -> bool:
-        self._report(self.training_env.num_envs)
-        return True
-
-
 class Learner:
-    """Each round starts from fresh envs and seeds that follow from the recipe and its number.
+    """A recipe's SB3 model, and its rounds of cloning, PPO or DQN.
 
+    Each round starts from fresh envs and seeds that follow from the recipe and its number.
     So a checkpoint needs only the weights and the optimiser, and a resumed run ends exactly as
     an uninterrupted one does.
     """
@@ -97,6 +83,7 @@ class Learner:
             if recipe.network == "adaptive":
                 policy, own = AdaptivePolicy, own | self._shared_costs()._asdict()
             settings["policy_kwargs"] = {**own, **settings.get("policy_kwargs", {})}
+            check_settings(settings["policy_kwargs"].keys() - own.keys())
         if recipe.replicas > 1:
             maskable = recipe.algorithm != "ppo"
             buffer = MaskablePairedRolloutBuffer if maskable else PairedRolloutBuffer
@@ -137,6 +124,11 @@ class Learner:
 
     def learn(self, number: int, logger: Logger, report: Callable[[int], None]) -> None:
         """Round `number`, counted from 1."""
+
+        def on_step(*_: Any) -> bool:
+            report(model.n_envs)
+            return True
+
         recipe, model = self.recipe, self.model
         done = (number - 1) / max(recipe.rounds - 1, 1)
         rate = recipe.learning_rate + done * (recipe.final_learning_rate - recipe.learning_rate)
@@ -148,7 +140,7 @@ class Learner:
             self._restart_replay(done)
         steps = recipe.steps * number // recipe.rounds - model.num_timesteps
         if steps > 0:
-            model.learn(steps, _Reporter(report), reset_num_timesteps=False)
+            model.learn(steps, on_step, reset_num_timesteps=False)
 
     def zip_of(self, trained: Any) -> bytes:
         """`trained` is this learner's model, or a `BareModel` whose weights it is to take."""
@@ -163,11 +155,9 @@ class Learner:
         return closing(configure(str(folder), ["tensorboard"]))
 
     def _restart_replay(self, done: float) -> None:
-        model = self.model
+        model, options = self.model, self.recipe.options
         model.replay_buffer.reset()
-        model.learning_starts = model.num_timesteps + self.recipe.options.get(
-            "learning_starts", 100
-        )
+        model.learning_starts = model.num_timesteps + options.get("learning_starts", 100)
         model._n_calls = 0
         decayed = min(1.0, done / model.exploration_fraction)
         first, last = model.exploration_initial_eps, model.exploration_final_eps
