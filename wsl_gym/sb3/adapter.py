@@ -83,10 +83,23 @@ def _is_stock(method: Any) -> bool:
 
 
 def export_policy(model: Any, path: PathLike, *, check_view: bool = True) -> None:
-    """Write a model, or the SB3 zip at that path, as JSON weights that `make_agent` loads.
+    """Write a flow policy as JSON weights, which `make_agent` loads and runs without torch.
 
-    Weights see raw observations, so a model trained through wrappers that change them is
-    refused, unless `check_view` is False.
+    Args:
+        model: A model with an `AdaptivePolicy`, `FlowPolicy` or `FlowQPolicy`, that policy, or the
+            path of the model's zip. Opening a zip runs code from it.
+        path: The .json file to write.
+        check_view: Whether to refuse a model that was trained through wrappers that change its
+            observations or actions, since the weights will see the env's own.
+
+    Raises:
+        InputError: If it is no flow policy, or its weights would not act as it does.
+
+    Examples:
+        >>> from wsl_gym.sb3 import DownlinkVecEnv, export_policy, pretrained_model
+        >>> export_policy(pretrained_model(DownlinkVecEnv()), "mine.json")
+        >>> wsl_gym.make_agent("mine.json")
+        <agent mine.json>
     """
     check_export_path(path)
     zip_path = Path(model) if isinstance(model, str | Path) else None

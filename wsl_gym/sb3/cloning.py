@@ -28,11 +28,22 @@ def clone(
     learning_rates: tuple[float, float] = (3e-3, 3e-3),
     start_from: Weights | None = None,
 ) -> float:
-    """Teach a FlowPolicy or FlowQPolicy to choose as `teacher` does, on the model's own env.
+    """Teach a flow policy to choose as another agent does, on the model's own env.
 
-    `teacher` is anything that `make_agent` takes, or a list with one for each scenario. Each
-    update sees one slot in `stride` of every lane, and the learning rate moves linearly between
-    the two given. Returns the share of the last slot's choices that agreed.
+    Args:
+        model: An SB3 model with a `FlowPolicy`, `AdaptivePolicy` or `FlowQPolicy`, on a
+            `DownlinkVecEnv` or `CellVecEnv`. The env is reset and stepped.
+        teacher: Anything that `make_agent` takes, or a list with one for each scenario.
+        updates: The gradient steps. Each sees one observation of every lane.
+        stride: The env steps from one update to the next.
+        learning_rates: The first and the last. The rate moves linearly between them.
+        start_from: Weights to load first. None keeps the model's own.
+
+    Returns:
+        The share of the last update's choices that agreed with the teacher's.
+
+    Raises:
+        InputError: If the model has another policy or env.
     """
     env: Any = getattr(model.env, "unwrapped", None)
     network: Any = getattr(model.policy, "q_net", model.policy)

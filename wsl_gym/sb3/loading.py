@@ -1,4 +1,11 @@
-"""Opening Stable-Baselines3 zips, and the RL Zoo runs that they may be part of."""
+"""Opening Stable-Baselines3 zips, and the RL Zoo runs that they may be part of.
+
+Zips of PPO, A2C, DQN, MaskablePPO, RecurrentPPO, TRPO, QR-DQN and ARS open, and so do those of SAC,
+TD3, DDPG, TQC and CrossQ. A zip holds pickles, so opening one runs code from the file.
+
+An RL Zoo run's directory holds ENV.zip, beside a folder ENV with `config.yml` and any statistics.
+They serve its final model, `best_model.zip` and its checkpoints. Reading `config.yml` needs PyYAML.
+"""
 
 import importlib
 import io

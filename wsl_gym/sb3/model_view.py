@@ -1,4 +1,23 @@
-"""Working out what a model was trained to see, from its env or from the files beside it."""
+"""Working out what a model was trained to see, from its env or from the files beside it.
+
+| The model was trained with | What happens |
+| --- | --- |
+| The env's own observations | Unless it is a flow policy, the scenario must have as many rows. |
+| `CandidateFlows` | Its observation space shows that, and the view is applied. |
+| `VecNormalize` | The statistics are applied, frozen. If they are missing, it is refused. |
+| `VecFrameStack` | The frames are stacked. A lone zip needs the option `frame_stack`. |
+| A wrapper that changes a space | It is refused unless `wrapper=` gives the same spaces. |
+| Any other observation or action wrapper | It is refused without `wrapper=`. |
+| A wrapper whose effect cannot be told | It is scored, with a warning if `wrapper=` lacks it. |
+
+Statistics come from the model's env if it has one, and none are needed with `norm_obs=False`. For a
+zip they come from the first of these files beside it: `NAME_vecnormalize.pkl` (or the name that
+`CheckpointCallback` gives), `vecnormalize.pkl` and `vec_normalize.pkl`.
+
+Some things leave no trace. A zip keeps its spaces and its last observations, but neither its
+wrappers nor a subclass's own `predict`. A bare `model.policy` knows nothing of its env, and a DQN
+loaded into a new env forgets that it was normalised.
+"""
 
 import os
 import re
@@ -82,7 +101,7 @@ def _inspect(env: Any) -> tuple[int, list[type | str]]:
     if isinstance(env, DummyVecEnv):
         wrappers += [type(layer) for lane in env.envs for layer in layers_of(lane)]
     elif isinstance(env, SubprocVecEnv) and not env.closed and not env.waiting:
-        # An env prints as <Outer<Inner<Env>>>, and unlike the env, that can always be sent here.
+        # An env prints as <Wrapper<Wrapper<Env>>>, and unlike the env, that can always be sent here.
         for text in env.env_method("__str__"):
             around = _ENV_WITH_ID.sub("<>", text)
             wrappers += map(_class_named, re.findall(r"<(\w+)(?=<)", around))

@@ -15,6 +15,14 @@ class PairedRolloutBuffer(RolloutBuffer):
     replicas' actions are independent of a lane's own. So this is a valid baseline, and it removes
     far more variance than a critic can. Advantages are then scaled scenario by scenario, so that
     a light load, where little is at stake, counts as much as a heavy one.
+
+    Give it to PPO as `rollout_buffer_class`, with its keywords as `rollout_buffer_kwargs`.
+
+    Args:
+        *args: Those of SB3's `RolloutBuffer`, which the algorithm passes.
+        replicas: The env's `replicas`. With 1, each scenario's mean is subtracted instead.
+        scenarios: How many scenarios share the env's lanes.
+        **kwargs: Further arguments of `RolloutBuffer`.
     """
 
     def __init__(self, *args: Any, replicas: int, scenarios: int = 1, **kwargs: Any) -> None:
@@ -30,4 +38,11 @@ class PairedRolloutBuffer(RolloutBuffer):
 
 
 class MaskablePairedRolloutBuffer(PairedRolloutBuffer, MaskableRolloutBuffer):
-    """The same, for MaskablePPO."""
+    """`PairedRolloutBuffer` for MaskablePPO.
+
+    Args:
+        *args: Those of sb3-contrib's `MaskableRolloutBuffer`, which the algorithm passes.
+        replicas: The env's `replicas`.
+        scenarios: How many scenarios share the env's lanes.
+        **kwargs: Further arguments of `MaskableRolloutBuffer`.
+    """

@@ -29,13 +29,29 @@ class _Scenarios(list[Scenario]):
 
 
 class DownlinkVecEnv(LaneEnv, VecEnv):
-    """`num_envs` cells stepped in one call. Lane i equals a single env seeded `seed + i`.
+    """Many cells of WSLDownlink-v0 as one Stable-Baselines3 `VecEnv`, stepped in one call.
 
-    A list of scenarios shares the lanes equally, in order, and observations are padded to the
-    widest. With `replicas` above 1, that many neighbouring lanes meet the same traffic. Infos
-    hold the cost's parts; `full_info=False` leaves them out, which is faster.
+    Each cell is a *lane*. Without replicas, lane i equals a single env seeded `seed + i`.
+    `set_attr("load", 0.7, indices)` changes a setting, or the whole `scenario`, from the next reset
+    of those lanes on, and must leave their number of rows as it is.
 
-    `set_attr` takes `scenario`, or a setting such as `load`, from those lanes' next reset on.
+    Args:
+        num_envs: The lanes. It must be a multiple of the number of scenarios times `replicas`.
+        scenario: Anything that `make_scenario` takes, or a list of such. A list shares the lanes
+            equally, in order, and observations are padded to the widest.
+        seed: The first lane's. None takes one from the system.
+        max_episode_steps: The steps after which all lanes are truncated and reset. None or -1 is
+            no limit.
+        replicas: How many neighbouring lanes share a seed, and so meet the same traffic.
+        full_info: Whether infos hold the action mask and the cost's parts. False is faster.
+        render_mode: "ansi", "rgb_array" or None.
+        **settings: Changes to every scenario, as `make_scenario` takes them.
+
+    Examples:
+        >>> from wsl_gym.sb3 import DownlinkVecEnv
+        >>> envs = DownlinkVecEnv(4, ["light", "heavy"], seed=0)
+        >>> len(envs.reset()), [scenario.name for scenario in envs.scenarios]
+        (4, ['light', 'heavy'])
     """
 
     metadata: dict[str, Any] = {  # noqa: RUF012
@@ -143,14 +159,26 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
 
     @exclusive
     def observe(self) -> Observation:
-        """The current observations, again."""
+        """Observe the lanes again, without a step.
+
+        Returns:
+            The current observation of each lane.
+        """
         if self._masks is None:
             raise gym.error.ResetNeeded("call reset() first")
         return self._step_all(np.full(self.num_envs, HOLD, np.int64)).observation
 
     @exclusive
     def actions_of(self, agents: Sequence[Agent], observations: Observation) -> NDArray[np.int64]:
-        """What each scenario's own agent, oracle or not, does in the current slot."""
+        """Ask each scenario's own agent, oracle or not, what it would do now.
+
+        Args:
+            agents: One for each scenario, or one for each lane.
+            observations: The current ones, of all lanes.
+
+        Returns:
+            An action for each lane.
+        """
         if len(agents) not in (self._shares, self.num_envs):
             raise InputError(f"there are {len(agents)} agents for {self._shares} scenarios")
         actions, each = [], self.num_envs // len(agents)
@@ -161,6 +189,11 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         return np.concatenate(actions)
 
     def action_masks(self) -> NDArray[np.bool_]:
+        """Give the masks that MaskablePPO asks for.
+
+        Returns:
+            For each lane and action, whether it is allowed. Every lane allows at least one.
+        """
         if self._masks is None:
             raise gym.error.ResetNeeded("call reset() first")
         return self._masks.copy()
@@ -229,7 +262,15 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
 
 
 class CellVecEnv(DownlinkVecEnv):
-    """The same for WSLCell-v0, with that env's limits on an episode."""
+    """`DownlinkVecEnv` for WSLCell-v0, in which a step gives out one resource block.
+
+    An episode ends at the first of its two limits. With neither given, it lasts 1,000 slots.
+
+    Args:
+        *given: `num_envs` and `scenario`, as for `DownlinkVecEnv`.
+        max_episode_slots: The limit in slots, of the first scenario. None or -1 is no limit.
+        **settings: The keywords of `DownlinkVecEnv`, such as `max_episode_steps`.
+    """
 
     wide = True
     _fixed = (*DownlinkVecEnv._fixed, "max_episode_slots")

@@ -1,4 +1,4 @@
-"""Recipes, checkpoints and evolution. Nothing here imports torch."""
+"""Training from a recipe. Evolution needs no torch; `wsl_gym.sb3` adds PPO, DQN and the zip."""
 
 from wsl_gym.training.checkpoint import Round
 from wsl_gym.training.recipe import Recipe, recipe_names
