@@ -101,7 +101,7 @@ def _inspect(env: Any) -> tuple[int, list[type | str]]:
     if isinstance(env, DummyVecEnv):
         wrappers += [type(layer) for lane in env.envs for layer in layers_of(lane)]
     elif isinstance(env, SubprocVecEnv) and not env.closed and not env.waiting:
-        # An env prints as <Wrapper<Wrapper<Env>>>, and unlike the env, that can always be sent here.
+        # An env prints as <Wrapper<Env>>, and unlike the env, that can always be sent here.
         for text in env.env_method("__str__"):
             around = _ENV_WITH_ID.sub("<>", text)
             wrappers += map(_class_named, re.findall(r"<(\w+)(?=<)", around))
