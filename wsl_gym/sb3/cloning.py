@@ -49,6 +49,7 @@ def clone(
     network: Any = getattr(model.policy, "q_net", model.policy)
     if not isinstance(env, DownlinkVecEnv) or not hasattr(network, "scorer"):
         raise InputError("cloning needs a FlowPolicy or FlowQPolicy on a DownlinkVecEnv")
+    model.policy.set_training_mode(model.policy.training)  # which checks the policy's settings
     teachers = teacher if isinstance(teacher, list) else [teacher] * len(env.scenarios)
     teachers = [make_agent(each) for each in teachers]
     env.reset()
