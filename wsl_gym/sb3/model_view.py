@@ -35,6 +35,7 @@ from stable_baselines3.common.vec_env import (
 )
 
 from wsl_gym.agents.adapters.views import (
+    UNKNOWN_WRAPPER,
     FrameStack,
     Normaliser,
     TrainedView,
@@ -81,7 +82,7 @@ def trained_view(
             name = wrapper if isinstance(wrapper, str) else wrapper.__name__
             (changed if zoo or changes_view(wrapper) else perhaps).append(name)
     if not changed and not stages and vecnormalize is None and _saw_something_else(model):
-        changed.append("a wrapper that changed its observations")
+        changed.append(UNKNOWN_WRAPPER)
     return TrainedView(space, model.action_space, tuple(stages), tuple(changed), tuple(perhaps))
 
 
