@@ -22,17 +22,85 @@ from wsl_gym.providers import provider
 
 
 def make_agent(agent: Any, /, **options: Any) -> Agent:
-    """Make an agent from any of these:
+    """Make an `Agent` from a name, a file, a function, a class or a model.
 
-    - a built-in's name, with options as keywords or as in "wslo:alpha=125:age_cap=100";
-    - "guarded:" before any of these, for `guarded`;
-    - "optimal", the oracle that attains `optimal_cost` in a small cell;
-    - the path of exported weights (.json), of a training run's directory (ours or RL Zoo's), or
-      of an SB3 zip, which runs code from the file;
-    - "module:name" or "file.py:name", for a rule, a function, a class or an object with
-      `predict`, or any of those itself. They get the options as keyword arguments.
+    `evaluate`, `compare`, `tune` and `sweep` call this on what they are given, so you need it
+    only to set options, or to call `predict` in your own loop. It takes:
 
-    With `wrapper`, a function that wraps an env, the agent is evaluated through it.
+    - the name of a built-in (see `agent_names`), or "optimal", the oracle that attains
+      `optimal_cost` in a tiny cell;
+    - a rule made by `index_rule` or `row_rule`;
+    - a function from one observation to a row, an object with `predict` (see `Agent`), or the
+      class of either;
+    - a Stable-Baselines3 model, or exported weights;
+    - the path of weights (.json), of a zip, or of a training run's directory, ours or RL Zoo's.
+      **Opening a zip or a .pkl runs code from the file.**
+    - "module:name" or "file.py:name", for anything above that is defined there;
+    - "guarded:" before any text above, for `guarded`.
+
+    Options may follow any text, as in "wslo:alpha=125:age_cap=100" or "mine.py:rule:power=4".
+
+    **Models** are scored on what they were trained to see, or refused with the reason.
+    `CandidateFlows`, `VecNormalize` (frozen) and `VecFrameStack` are applied for you. Any other
+    wrapper of observations or actions must be given as `wrapper`. One whose effect cannot be
+    told draws a warning if it is left out. Statistics come from the model's env, or else from
+    the first of these beside its zip: NAME_vecnormalize.pkl (or `CheckpointCallback`'s name for
+    it), vecnormalize.pkl, vec_normalize.pkl. The models of an RL Zoo run use its statistics and
+    its config.yml, which needs PyYAML.
+
+    Some things leave no trace. A zip keeps neither a subclass's `predict` nor wrappers that only
+    add noise or delay. A bare `model.policy` knows nothing of its env, and a DQN loaded into a
+    new env forgets that it was normalised. Pass the live model then, or give the options.
+
+    **Wrappers.** Each seed gets a wrapped env of its own, with seeded `np_random` and spaces, and
+    the same traffic as without. Figures are counted in the cell, so a wrapper may repeat actions
+    or change rewards. It may not end the episode, reset it or change the scenario. With no cap
+    on flows, the env has `flow_limit` places. The `wrapper` of a whole run lies nearer the env
+    than an agent's own. A built-in agent is refused if a wrapper changes the spaces.
+
+    **State.** Each of several seeds runs on a fresh copy of a Python agent, which includes its
+    closures and the globals and classes of your own modules. The global generators of Python,
+    NumPy and torch are seeded from the seed. An agent that cannot be copied, as one that holds
+    a lock, is refused. So is one that changes as it runs and has parts that share memory, such
+    as a tensor and its `numpy()`. No copy holds state that lives in a file, in an installed
+    library or in a module imported during the run. So the start of the first seed is played
+    before the run and again after it, and the result warns if the two differ. A single seed
+    runs on your agent itself, so use one to read what it has logged or learned. A later run that
+    starts from that state warns. To do without copies, see `serves_all_seeds` in `Agent`.
+
+    Args:
+        agent: Any of the above.
+        **options: A rule's parameters, or the keyword arguments of a function or a class. They
+            override options written in the text. These have a meaning of their own:
+
+            - `wrapper`, for any agent: a function that takes an env and returns it wrapped.
+              The agent sees what the wrappers show, and acts through them. A class that has an
+              argument of this name is given it instead.
+            - `seed`, for rules and weights: it seeds the breaking of ties. The default is 0.
+            - `long_queue_weight`, `blocking_weight` and `late_weight`, for adaptive policies
+              such as "pretrained": the cost to aim at. The default is the scenario's, or in your
+              own loop the one stored with the weights.
+            - `vecnormalize`, for models: the path of the statistics, or a `VecNormalize`. False
+              (0 in text) applies none.
+            - `frame_stack`, for models: the number of frames that `VecFrameStack` stacked. A
+              lone zip does not say.
+            - `check_view`, for models and objects with `predict`: False scores it without the
+              wrappers of its training, if the shapes fit.
+
+    Returns:
+        The agent. An `Agent` that is given no options is returned as it is.
+
+    Raises:
+        InputError: If the name or an option is unknown, a value is out of range, or a file
+            cannot be loaded.
+
+    Examples:
+        >>> wsl_gym.make_agent("wslo", alpha=125)
+        <agent wslo:alpha=125>
+        >>> import gymnasium as gym
+        >>> observation, _ = gym.make("WSLDownlink-v0").reset(seed=0)
+        >>> int(wsl_gym.make_agent("wslo:alpha=125").predict(observation)[0])
+        2
     """
     if isinstance(agent, str):
         name, *written = agent.replace(",", ":").split(":")
@@ -42,7 +110,7 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
             wrapper = options.pop("wrapper", None)
             return _through(wrapper, builtin_agent(name.lower(), parse_options(written) | options))
         name, (agent, written_options) = agent, _find(agent)
-        options = {**written_options, **options}
+        options = written_options | options
     elif isinstance(agent, os.PathLike):
         name, agent = os.fspath(agent), _load(Path(agent))
     else:
@@ -54,8 +122,35 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
 
 
 def guarded(agent: Any, crowd: int = Limits().crowd, patience: int = Limits().patience) -> Agent:
-    """Any agent, with WSLO at an infinite learning period in charge whenever `crowd` short flows
-    are present, or a stream's oldest bit has waited `patience` slots. In writing: "guarded:srpt".
+    """Let an agent decide while the cell is healthy, and a stable rule while it is not.
+
+    The guard takes every decision at which either limit is reached. It has no memory, so it
+    hands back as soon as neither is. Its rule is WSLO with three changes:
+
+    - It judges a rate against the flow's `peak_rate`, as if the learning period were infinite.
+    - Its α is a sixteenth of the square of the streams' largest peak rate, to suit any units.
+    - If no short flow is at its peak or able to finish, it serves the one nearest to its peak.
+
+    A guarded rule or policy still runs in the compiled loop. A Python agent is asked in every
+    slot, even when overruled, so that its state keeps up. If the agent acts through wrappers, the
+    guard lies beneath them and sees the cell as it is. Tuning searches the parameters of the
+    agent inside, and leaves the limits alone. In text, write "guarded:srpt:power=4:crowd=32".
+
+    Args:
+        agent: Anything that `make_agent` takes.
+        crowd: The guard takes over when this many short flows are present. Under a smaller cap
+            on flows, that never happens.
+        patience: It also takes over when a stream's oldest bit has waited this many slots.
+
+    Returns:
+        The guarded agent.
+
+    Raises:
+        InputError: If a limit is not a whole number in its range.
+
+    Examples:
+        >>> wsl_gym.guarded("maxweight", crowd=32)
+        <agent guarded:maxweight:crowd=32>
     """
     return guard(make_agent(agent), {"crowd": crowd, "patience": patience})
 
@@ -91,7 +186,7 @@ def _find(text: str) -> tuple[Any, dict[str, Any]]:
         if not colon:
             check_names([source], BUILTINS, "agent")
     name, *stray = name.split(":")
-    parse_options(stray)
+    parse_options(stray)  # refuses them: any that were well formed have been taken off
     return import_agent(source, name), options
 
 

@@ -14,10 +14,45 @@ from wsl_gym.scenario.scenario import Scenario
 
 
 class Agent(ABC):
-    """A scheduler with Stable-Baselines3's `predict`."""
+    """A scheduler with Stable-Baselines3's `predict`. `make_agent` gives one.
+
+    To write your own, subclass this with a `name` and `choose`. That is seldom needed, since any
+    object with `predict` will do, and its own `predict` is always the one called.
+
+    A run calls it once a decision with a batch of observations. The batch holds one, since each
+    seed has its own copy of the object. With no cap on flows, the number of rows changes during
+    the run. It returns the actions, alone or as `(actions, state)`, and is given those of these
+    arguments that it names:
+
+    - `action_masks`: the allowed actions of each observation;
+    - `state`: what it last returned as its state, or None at the start of a run;
+    - `episode_start`: a flag for each observation, set in the first call only;
+    - `deterministic`: True.
+
+    With `**kwargs` it gets what the `predict` that it overrides takes, or else the last three.
+    Such an object may also have:
+
+    - `oracle = True`, to be given `truth` as well;
+    - `observation_space` and `action_space`, which are checked as a model's are;
+    - `serves_all_seeds = True`, if it remembers nothing or keeps the seeds apart by itself. It
+      is then not copied, and gets all seeds in one batch, which is faster. Stable-Baselines3's
+      own models are run so. A function may have this attribute too;
+    - `fingerprint()`, as below, so that a resumed sweep need not run it again.
+
+    Attributes:
+        name: What results call it.
+        oracle: Whether it needs the `truth` that observations hide. Tables mark oracles.
+
+    Examples:
+        >>> class FirstRow(wsl_gym.Agent):
+        ...     name = "first row"
+        ...     def choose(self, observations, truth):
+        ...         return wsl_gym.view(observations).present.argmax(axis=1)
+        >>> wsl_gym.make_agent(FirstRow())
+        <agent first row>
+    """
 
     name: str
-    # An oracle uses the flows' true classes, which observations hide.
     oracle: bool = False
     # The user's class and its options, if `make_agent` was given those.
     made_by: partial[Any] | None = None
@@ -36,24 +71,70 @@ class Agent(ABC):
         *,
         truth: Truth | None = None,
     ) -> tuple[NDArray[np.int64], None]:
-        """The row to serve, for one observation (a 0-d array) or for each of a batch."""
+        """Choose the row to serve.
+
+        `state`, `episode_start`, `deterministic` and `action_masks` are Stable-Baselines3's. Only
+        agents made from a model or from an object with `predict` use them.
+
+        Args:
+            observation: One observation, or a batch.
+            state: A recurrent model's state. With None it goes on from its last call.
+            episode_start: For each observation, whether it is the first of its episode.
+            deterministic: False lets a model draw its action.
+            action_masks: The allowed actions. By default they are read from the observation.
+            truth: What an oracle needs: `env.unwrapped.truth()`. Ask for it again after every
+                reset or step, since flows change rows as others leave.
+
+        Returns:
+            The rows, as a 0-d array for one observation, and the next state, which is None for an
+            agent that has none.
+
+        Raises:
+            InputError: If the shape is no observation's, or an oracle is not given the truth.
+        """
         self.require_truth(truth)
         actions = self.choose(as_batch(observation), truth)
         return actions.reshape(np.shape(observation)[:-1]), None
 
     @abstractmethod
     def choose(self, observations: Observation, truth: Truth | None) -> NDArray[np.int64]:
-        """A row for each observation of a batch."""
+        """Choose the rows for a batch. This is what a subclass defines.
+
+        Args:
+            observations: A float32 array with an observation for each lane.
+            truth: The truth of those lanes. A run passes it only if `uses_truth`.
+
+        Returns:
+            A row for each observation.
+        """
 
     def prepare(self, scenario: Scenario) -> None:  # noqa: B027
-        """Called before a run. Refuse here a scenario that the agent cannot schedule."""
+        """Get ready for a run. Raise `InputError` here for a scenario that it cannot schedule.
+
+        Args:
+            scenario: That of the run.
+        """
 
     def sees_wide(self, scenario: Scenario) -> bool:
-        """Whether a run shows it the observations of WSLCell-v0."""
+        """Say which env id's observations a run is to show it.
+
+        Args:
+            scenario: That of the run.
+
+        Returns:
+            True for those of WSLCell-v0: by default, if the scenario has a setting that needs it.
+        """
         return bool(scenario.cell_settings)
 
     def cautions(self, scenario: Scenario) -> list[str]:
-        """Sentences to stand beside its score in this scenario."""
+        """Give any reasons to doubt its score.
+
+        Args:
+            scenario: That of the run.
+
+        Returns:
+            Sentences, which join the warnings of its result.
+        """
         sentence = (
             f"This agent kept its {', '.join(self.learned_before)} when its parameters were "
             "changed. If that was worked out from them, fit each variant yourself."
@@ -61,15 +142,28 @@ class Agent(ABC):
         return [sentence] if self.learned_before else []
 
     def fingerprint(self) -> str:
-        """Text that changes whenever its choices may. Its bare name says that there is none."""
+        """Identify its behaviour, so that a resumed sweep can keep its results.
+
+        Returns:
+            Text that changes whenever its choices may. Its bare `name` says that nothing can show
+            this, and then a sweep runs it again.
+        """
         return self.name
 
     @property
     def uses_truth(self) -> bool:
-        """Whether to pass `truth`. An agent that is no oracle takes only the cost weights of it."""
+        """Whether a run passes it `truth`. Unless an oracle, it reads only the cost's weights."""
         return self.oracle
 
     def require_truth(self, truth: Truth | None) -> None:
+        """Check that an oracle has been given the truth.
+
+        Args:
+            truth: What it was given.
+
+        Raises:
+            InputError: If it is an oracle and `truth` is None.
+        """
         if self.oracle and truth is None:
             raise InputError(
                 f"{self.name} is an oracle and needs more than the observation: "
