@@ -4,15 +4,15 @@ Saved policies depend on these lists, so a change needs a new weights format ver
 """
 
 import math
+from collections import namedtuple
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.reading import Seen
-from wsl_gym.envs.formulas import SCALE, Feature, assign, compiled, over_rows, store
+from wsl_gym.engine.observe import Seen, rows_shown
+from wsl_gym.envs.formulas import SCALE, Feature, assign, cell_lines, compiled, store
 
 EACH_ROW = (
     Feature("flows", "flows + (flow.present > 0)"),
@@ -49,7 +49,10 @@ FLOW_TERMS = (
     Feature("sent", "min(flow.queue, flow.rate)"),
     Feature("slots", "ceil(flow.queue / peak)"),
     Feature("slots_after", "ceil((flow.queue - sent) / peak)"),
-    Feature("pressure", "(flow.queue / usual_rate) * (sent / usual_rate) / (1 + workload)"),
+    Feature("gain", "flow.rate / flow.mean_rate if flow.mean_rate > 0 else 0.0"),
+    Feature("in_outage", "16 * flow.queue / peak", "An outage counts as a sixteenth of the peak."),
+    Feature("claim", "(flow.queue / usual_rate) * (sent / usual_rate)"),
+    Feature("pressure", "claim / (1 + workload)", "WSL's comparison, free of units."),
 )
 FLOW = (
     Feature("long_lived", "flow.long_lived"),
@@ -57,9 +60,7 @@ FLOW = (
     Feature("at_best", "flow.at_best"),
     Feature("of_peak", "flow.rate / peak"),
     Feature("of_best", "flow.rate / flow.best_rate if flow.best_rate > 0 else 0.0"),
-    Feature(
-        "of_mean", "min(flow.rate / flow.mean_rate, 6.0) / 2 if flow.mean_rate > 0 else 0.0", SCALE
-    ),
+    Feature("of_mean", "min(gain, 6.0) / 2", SCALE),
     Feature("of_usual", "min(flow.rate / usual_rate, 8.0) / 2", SCALE),
     Feature("peak_of_usual", "min(peak / usual_rate, 8.0) / 2", SCALE),
     Feature("mean_of_usual", "min(flow.mean_rate / usual_rate, 4.0)", SCALE),
@@ -70,28 +71,14 @@ FLOW = (
     Feature("near_end", "1 / slots"),
     Feature("sent_of_peak", "sent / peak"),
     Feature("slack", "slots_after - (flow.queue - sent) / peak"),
-    Feature(
-        "slots_at_rate",
-        "log1p(flow.queue / flow.rate if flow.rate > 0 else 16 * flow.queue / peak)",
-        "An outage counts as a sixteenth of the peak.",
-    ),
+    Feature("slots_at_rate", "log1p(flow.queue / flow.rate if flow.rate > 0 else in_outage)"),
     Feature("youth", "short / age"),
     Feature("old_age", "short * age / (age + 16)", SCALE),
-    Feature(
-        "stream_pressure",
-        "log1p(4 * pressure) if flow.long_lived else 0.0",
-        f"WSL's comparison, free of units. {SCALE}",
-    ),
+    Feature("stream_pressure", "log1p(4 * pressure) if flow.long_lived else 0.0", SCALE),
 )
 CELL_FEATURES, FLOW_FEATURES = len(CELL), len(FLOW)
-
-
-class Scales(NamedTuple):
-    """The cell's terms that its flows' formulas use."""
-
-    usual_rate: float
-    top_rate: float
-    workload: float
+# The cell's terms that its flows' formulas use.
+Scales = namedtuple("Scales", ["usual_rate", "top_rate", "workload"])
 
 
 @inline
@@ -102,19 +89,12 @@ def _log1p(value: float) -> float:
 _SCALES = ", ".join(Scales._fields)
 write_cell_features: Callable[[Seen, Singles], Scales] = compiled(
     "write_cell_features(seen, out)",
-    [
-        "cell, rows = cell_of(seen), rows_shown(seen)",
-        *over_rows(EACH_ROW),
-        *assign(CELL_TERMS),
-        *store(CELL),
-        f"return Scales({_SCALES})",
-    ],
-    log1p=_log1p,
-    Scales=Scales,
+    ["rows = shown(seen)", *cell_lines(EACH_ROW, CELL_TERMS, CELL), f"return Scales({_SCALES})"],
+    {"log1p": _log1p, "shown": rows_shown, "Scales": Scales},
 )
 # For a flow with bits queued.
 write_flow_features: Callable[[Seen, int, Scales, Singles], None] = compiled(
     "write_flow_features(seen, row, scales, out)",
     ["flow = flow_at(seen, row)", f"{_SCALES} = scales", *assign(FLOW_TERMS), *store(FLOW)],
-    log1p=_log1p,
+    {"log1p": _log1p},
 )

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.reading import cell_of, flow_at, rows_shown
+from wsl_gym.engine.observe import cell_of, flow_at
 
 SCALE = "Scale."  # its constants only shift, scale or cap it to a convenient range
 
@@ -35,12 +35,6 @@ def assign(terms: Sequence[Feature]) -> list[str]:
     return [f"{term.name} = {term.formula}" for term in terms]
 
 
-def over_rows(terms: Sequence[Feature]) -> list[str]:
-    """Lines that update the terms for each of the first `rows` rows of `seen`."""
-    starts = [f"{term.name} = {term.start}" for term in terms]
-    return starts + under("for row in range(rows):", ["flow = flow_at(seen, row)", *assign(terms)])
-
-
 def store(features: Sequence[Feature], only: Collection[Feature] | None = None) -> list[str]:
     """Lines that put the features in `out`, each at its place in the list."""
     return [
@@ -50,14 +44,22 @@ def store(features: Sequence[Feature], only: Collection[Feature] | None = None) 
     ]
 
 
+def cell_lines(
+    each_row: Sequence[Feature], terms: Sequence[Feature], features: Sequence[Feature]
+) -> list[str]:
+    """Lines that store the cell's features, from the first `rows` rows of `seen`."""
+    starts = ["cell = cell_of(seen)", *(f"{term.name} = {term.start}" for term in each_row)]
+    loop = under("for row in range(rows):", ["flow = flow_at(seen, row)", *assign(each_row)])
+    return [*starts, *loop, *assign(terms), *store(features)]
+
+
 def under(header: str, lines: Sequence[str]) -> list[str]:
     return [header, *(f"    {line}" for line in lines)]
 
 
-def compiled(signature: str, lines: Sequence[str], **names: Any) -> Any:
+def compiled(signature: str, lines: Sequence[str], names: dict[str, Any]) -> Any:
     """A helper of kernels with these lines, which may also use `names`."""
-    readers = {"cell_of": cell_of, "flow_at": flow_at, "rows_shown": rows_shown}
-    scope = {"__name__": __name__, "ceil": np.ceil, **readers, **names}
+    scope = {"__name__": __name__, "ceil": np.ceil, "cell_of": cell_of, "flow_at": flow_at, **names}
     defined: dict[str, Any] = {}
     exec("\n".join(under(f"def {signature}:", lines)), scope, defined)
     return inline(*defined.values())

@@ -6,6 +6,7 @@ then looks like one of moderate files and faster fading, which is far cheaper to
 Saved policies depend on these lists, so a change needs a new weights format version.
 """
 
+from collections import namedtuple
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,8 +16,8 @@ from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.layout import Flow
 from wsl_gym.engine.model import NO_DEADLINE
-from wsl_gym.engine.reading import Seen
-from wsl_gym.envs.formulas import SCALE, Feature, assign, compiled, over_rows, places, store, under
+from wsl_gym.engine.observe import Seen
+from wsl_gym.envs.formulas import SCALE, Feature, assign, cell_lines, compiled, places, store, under
 from wsl_gym.scenario.scenario import Scenario
 
 EACH_ROW = (
@@ -49,11 +50,10 @@ CELL_TERMS = (
     Feature("crowding", "1 / (1 + cell.free_places)"),
     Feature("blocking", "ln(1 + costs.blocking_weight * cell.arrival_rate)"),
     Feature("changes", "1.002 - cell.rate_repeats", "The offset keeps it above 0, for `ln`."),
-    Feature(
-        "trust",
-        "cell.arrival_rate / (cell.arrival_rate + 0.003)",
-        "A running mean says little where flows are rare.",
-    ),
+    Feature("rare", "0.003", "The running mean of arrivals says little where flows are rare."),
+    Feature("trust", "cell.arrival_rate / (cell.arrival_rate + rare)"),
+    Feature("peak_size", "cell.mean_size / top_rate + 0.5", SCALE),
+    Feature("decay", "3 * ln(15 * changes)", "Steep, as walking and driving differ little."),
 )
 # Each is scaled to about 0 ± 1 over random cells.
 CELL = (
@@ -62,11 +62,7 @@ CELL = (
     Feature("backlog", "ln(0.2 + work / file_slots) / 1.5 - 0.5", SCALE),
     Feature("file_size", "ln(0.1 + size / (1 + size / 30)) / 1.5 - 1", SCALE),
     Feature("load", "trust * (min(arrivals * size, 3.0) * 1.5 - 1.5)", SCALE),
-    Feature(
-        "peak_load",
-        "trust * (min(arrivals * (cell.mean_size / top_rate + 0.5), 1.5) * 3 - 1.5)",
-        SCALE,
-    ),
+    Feature("peak_load", "trust * (min(arrivals * peak_size, 1.5) * 3 - 1.5)", SCALE),
     Feature("slow_fading", "cell.rate_repeats * 3 - 2", SCALE),
     Feature("fades_in_file", "-ln(min(changes * file_slots, 15.0)) / 1.5", SCALE),
     Feature("rate_spread", "ln(top_rate / usual_rate) * 2 - 1.5", SCALE),
@@ -84,11 +80,7 @@ CELL = (
     Feature("late_cost", "ln(1 + costs.late_weight)"),
     Feature("lateness", "ln(1 + late_flows)"),
     Feature("slot_used", "2 * cell.block / blocks", SCALE),
-    Feature(
-        "report_decay",
-        "min(max(3 * ln(15 * changes), -2.0), 2.0) if report_age > 0 else 0.0",
-        "Steep, to tell walking from driving, which differ little.",
-    ),
+    Feature("report_decay", "min(max(decay, -2.0), 2.0) if report_age > 0 else 0.0", SCALE),
 )
 
 FLOW_TERMS = (
@@ -96,10 +88,13 @@ FLOW_TERMS = (
     Feature("time_unit", "1.0 if flow.long_lived else file_slots"),
     Feature("slots", "ceil(flow.queue / flow.peak_rate)"),
     Feature("slots_after", "ceil((flow.queue - sent) / flow.peak_rate)"),
+    Feature("slots_at_mean", "ceil(flow.queue / (flow.mean_rate * blocks))"),
+    Feature("steady", "flow.mean_rate > 0.95 * flow.peak_rate", "The rate has barely varied."),
+    Feature("cost_so_far", "bit_cost * sent * flow.age"),
+    Feature("claim", "flow.queue * file_slots / (flow.peak_rate * workload)", "WSL's comparison."),
     Feature("timed", f"flow.deadline != {NO_DEADLINE}", "That number means no deadline."),
     Feature("on_carrier", "blocks > 1 or flow.report_age > 0"),
 )
-_WEIGHT = Feature("weight", "0.0 if flow.weight == 1 else ln(flow.weight)")
 # A stream is weighed against these features of the best short flow.
 _SHARED = (
     Feature("over_peak", "ln(flow.rate / flow.peak_rate)"),
@@ -109,7 +104,7 @@ _SHARED = (
     Feature("slots_needed", "ln(max(flow.queue / flow.rate, 1.0) / time_unit)"),
     Feature("at_peak", "flow.rate == flow.peak_rate"),
     Feature("can_finish", "flow.can_finish"),
-    _WEIGHT,
+    Feature("weight", "0.0 if flow.weight == 1 else ln(flow.weight)"),
 )
 _CONSTANT = Feature("constant", "1")
 _AGE = Feature("age", "ln(flow.age / time_unit) / 2 - 0.5", SCALE)
@@ -117,11 +112,7 @@ _OF_PEAK = Feature("of_peak", "2 * (flow.rate / flow.peak_rate) - 1.5", SCALE)
 _DEADLINE = (
     Feature("late", "timed and flow.slots_left == 0"),
     Feature("pace", "2 / flow.slots_left if timed and flow.slots_left > 0 else 0.0", SCALE),
-    Feature(
-        "urgency",
-        "min(ceil(flow.queue / (flow.mean_rate * blocks)) * pace / 2, 2.0) if timed else 0.0",
-        SCALE,
-    ),
+    Feature("urgency", "min(slots_at_mean * pace / 2, 2.0) if timed else 0.0", SCALE),
 )
 _CARRIER = (
     Feature("over_ahead", "ln(flow.rate / flow.rate_ahead) if on_carrier else 0.0"),
@@ -136,11 +127,7 @@ SHORT = (
     Feature("youth", "4 / (3 + flow.age)", "It is 1 on arrival."),
     _AGE,
     Feature("near_end", "1 / ceil(flow.queue / flow.rate)"),
-    Feature(
-        "steady_rate",
-        "over_usual * (flow.mean_rate > 0.95 * flow.peak_rate)",
-        "Only while the rate has barely varied.",
-    ),
+    Feature("steady_rate", "over_usual * steady"),
     _OF_PEAK,
     Feature("slack", "(slots_after - (flow.queue - sent) / flow.peak_rate) / slots"),
     Feature("young_rate", "youth * over_usual"),
@@ -151,21 +138,13 @@ STREAM = (
     *_SHARED,
     _CONSTANT,
     Feature("relief", "ln(bit_cost * sent) / 2", SCALE),
-    Feature(
-        "overdue",
-        "ln(bit_cost * sent * flow.age / slot_cost) / 2",
-        f"What these bits have cost, against the slot that they would take. {SCALE}",
-    ),
+    Feature("overdue", "ln(cost_so_far / slot_cost) / 2", SCALE),
     _AGE,
     Feature("share", "ln(0.001 + flow.mean_served / flow.peak_rate) / 2 + 2", SCALE),
     Feature("sent_of_peak", "2 * (sent / flow.peak_rate) - 1", SCALE),
     _OF_PEAK,
     Feature("queue_cost", "ln(1 + bit_cost * flow.queue / slot_cost)"),
-    Feature(
-        "pressure",
-        "ln(flow.queue * file_slots / (flow.peak_rate * workload)) / 2",
-        f"WSL's comparison. {SCALE}",
-    ),
+    Feature("pressure", "ln(claim) / 2", SCALE),
     *_DEADLINE,
     *_CARRIER,
 )
@@ -178,14 +157,10 @@ CAN_FINISH, WEIGHT, CONSTANT, AGE = places(SHORT, "can_finish", "weight", "const
 RELIEF, OVERDUE, OVER_AHEAD = places(STREAM, "relief", "overdue", "over_ahead")
 (CELL_CONSTANT,) = places(CELL, "constant")
 # The places of a flow's features that are 0 unless a scenario has this setting.
-OF_SETTING = {
-    setting: [SHORT.index(feature) for feature in features]
-    for setting, features in {
-        "weight": [_WEIGHT],
-        "deadline": _DEADLINE,
-        "carrier": _CARRIER,
-    }.items()
-}
+_OF_DEADLINE, _OF_CARRIER = [*map(SHORT.index, _DEADLINE)], [*map(SHORT.index, _CARRIER)]
+OF_SETTING = {"weight": [WEIGHT], "deadline": _OF_DEADLINE, "carrier": _OF_CARRIER}
+# The cell's terms that its flows' formulas use.
+Yardsticks = namedtuple("Yardsticks", "usual_rate bit_cost slot_cost workload file_slots blocks")
 
 
 class CostWeights(NamedTuple):
@@ -203,18 +178,7 @@ def costs_of(scenario: Scenario) -> CostWeights:
     return CostWeights._make(getattr(scenario, name) for name in CostWeights._fields)
 
 
-class Yardsticks(NamedTuple):
-    """The cell's terms that its flows' formulas use."""
-
-    usual_rate: float
-    bit_cost: float
-    slot_cost: float
-    workload: float
-    file_slots: float
-    blocks: float
-
-
-_LN_RANGE, _LN_2 = (6e-6, 1.6e5), 0.693147  # so logarithms lie within about ±12
+_LEAST, _MOST, _LN_2 = 6e-6, 1.6e5, 0.693147  # so logarithms lie within about ±12
 _BOW = 0.3466  # of the parabola that stands for log₂ between 1 and 2
 _FRACTION_BITS, _EXPONENT_BIAS = 23, 127  # of a float32
 
@@ -222,8 +186,7 @@ _FRACTION_BITS, _EXPONENT_BIAS = 23, 127  # of a float32
 @inline
 def _ln(value: float) -> float:
     """Within 0.006 of the natural logarithm, from the bits of a float."""
-    least, most = _LN_RANGE
-    bits = np.float32(min(max(value, least), most)).view(np.int32)
+    bits = np.float32(min(max(value, _LEAST), _MOST)).view(np.int32)
     fraction = (bits & (1 << _FRACTION_BITS) - 1) / (1 << _FRACTION_BITS)
     exponent = (bits >> _FRACTION_BITS) - _EXPONENT_BIAS
     return float(_LN_2 * (exponent + fraction + _BOW * fraction * (1 - fraction)))
@@ -233,15 +196,8 @@ _OF_BOTH = {*SHORT} & {*STREAM}
 _YARDSTICKS = ", ".join(Yardsticks._fields)
 write_cell_features: Callable[[Seen, int, CostWeights, Singles], Yardsticks] = compiled(
     "write_cell_features(seen, rows, costs, out)",
-    [
-        "cell = cell_of(seen)",
-        *over_rows(EACH_ROW),
-        *assign(CELL_TERMS),
-        *store(CELL),
-        f"return Yardsticks({_YARDSTICKS})",
-    ],
-    ln=_ln,
-    Yardsticks=Yardsticks,
+    [*cell_lines(EACH_ROW, CELL_TERMS, CELL), f"return Yardsticks({_YARDSTICKS})"],
+    {"ln": _ln, "Yardsticks": Yardsticks},
 )
 # For a flow that has bits queued and a rate above 0.
 write_flow_features: Callable[[Flow, Yardsticks, Singles], None] = compiled(
@@ -253,5 +209,5 @@ write_flow_features: Callable[[Flow, Yardsticks, Singles], None] = compiled(
         *under("if flow.long_lived:", store(STREAM, {*STREAM} - _OF_BOTH)),
         *under("else:", store(SHORT, {*SHORT} - _OF_BOTH)),
     ],
-    ln=_ln,
+    {"ln": _ln},
 )

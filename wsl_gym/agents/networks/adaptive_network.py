@@ -10,17 +10,11 @@ from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
 from wsl_gym.agents.digest import digest
 from wsl_gym.agents.networks import adaptive_features as features
-from wsl_gym.agents.networks.adaptive_features import (
-    CELL_FEATURES,
-    DEFAULT_COSTS,
-    FLOW_FEATURES,
-    SHARED_FEATURES,
-    CostWeights,
-)
+from wsl_gym.agents.networks.adaptive_features import CELL_FEATURES, FLOW_FEATURES, SHARED_FEATURES
 from wsl_gym.agents.networks.weights_file import check_layer, split_like, write_layers
 from wsl_gym.engine.arrays import Floats, Ints, Singles
 from wsl_gym.engine.jit import arithmetic, inline
-from wsl_gym.engine.reading import Seen, flow_at, streams_shown
+from wsl_gym.engine.observe import Seen, flow_at, streams_shown
 from wsl_gym.files import PathLike
 from wsl_gym.scenario.scenario import Scenario
 
@@ -31,17 +25,13 @@ BIAS, RIVAL = FLOW_FEATURES, FLOW_FEATURES + HIDDEN  # where these begin in an a
 ADAPTED = RIVAL + SHARED_FEATURES
 _EACH_KIND = ((CONTEXT, ADAPTED), (FLOW_FEATURES, HIDDEN), (HIDDEN,))
 SHAPES = ((CELL_FEATURES, CELL_UNITS), *_EACH_KIND, *_EACH_KIND)
-_COSTS = len(CostWeights._fields)
+_COSTS = len(features.CostWeights._fields)
 
 # The untrained network is an index rule. These are its adapters' outputs, in every cell.
 _START = {features.OVER_PEAK: 3, features.OVER_AHEAD: 0.5}
-_SHORT_START = {**_START, features.OVER_USUAL: 0.5, features.SLOTS_NEEDED: -1, features.WEIGHT: 1}
-_STREAM_START = {
-    **_START,
-    features.OVERDUE: 2,
-    features.FULLNESS: 0.5,
-    RIVAL + features.OVER_PEAK: -2,
-}
+_SHORT_START = _START | {features.OVER_USUAL: 0.5, features.SLOTS_NEEDED: -1, features.WEIGHT: 1}
+_STREAM_START = _START | {features.OVERDUE: 2, features.FULLNESS: 0.5}
+_STREAM_START[RIVAL + features.OVER_PEAK] = -2
 # Hidden units start as twins that cancel, so they are silent but can learn at once.
 _TWIN_OUTPUTS = (0.5, -0.5)
 
@@ -79,7 +69,7 @@ class AdaptiveWeights(NamedTuple):
     stream_adapter: Singles
     stream_flow: Singles
     stream_output: Singles
-    costs: Singles = np.array(DEFAULT_COSTS, np.float32)
+    costs: Singles = np.array(features.DEFAULT_COSTS, np.float32)
 
     @property
     def layers(self) -> tuple[Singles, ...]:
@@ -199,7 +189,7 @@ def _score(seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Flo
     if shorts + streams < 2:
         return len(scores)
 
-    costs = CostWeights(numbers[0], numbers[1], numbers[2])
+    costs = features.CostWeights(numbers[0], numbers[1], numbers[2])
     weights, room = numbers[_COSTS:].view(np.float32), work.view(np.float32)
     context, adapted = room[:CONTEXT], room[CONTEXT:]
     inputs, rival = room[CONTEXT + ADAPTED :], room[CONTEXT + ADAPTED + _PADDED :]
@@ -245,7 +235,7 @@ class AdaptiveAgent(CompiledAgent):
 
     def numbers(self, scenario: Scenario | None) -> Floats:
         """The cost weights, and the float32 weights, two to a number."""
-        stored = zip(CostWeights._fields, self.weights.costs, strict=True)
+        stored = zip(features.CostWeights._fields, self.weights.costs, strict=True)
         costs = [self._costs.get(name, getattr(scenario, name, own)) for name, own in stored]
         return np.concatenate([costs, self._vector.view(np.float64)])
 

@@ -11,7 +11,7 @@ from wsl_gym.agents.networks.adaptive_network import AdaptiveWeights
 from wsl_gym.agents.networks.weights_file import FORMAT, FORMAT_VERSION
 from wsl_gym.engine.arrays import Floats, Ints, Singles
 from wsl_gym.engine.jit import arithmetic, inline
-from wsl_gym.engine.reading import Seen, flow_at
+from wsl_gym.engine.observe import Seen, flow_at
 from wsl_gym.envs import features
 from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES
 from wsl_gym.errors import InputError, check_names

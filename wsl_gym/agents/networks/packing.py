@@ -10,7 +10,7 @@ from wsl_gym.agents.networks import adaptive_features as adaptive
 from wsl_gym.agents.networks.adaptive_features import CostWeights
 from wsl_gym.engine.arrays import Flags, Floats, Ints, Singles
 from wsl_gym.engine.jit import kernel
-from wsl_gym.engine.reading import flow_at, rows_shown
+from wsl_gym.engine.observe import flow_at, rows_shown
 from wsl_gym.envs import features
 from wsl_gym.envs.observation import row_count
 

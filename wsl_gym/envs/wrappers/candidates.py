@@ -12,7 +12,7 @@ from wsl_gym.engine.arrays import Flags, Floats, Ints, Singles
 from wsl_gym.engine.cells import checked_actions
 from wsl_gym.engine.jit import inline, kernel
 from wsl_gym.engine.layout import Flow
-from wsl_gym.engine.reading import flow_at, rows_shown
+from wsl_gym.engine.observe import flow_at, rows_shown
 from wsl_gym.envs.arguments import require_single
 from wsl_gym.envs.features import (
     CELL_FEATURES,
