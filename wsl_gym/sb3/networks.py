@@ -1,4 +1,4 @@
-"""Networks over the set of flows present. They compute nothing for empty rows."""
+"""Both networks in torch, and their critic. They compute nothing for empty rows."""
 
 from typing import NamedTuple, NoReturn
 
@@ -6,10 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from wsl_gym.agents.networks.flow_network import PolicyWeights, check_hidden
-from wsl_gym.agents.networks.packing import Packed, pack_features
+from wsl_gym.agents.adapters.views import require_raw
+from wsl_gym.agents.networks.adaptive_features import SHARED_FEATURES, CostWeights
+from wsl_gym.agents.networks.adaptive_network import BIAS, RIVAL, AdaptiveWeights
+from wsl_gym.agents.networks.flow_network import PolicyWeights, Weights, check_hidden
+from wsl_gym.agents.networks.packing import Packed, pack_adaptive_features, pack_features
 from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES
-from wsl_gym.envs.observation import ObservationView, as_batch
+from wsl_gym.envs.observation import ObservationView, as_batch, view
 from wsl_gym.errors import InputError
 
 # The score of a row that is ruled out. It is finite so that entropies stay finite.
@@ -19,6 +22,9 @@ _LEAST_SPREAD = 0.25
 _ROUGH_SHIFT, _ROUGH_SCALE = 0.75, 2.0  # of every feature, until they are calibrated
 # The critic scales a sum over flows by gain / (flows + damping), so that crowds stay in range.
 _POOLING_GAIN, _POOLING_DAMPING = 3, 8
+# Evolution cares only for the order of the scores. As logits they would explore far too much.
+_SHARPNESS = 4.0
+_IS_STREAM = -1  # the place of a flag that `AdaptiveFeaturiser` adds to a flow's features
 _NOT_A_GRAPH = (
     "a flow policy makes its features outside torch, so it cannot be traced, scripted or exported "
     "to ONNX. Save it with wsl_gym.sb3.export_policy, and run that file with wsl_gym.make_agent, "
@@ -92,6 +98,15 @@ class Featuriser(OutsideTorch):
         return batch
 
 
+class RawFeaturiser(Featuriser):
+    """VecNormalize keeps the observation space, so only the observations give it away."""
+
+    def forward(self, observations: Tensor) -> FlowBatch:
+        # It changes every lane, so one is enough to look at.
+        require_raw(self.as_array(observations)[:1], "a flow policy")
+        return super().forward(observations)
+
+
 class FlowScorer(nn.Module):
     """The same two hidden layers score every flow, so permuting rows permutes the scores."""
 
@@ -140,6 +155,61 @@ class FlowScorer(nn.Module):
             self.output.weight[0],
         )
         return PolicyWeights(*(part.detach().cpu().numpy().copy() for part in parts))
+
+
+class AdaptiveFeaturiser(OutsideTorch):
+    def __init__(self, costs: CostWeights) -> None:
+        super().__init__()
+        self.costs = np.array(costs)
+
+    def calibrate(self, observations: np.ndarray) -> None:
+        """These features are standard as they are."""
+
+    def forward(self, observations: Tensor, costs: np.ndarray | None = None) -> FlowBatch:
+        """`costs` may give each lane its own weights."""
+        raw = self.as_array(observations)
+        require_raw(raw[:1], "a flow policy")
+        packed = pack_adaptive_features(raw, self.costs if costs is None else costs)
+        kinds = view(raw).long_lived[packed.lanes, packed.rows]
+        packed = packed._replace(flows=np.column_stack([packed.flows, kinds]))
+        return as_tensors(packed, observations, observations.device)
+
+
+class AdaptiveScorer(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        start = AdaptiveWeights.untrained(int(torch.randint(2**31, ())))
+        self.layers = nn.ParameterList(torch.tensor(part) for part in start.layers)
+
+    def forward(self, batch: FlowBatch) -> Tensor:
+        weights = AdaptiveWeights(*self.layers)
+        context = torch.cat([batch.cells, (batch.cells @ weights.cell).relu()], dim=1)
+        features, is_stream = batch.flows[:, :_IS_STREAM], batch.flows[:, _IS_STREAM] > 0
+
+        def scores(adapter: Tensor, flow: Tensor, output: Tensor) -> tuple[Tensor, Tensor]:
+            linear, bias, rival = (context @ adapter)[batch.lanes].tensor_split([BIAS, RIVAL], 1)
+            return (features * linear).sum(1) + (features @ flow + bias).relu() @ output, rival
+
+        (short, _), (stream, rival) = (scores(*kind) for kind in weights.kinds)
+        # For each entry, the entry of its lane's best short flow, or -1.
+        table = torch.full_like(batch.present, -torch.inf, dtype=short.dtype)
+        entries = torch.full_like(batch.present, -1, dtype=torch.long)
+        running = (batch.can_send & ~is_stream).nonzero()[:, 0]
+        places = (batch.lanes[running], batch.rows[running])
+        table[places], entries[places] = short[running].detach(), running
+        best = entries.gather(1, table.argmax(1, keepdim=True))[batch.lanes, 0]
+        level = (short[best] + (features[best, :SHARED_FEATURES] * rival).sum(1)) * (best >= 0)
+        return by_row(batch, _SHARPNESS * torch.where(is_stream, stream + level, short))
+
+    def load_weights(self, weights: Weights, featuriser: AdaptiveFeaturiser) -> None:
+        if not isinstance(weights, AdaptiveWeights):
+            raise InputError('these weights need the flow network: network = "flow"')
+        for layer, values in zip(self.layers, weights.layers, strict=True):
+            layer.data.copy_(torch.tensor(values))
+
+    def to_weights(self, featuriser: AdaptiveFeaturiser) -> AdaptiveWeights:
+        layers = (layer.detach().cpu().numpy().copy() for layer in self.layers)
+        return AdaptiveWeights._make([*layers, featuriser.costs.astype(np.float32)])
 
 
 class PooledCritic(nn.Module):

@@ -1,4 +1,4 @@
-"""The flow network as Stable-Baselines3 policies: an actor-critic one, and one for DQN."""
+"""The networks as Stable-Baselines3 policies: actor-critic ones, and one for DQN."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,20 +6,28 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
+from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3 import DQN
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.distributions import CategoricalDistribution
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor
 
-from wsl_gym.agents.adapters.views import is_raw_space, require_raw
+from wsl_gym.agents.adapters.views import is_raw_space
+from wsl_gym.agents.networks import adaptive_features
+from wsl_gym.agents.networks.adaptive_features import CostWeights, costs_of
 from wsl_gym.agents.networks.flow_network import PolicyWeights, Weights
+from wsl_gym.agents.registry import SHIPPED
 from wsl_gym.engine.cells import allowed_actions
 from wsl_gym.envs.observation import as_batch, row_count
 from wsl_gym.errors import InputError
-from wsl_gym.sb3.networks import EXCLUDED, Featuriser, FlowBatch, FlowScorer, PooledCritic
+from wsl_gym.files import PathLike
+from wsl_gym.sb3 import networks
+from wsl_gym.sb3.networks import EXCLUDED, FlowBatch, FlowScorer, PooledCritic, RawFeaturiser
 
 Masks = np.ndarray | Tensor | None
 # Scores are of order 1, as logits are; the worth of one decision is far smaller.
@@ -68,15 +76,6 @@ class OwnNetwork(BasePolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return constructor_parameters(super()._get_constructor_parameters(), self.hidden)
-
-
-class RawFeaturiser(Featuriser):
-    """VecNormalize keeps the observation space, so only the observations give it away."""
-
-    def forward(self, observations: Tensor) -> FlowBatch:
-        # It changes every lane, so one is enough to look at.
-        require_raw(self.as_array(observations)[:1], "a flow policy")
-        return super().forward(observations)
 
 
 class FlowPolicy(OwnNetwork, MaskableActorCriticPolicy):
@@ -173,6 +172,7 @@ class FlowPolicy(OwnNetwork, MaskableActorCriticPolicy):
         if masks is None:
             return scores
         allowed = torch.as_tensor(masks, dtype=torch.bool, device=scores.device)
+        # A masked row ranks below even one that is ruled out.
         return torch.where(allowed.reshape(scores.shape), scores, 2 * EXCLUDED)
 
 
@@ -181,6 +181,84 @@ def _sample(log_probabilities: Tensor) -> Tensor:
     running = log_probabilities.softmax(dim=1).cumsum(dim=1)
     chance = (1 - torch.rand(len(running), 1, device=running.device)) * running[:, -1:]
     return torch.searchsorted(running, chance)[:, 0]
+
+
+class AdaptivePolicy(FlowPolicy):
+    """`FlowPolicy` with the adaptive network of `pretrained`. `pretrained_model` builds one.
+
+    Observations do not hold the cost weights, so give it those of its env, in `policy_kwargs`.
+
+    Args:
+        *spaces: The spaces and the learning rate's schedule, which SB3 passes.
+        long_queue_weight: The cost of a stream's bit that waits for a slot.
+        blocking_weight: The cost of a flow that is turned away.
+        late_weight: How much more a flow costs once it is late, as a multiple of its weight.
+        **settings: Those of `FlowPolicy`. Here `hidden` is only the critic's width.
+    """
+
+    def __init__(
+        self,
+        *spaces: Any,
+        long_queue_weight: float,
+        blocking_weight: float,
+        late_weight: float = 0.0,
+        **settings: Any,
+    ) -> None:
+        self.costs = CostWeights(long_queue_weight, blocking_weight, late_weight)
+        super().__init__(*spaces, **settings)
+
+    def _networks(self) -> tuple[Any, Any, Any]:
+        # A flow's features are followed by a flag that says whether it is a stream.
+        sizes = adaptive_features.CELL_FEATURES, adaptive_features.FLOW_FEATURES + 1
+        critic = PooledCritic(self.hidden, *sizes)
+        return networks.AdaptiveFeaturiser(self.costs), networks.AdaptiveScorer(), critic
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | self.costs._asdict()
+
+
+def load_weights(source: PathLike) -> Weights:
+    """From the name of a shipped policy, or the path of exported weights."""
+    return PolicyWeights.load(SHIPPED.get(str(source), source))
+
+
+def pretrained_model(
+    env: Any, weights: PathLike = "pretrained", algorithm: Any = MaskablePPO, **settings: Any
+) -> BaseAlgorithm:
+    """Make an SB3 model that starts from a shipped or exported policy, ready to `learn`.
+
+    The critic starts untrained, so compare the outcome with the policy that you started from.
+    The model has the weights alone, without the guard that the agent `pretrained` comes with.
+
+    Args:
+        env: A single env or an SB3 `VecEnv`, with raw observations. An adaptive policy reads the
+            cost's weights from it.
+        weights: A shipped policy's name, or the path of exported weights.
+        algorithm: `MaskablePPO`, `PPO` or `A2C`.
+        **settings: They go to `algorithm`.
+
+    Returns:
+        The model, with an `AdaptivePolicy` or a `FlowPolicy`, as the weights require.
+
+    Raises:
+        InputError: The weights cannot be read, or they are adaptive and the env's scenarios
+            differ in their cost weights.
+    """
+    loaded = load_weights(weights)
+    policy: type[FlowPolicy] = FlowPolicy
+    if isinstance(loaded, PolicyWeights):
+        own: dict[str, Any] = {"hidden": len(loaded.output)}
+    else:
+        vectorised = isinstance(env, VecEnv)
+        scenarios = env.get_attr("scenario") if vectorised else [env.get_wrapper_attr("scenario")]
+        costs, *others = {costs_of(scenario) for scenario in scenarios}
+        if others:
+            raise InputError("the env's scenarios must share their cost weights")
+        policy, own = AdaptivePolicy, costs._asdict()
+    settings["policy_kwargs"] = {**own, **settings.get("policy_kwargs", {})}
+    model = algorithm(policy, env, **settings)
+    model.policy.load_weights(loaded)
+    return model
 
 
 class FlowQNetwork(BasePolicy):
