@@ -21,13 +21,13 @@ from wsl_gym.agents.adapters.views import is_raw_space
 from wsl_gym.agents.networks import adaptive_features
 from wsl_gym.agents.networks.adaptive_features import CostWeights, costs_of
 from wsl_gym.agents.networks.flow_network import PolicyWeights, Weights
-from wsl_gym.agents.registry import SHIPPED
 from wsl_gym.engine.cells import allowed_actions
 from wsl_gym.envs.observation import as_batch, row_count
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike
 from wsl_gym.sb3 import networks
 from wsl_gym.sb3.networks import EXCLUDED, FlowBatch, FlowScorer, PooledCritic, RawFeaturiser
+from wsl_gym.training.weights import load_weights
 
 Masks = np.ndarray | Tensor | None
 # Scores are of order 1, as logits are; the worth of one decision is far smaller.
@@ -215,11 +215,6 @@ class AdaptivePolicy(FlowPolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self.costs._asdict()
-
-
-def load_weights(source: PathLike) -> Weights:
-    """From the name of a shipped policy, or the path of exported weights."""
-    return PolicyWeights.load(SHIPPED.get(str(source), source))
 
 
 def pretrained_model(
