@@ -182,7 +182,7 @@ class AdaptiveScorer(nn.Module):
         self.layers = nn.ParameterList(torch.tensor(part) for part in start.layers)
 
     def forward(self, batch: FlowBatch) -> Tensor:
-        weights = AdaptiveWeights(*self.layers)
+        weights: Any = AdaptiveWeights(*self.layers)  # of tensors
         context = torch.cat([batch.cells, (batch.cells @ weights.cell).relu()], dim=1)
         features, is_stream = batch.flows[:, :_IS_STREAM], batch.flows[:, _IS_STREAM] > 0
 

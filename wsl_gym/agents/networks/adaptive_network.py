@@ -126,7 +126,7 @@ class AdaptiveWeights(NamedTuple):
         Returns:
             Weights that are views of `vector`, with the same `costs`.
         """
-        return self._make([*split_like(vector, self.layers), self.costs])
+        return type(self)._make([*split_like(vector, self.layers), self.costs])
 
     def save(self, path: PathLike) -> None:
         """Check the weights, and write them as JSON that `make_agent` loads.

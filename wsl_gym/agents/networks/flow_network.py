@@ -78,7 +78,7 @@ class PolicyWeights(NamedTuple):
         Returns:
             Weights of the same shapes, which are views of `vector`.
         """
-        return self._make(weights_file.split_like(vector, self))
+        return type(self)._make(weights_file.split_like(vector, self))
 
     def save(self, path: PathLike) -> None:
         """Check the weights, and write them as JSON that `make_agent` loads.

@@ -23,6 +23,7 @@ from wsl_gym.envs.features import (
 from wsl_gym.envs.observation import Observation, as_batch
 from wsl_gym.errors import InputError
 
+Info = dict[str, Any]
 SHORT_CANDIDATES, LONG_CANDIDATES = 4, 2
 CANDIDATES = SHORT_CANDIDATES + LONG_CANDIDATES
 _SIZE = CELL_FEATURES + CANDIDATES * FLOW_FEATURES
@@ -84,10 +85,10 @@ class CandidateFlows(
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Observation, Info]:
         return self._show(*self.env.reset(seed=seed, options=options))
 
-    def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, Info]:
         row = chosen_rows(self._rows, [action])[0]
         observation, reward, terminated, truncated, info = self.env.step(row)
         features, info = self._show(observation, info)
@@ -101,9 +102,7 @@ class CandidateFlows(
         """
         return np.ones(CANDIDATES, np.bool_)
 
-    def _show(
-        self, observation: Observation, info: dict[str, Any]
-    ) -> tuple[Observation, dict[str, Any]]:
+    def _show(self, observation: Observation, info: Info) -> tuple[Observation, Info]:
         features, self._rows = find_candidates(observation)
         return features[0], {**info, "action_mask": self.action_masks()}
 
@@ -132,10 +131,10 @@ class VectorCandidateFlows(VectorWrapper):
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Observation, Info]:
         return self._show(*self.env.reset(seed=seed, options=options))
 
-    def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, Info]:
         outcome = self.env.step(chosen_rows(self._rows, actions))
         observations, rewards, terminated, truncated, info = outcome
         features, info = self._show(observations, info)
@@ -154,14 +153,12 @@ class VectorCandidateFlows(VectorWrapper):
         """
         return np.ones((self.num_envs, CANDIDATES), np.bool_)
 
-    def _show(
-        self, observations: Observation, info: dict[str, Any]
-    ) -> tuple[Observation, dict[str, Any]]:
+    def _show(self, observations: Observation, info: Info) -> tuple[Observation, Info]:
         features, self._rows = find_candidates(observations)
         return features, _allowing_all(info)
 
 
-def _allowing_all(info: dict[str, Any]) -> dict[str, Any]:
+def _allowing_all(info: Info) -> Info:
     """Every candidate is a valid action, in each lane that the info speaks of."""
     return {**info, "action_mask": np.repeat(info["_action_mask"][:, None], CANDIDATES, axis=1)}
 
