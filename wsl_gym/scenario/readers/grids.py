@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from wsl_gym.errors import InputError, brief, check_names, whole_number
 from wsl_gym.files import PathLike, blamed_on, read_bytes
 from wsl_gym.limits import MAX_BLOCKS, MAX_FILE_BYTES, MAX_GRID_GAINS
-from wsl_gym.scenario.readers.rows import BLANKS, rows_after
-from wsl_gym.scenario.readers.source import opened
+from wsl_gym.scenario.readers.fields import BLANKS, rows_after
+from wsl_gym.scenario.readers.text import opened
 
 _NAMED_ARRAY = re.compile(r"(?is)(.+\.npz):(.+)")
 # Each kind of file that is not read, and the call that loads it.

@@ -10,11 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.errors import InputError, brief
-from wsl_gym.scenario.readers.cells import is_missing
-from wsl_gym.scenario.readers.headers import chosen_index
-from wsl_gym.scenario.readers.layout import Column, Layout
-from wsl_gym.scenario.readers.rows import as_label, split_cells
-from wsl_gym.scenario.readers.source import Source
+from wsl_gym.scenario.readers.columns import Column, Layout, chosen_index
+from wsl_gym.scenario.readers.fields import as_label, is_missing, split_cells
+from wsl_gym.scenario.readers.text import Source
 
 Where = Mapping[str | int, str | int | float]
 TIME = r"time|^(t|sec|seconds?|ms)\b"

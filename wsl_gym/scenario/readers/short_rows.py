@@ -9,10 +9,9 @@ from enum import Enum, auto
 from functools import lru_cache
 
 from wsl_gym.errors import InputError, brief
-from wsl_gym.scenario.readers.cells import could_be_a_sample
-from wsl_gym.scenario.readers.layout import Layout
-from wsl_gym.scenario.readers.rows import BLANKS, without_empty_ends
-from wsl_gym.scenario.readers.source import Source, name_lines
+from wsl_gym.scenario.readers.columns import Layout
+from wsl_gym.scenario.readers.fields import BLANKS, could_be_a_sample, without_empty_ends
+from wsl_gym.scenario.readers.text import Source, name_lines
 
 
 class _Kind(Enum):

@@ -8,12 +8,22 @@ import numpy as np
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.files import PathLike
 from wsl_gym.limits import MAX_CDF_POINTS
-from wsl_gym.scenario.readers.cells import Columns, is_number, to_numbers
-from wsl_gym.scenario.readers.layout import Column, Layout, NoSuchColumnsError
-from wsl_gym.scenario.readers.positions import exactly_numbers
-from wsl_gym.scenario.readers.rows import rows_after, without_empty_ends
-from wsl_gym.scenario.readers.source import Source, opened
-from wsl_gym.scenario.readers.table import find_layout, read_rows
+from wsl_gym.scenario.readers.columns import (
+    Column,
+    Layout,
+    NoSuchColumnsError,
+    exactly_numbers,
+    find_layout,
+)
+from wsl_gym.scenario.readers.fields import (
+    Columns,
+    is_number,
+    rows_after,
+    to_numbers,
+    without_empty_ends,
+)
+from wsl_gym.scenario.readers.table import read_rows
+from wsl_gym.scenario.readers.text import Source, opened
 from wsl_gym.scenario.sizes import EmpiricalSize
 
 SIZE_UNITS = {"bits": 1, "bytes": 8}

@@ -8,10 +8,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.scenario.readers.cells import Columns, could_be_a_sample
-from wsl_gym.scenario.readers.layout import Layout
-from wsl_gym.scenario.readers.rows import as_label
-from wsl_gym.scenario.readers.source import Source, name_lines
+from wsl_gym.scenario.readers.columns import Layout
+from wsl_gym.scenario.readers.fields import Columns, as_label, could_be_a_sample
+from wsl_gym.scenario.readers.text import Source, name_lines
 
 _TOTAL = re.compile(r"(\w+ |sub-?)?(totals?|sums?|summe|gesamt)\b")
 _LABEL = re.compile(

@@ -5,18 +5,16 @@ from itertools import compress, islice
 
 import numpy as np
 
-from wsl_gym.scenario.readers import headers, positions
-from wsl_gym.scenario.readers.cells import Columns, to_numbers
-from wsl_gym.scenario.readers.layout import Column, Layout, NoSuchColumnsError
+from wsl_gym.scenario.readers.columns import Column, Layout, find_layout
+from wsl_gym.scenario.readers.fields import Columns, as_label, rows_after, to_numbers
 from wsl_gym.scenario.readers.mixed_logs import Where, no_such_rows, row_filter, warn_if_mixed
-from wsl_gym.scenario.readers.rows import as_label, rows_after
 from wsl_gym.scenario.readers.short_rows import RowFitter, warn_of_padded_rows
-from wsl_gym.scenario.readers.source import Source, name_lines
 from wsl_gym.scenario.readers.summaries import (
     SummaryLabels,
     key_column,
     without_unlabelled_summaries,
 )
+from wsl_gym.scenario.readers.text import Source, name_lines
 
 _ROWS_SAMPLED = 1000
 
@@ -38,26 +36,6 @@ def read_samples(
     measured[np.isin(measured, no_reading)] = np.nan
     warn_if_mixed(source, layout, table.lines[~np.isnan(measured)])
     return table
-
-
-def find_layout(source: Source, columns: Sequence[Column], decimal: str | None) -> Layout:
-    for column in columns:
-        column.check()
-    named = [column for column in columns if column.label]
-    numbered = [column.position for column in columns if column.position is not None]
-    if named:
-        return headers.with_columns(headers.header_naming(source, named[0]), columns)
-    if numbered:
-        return headers.with_columns(positions.numbers_at(source, numbered, decimal), columns)
-    header = headers.header_matching(source.lines, columns) if len(columns) > 1 else None
-    try:
-        return header or positions.exactly_numbers(source.lines, len(columns))
-    except NoSuchColumnsError as error:
-        headers.refuse_rival_columns(source.lines, columns)
-        options = " and ".join(column.option for column in columns)
-        raise NoSuchColumnsError(
-            f"{error}; if it has other columns, give {options}, by name or by number from 1"
-        ) from None
 
 
 def read_rows(

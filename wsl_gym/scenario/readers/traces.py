@@ -11,13 +11,12 @@ from wsl_gym.files import PathLike
 from wsl_gym.limits import MAX_TRACE_SAMPLES
 from wsl_gym.scenario.links.cqi import CQI_EFFICIENCY, cqi_rates
 from wsl_gym.scenario.links.rates import TraceLink
-from wsl_gym.scenario.readers.cells import Columns
-from wsl_gym.scenario.readers.headers import likeliest_header
-from wsl_gym.scenario.readers.layout import Column
+from wsl_gym.scenario.readers.columns import Column, likeliest_header
+from wsl_gym.scenario.readers.fields import Columns
 from wsl_gym.scenario.readers.mixed_logs import TIME, Where
 from wsl_gym.scenario.readers.size_cdf import SIZE_UNITS
-from wsl_gym.scenario.readers.source import Source, name_lines, opened
 from wsl_gym.scenario.readers.table import read_samples
+from wsl_gym.scenario.readers.text import Source, name_lines, opened
 from wsl_gym.scenario.sizes import Floats
 
 RATE_UNITS = {
