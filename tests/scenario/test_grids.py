@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 import wsl_gym
 from wsl_gym import FadingLink, FlowClass, InputError, Scenario, TraceLink
-from wsl_gym.scenario.links.cqi import cqi_rates
+from wsl_gym.scenario.links.rates import cqi_rates
 
 RADIO = {"mean_snr_db": 10, "bandwidth_hz": 1e6, "slot_seconds": 1e-3}
 RANDOM = np.random.default_rng(0)

@@ -186,7 +186,7 @@ def chosen_scenario(flags: dict[str, Any]) -> "Scenario":
 
 def ftp_default(flag: str, scenario: "Scenario") -> bool:
     """Whether this flag was left out, in a scenario that its usual default does not suit."""
-    from wsl_gym.scenario.ftp import FTP_SCENARIOS
+    from wsl_gym.scenario.named import FTP_SCENARIOS
 
     source = click.get_current_context().get_parameter_source(flag)
     return scenario.name in FTP_SCENARIOS and source is click.core.ParameterSource.DEFAULT

@@ -3,7 +3,6 @@
 from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.links.fading import FadingLink, NormalSnr
 from wsl_gym.scenario.links.rates import DiscreteLink, MarkovLink, RayleighLink, TraceLink
-from wsl_gym.scenario.load_pattern import LoadPattern
 from wsl_gym.scenario.named import make_scenario, scenario_names
 from wsl_gym.scenario.random_cells import RANDOM_SEEDS, random_scenario
 from wsl_gym.scenario.readers.size_cdf import read_size_cdf
@@ -23,7 +22,7 @@ from wsl_gym.scenario.sizes import (
     LogNormalSize,
     ParetoSize,
 )
-from wsl_gym.scenario.traffic import FlowClass, Stream
+from wsl_gym.scenario.traffic import FlowClass, LoadPattern, Stream
 
 __all__ = [
     "RANDOM_SEEDS",

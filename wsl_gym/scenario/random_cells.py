@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 from wsl_gym.errors import whole_number
 from wsl_gym.limits import MAX_SEED
 from wsl_gym.scenario import sizes
-from wsl_gym.scenario.links.cqi import CQI_EFFICIENCY
 from wsl_gym.scenario.links.rates import (
+    CQI_EFFICIENCY,
     PAPER_LINKS,
     DiscreteLink,
     Link,

@@ -13,15 +13,14 @@ from wsl_gym.errors import InputError, brief, check_keywords, check_names
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.scenario.base import Description, Limit, Positive, Real
 from wsl_gym.scenario.carrier import Carrier
+from wsl_gym.scenario.links import LINK_KINDS
 from wsl_gym.scenario.links.fading import FadingLink
-from wsl_gym.scenario.links.kinds import LINK_KINDS
 from wsl_gym.scenario.links.rates import PAPER_LINKS, Link
-from wsl_gym.scenario.load_pattern import LoadPattern
 from wsl_gym.scenario.scenario_file import read_settings, write_settings
 from wsl_gym.scenario.settings import Setting, documented, setting
 from wsl_gym.scenario.sizes import SIZE_KINDS
 from wsl_gym.scenario.spare_time import spare_time
-from wsl_gym.scenario.traffic import FlowClass, Stream
+from wsl_gym.scenario.traffic import FlowClass, LoadPattern, Stream
 
 _PAPER_ARRIVAL_RATE = 0.55
 _PAPER_MAX_PACKETS = 10

@@ -11,9 +11,9 @@ import tomli_w
 from wsl_gym.errors import InputError, brief, check_format_version, check_names
 from wsl_gym.files import PathLike, blamed_on, write_atomically
 from wsl_gym.scenario.base import of_kind
+from wsl_gym.scenario.links import LINK_KINDS
 from wsl_gym.scenario.links.fading import FadingLink, names_a_file
 from wsl_gym.scenario.links.given_grid import with_gains_packed
-from wsl_gym.scenario.links.kinds import LINK_KINDS
 from wsl_gym.scenario.links.rates import PAPER_LINKS
 from wsl_gym.scenario.readers import traces
 from wsl_gym.scenario.readers.size_cdf import read_size_cdf

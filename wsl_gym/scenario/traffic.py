@@ -1,16 +1,16 @@
-"""The sources of traffic: classes of short flows, and streams."""
+"""Traffic: classes of short flows, streams, and load that changes over time."""
 
 import math
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from wsl_gym import limits
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.base import Description, Limit, Real, Whole
-from wsl_gym.scenario.links.kinds import AnyLink
+from wsl_gym.scenario.links import AnyLink
 from wsl_gym.scenario.settings import setting
 from wsl_gym.scenario.sizes import PAPER_SIZE, AnySize
 
@@ -91,3 +91,45 @@ def clipped_poisson(mean: float, clip: int | None) -> NDArray[np.float64]:
     log_factorials = np.cumsum(np.log(counts.clip(1)))
     mass = np.exp(counts * math.log(mean) - mean - log_factorials)
     return np.bincount(counts.clip(0, clip), mass / mass.sum()).astype(np.float64)
+
+
+class LoadPattern(Description):
+    """Phases that follow in a cycle, each multiplying the arrival rate of short flows.
+
+    The factors are rescaled so that the scenario's arrival rate, and so its load, stays the
+    long-run mean. A phase may exceed the capacity while the cell is still stable. Agents never
+    observe the phase. A result of fewer than 20 cycles carries a warning.
+
+    Examples:
+        >>> rush = wsl_gym.LoadPattern(factors=[1, 3], slots=[900, 100])
+        >>> [round(multiplier, 2) for multiplier in rush.multipliers]
+        [0.83, 2.5]
+    """
+
+    factors: tuple[Annotated[Real, Field(ge=0, le=1e9)], ...] = setting(
+        min_length=1, max_length=limits.MAX_PHASES
+    )
+    """How busy each phase is, relative to the others."""
+    slots: tuple[Annotated[Whole, Field(ge=1, le=limits.MAX_SLOTS)], ...]
+    """The number of slots that each phase lasts."""
+    random: StrictBool = False
+    """Whether a phase lasts a geometric time with that mean, so that bursts cannot be foreseen."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.factors) != len(self.slots):
+            raise InputError(f"there are {len(self.factors)} factors but {len(self.slots)} slots")
+        if not any(self.factors):
+            raise InputError("every factor is 0, so nothing would arrive")
+        return self
+
+    @property
+    def cycle(self) -> int:
+        """The slots of one cycle, on average if the phases are random."""
+        return sum(self.slots)
+
+    @property
+    def multipliers(self) -> tuple[float, ...]:
+        """The factors as applied, whose mean over time is 1."""
+        total = math.fsum(f * slots for f, slots in zip(self.factors, self.slots, strict=True))
+        return tuple(factor * self.cycle / total for factor in self.factors)

@@ -13,7 +13,6 @@ from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool, model_
 from wsl_gym.errors import InputError, brief
 from wsl_gym.files import blamed_on
 from wsl_gym.scenario.base import Description, Positive, Real, Whole
-from wsl_gym.scenario.links.cqi import CQI_TABLES, cqi_rates
 from wsl_gym.scenario.links.fading_grid import GeneratedGrid
 from wsl_gym.scenario.links.given_grid import (
     FromComplex,
@@ -23,7 +22,7 @@ from wsl_gym.scenario.links.given_grid import (
     with_gains_packed,
 )
 from wsl_gym.scenario.links.grid_checks import Doubt, doubt_about
-from wsl_gym.scenario.links.rates import Link
+from wsl_gym.scenario.links.rates import CQI_TABLES, Link, cqi_rates
 from wsl_gym.scenario.settings import Setting, setting
 
 Floats = NDArray[np.float64]

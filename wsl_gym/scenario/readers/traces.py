@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from wsl_gym.errors import InputError, check_names, positive_number, whole_number
 from wsl_gym.files import PathLike
 from wsl_gym.limits import MAX_TRACE_SAMPLES
-from wsl_gym.scenario.links.cqi import CQI_EFFICIENCY, cqi_rates
-from wsl_gym.scenario.links.rates import TraceLink
+from wsl_gym.scenario.links.rates import CQI_EFFICIENCY, TraceLink, cqi_rates
 from wsl_gym.scenario.readers.columns import Column, likeliest_header
 from wsl_gym.scenario.readers.fields import Columns
 from wsl_gym.scenario.readers.mixed_logs import TIME, Where
