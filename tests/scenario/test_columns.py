@@ -41,7 +41,7 @@ def test_every_reader_takes_numbers(saved):
         ("t,r\n0,7\nt,r\n1,9\n", {"column": 2}, [7, 9]),
     ],
 )
-def test_numbers_count_the_right_cells(content, options, rates, saved):
+def test_numbers_count_the_right_fields(content, options, rates, saved):
     assert read_rates(saved(content), **options).bits_per_second.tolist() == rates
 
 
@@ -76,7 +76,7 @@ def test_rival_columns_are_named_and_one_can_be_chosen(column, saved):
         (partial(read_cqi, column=5), "7 7 9 9\n", "number in column 5"),
         (partial(read_cqi, column=1), "7,5\n9,5\n", "two columns or one number"),
         (partial(read_cqi, column=2), "0,1O\n1,9\n", "line 1: '1O' is not a number"),
-        (partial(read_cqi, column=2), "t,c\n0,7\n1,5,9\n", "line 3: it has 3 cells"),
+        (partial(read_cqi, column=2), "t,c\n0,7\n1,5,9\n", "line 3: it has 3 fields"),
         *((partial(read_cqi, column=c), "7\n", "column must be") for c in (0, 1.5, True, None, "")),
     ],
 )

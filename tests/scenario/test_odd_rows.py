@@ -1,4 +1,4 @@
-"""Rows that are not what they seem: those that lack cells, and those that sum up the others."""
+"""Rows that are not what they seem: those that lack fields, and those that sum up the others."""
 
 from functools import partial
 
@@ -23,17 +23,17 @@ LOG = "second,rate\n0,100\n1,200\n2,300\n"
     [NS3, NS3.rstrip(), NS3.replace("\n", " \n"), NS3.replace("\n", " \n").replace("r \n", "r\n")],
     ids=["plain", "no last line feed", "lines end in a delimiter", "rows end in a delimiter"],
 )
-def test_a_cell_that_may_have_shifted_is_left_out(text, delimiter, column, saved, caplog):
+def test_a_field_that_may_have_shifted_is_left_out(text, delimiter, column, saved, caplog):
     assert read_cqi(saved(text.replace(" ", delimiter)), column).tolist() == [12, 13]
-    assert "line 3 and 1 more: too few cells" in caplog.text
+    assert "line 3 and 1 more: too few fields" in caplog.text
     assert "2 of 4 samples are missing" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("reader", "content", "message"),
     [
-        (read_cqi, NS3, "line 3: it has 5 cells, not 6"),
-        (read_cqi, "t,CQI,x\n1,0\n2,1\n", "line 2 and 1 more: too few cells.*by its number"),
+        (read_cqi, NS3, "line 3: it has 5 fields, not 6"),
+        (read_cqi, "t,CQI,x\n1,0\n2,1\n", "line 2 and 1 more: too few fields.*by its number"),
         (read_size_cdf, "size,cdf,n\n1,0.2,5\n2,1\n3,1,7\n", "line 3: .*incomplete"),
         (read_rates, "rate\n100\n200\nTotal\n", "line 4: 'Total' is not a number"),
         (partial(wsl_gym.read_mahimahi, sample_seconds=1), "1\n2\nSum 3\n", "line 3"),
@@ -75,12 +75,12 @@ def test_the_span_of_a_shifted_throughput_is_cut_out(saved):
         "t,CQI,cell,x\n1,7,A,3\n2,9,A",
     ],
 )
-def test_a_cell_that_cannot_have_shifted_is_read_quietly(content, saved, caplog):
+def test_a_field_that_cannot_have_shifted_is_read_quietly(content, saved, caplog):
     assert read_cqi(saved(content)).tolist() == [7, 9]
     assert not caplog.text
 
 
-def test_a_line_cut_off_is_read_up_to_its_last_whole_cell(saved, caplog):
+def test_a_line_cut_off_is_read_up_to_its_last_whole_field(saved, caplog):
     assert read_cqi(saved("t,CQI,a,b\n1,7,3,4\n2,12,3")).tolist() == [7, 12]
     assert "line 3 is taken as cut off" in caplog.text
     assert read_cqi(saved("t,CQI,note\n1,7,x\n2,1")).tolist() == [7]

@@ -134,7 +134,7 @@ def test_an_ambiguous_number_needs_the_decimal_mark(saved):
         (read_cqi, "t,CQI\n1,-\n2,NA\n", "no valid sample"),
         (read_cqi, "t,CQl\n1,3\n", "nearest is 'CQl'"),
         (read_cqi, "cqi,CQI\n1,3\n", "2 columns"),
-        (read_cqi, "t,CQI\n1,3\n1,5,3\n", "line 3: it has 3 cells"),
+        (read_cqi, "t,CQI\n1,3\n1,5,3\n", "line 3: it has 3 fields"),
         (read_cqi, 't,CQI\n"1,3\n2,4\n', "line 2: a quotation mark"),
         (read_cqi, "", "empty"),
         (read_cqi, gzip.compress(b"CQI\n1\n", mtime=0)[:-5], "gzip file that is cut short"),

@@ -16,7 +16,7 @@ from wsl_gym.scenario.readers.fields import (
     is_number,
     leading_lines,
     rows_after,
-    split_cells,
+    split_fields,
     without_empty_ends,
 )
 from wsl_gym.scenario.readers.text import Source
@@ -55,7 +55,7 @@ class Layout(NamedTuple):
     start: int  # the number of lines above the data
     delimiter: str
     width: int
-    names: list[str]  # the header's cells; none without a header
+    names: list[str]  # the header's fields; none without a header
     indices: list[int]  # of the columns asked for
 
     @property
@@ -90,7 +90,7 @@ def find_layout(source: Source, columns: Sequence[Column], decimal: str | None) 
 def possible_headers(lines: list[str]) -> Iterator[Layout]:
     for number, line in leading_lines(lines):
         for delimiter in DELIMITERS:
-            names = split_cells(line.lstrip("#"), delimiter)
+            names = split_fields(line.lstrip("#"), delimiter)
             yield Layout(number, delimiter, len(names), names, [])
 
 
@@ -148,13 +148,13 @@ def likeliest_header(lines: list[str]) -> Layout | None:
     leading = [line for _, line in leading_lines(lines) if not is_comment(line.strip())]
 
     def numbers(delimiter: str) -> int:
-        return sum(is_number(cell) for line in leading for cell in split_cells(line, delimiter))
+        return sum(is_number(field) for line in leading for field in split_fields(line, delimiter))
 
     def words(row: list[str]) -> int:
-        return sum(not could_be_a_sample(cell) for cell in row)
+        return sum(not could_be_a_sample(field) for field in row)
 
     delimiter = max(DELIMITERS, key=numbers)
-    rows = [split_cells(line, delimiter) for line in leading]
+    rows = [split_fields(line, delimiter) for line in leading]
     data = [(len(row), words(row)) for row in rows if any(map(is_number, row))]
     width, usual_words = mode(data[::-1]) if data else (1, 0)
     headers = [
@@ -220,7 +220,7 @@ def _heads_numbers(lines: list[str], header: Layout, indices: list[int]) -> bool
 def _fit(lines: list[str], header: Layout, index: int) -> tuple[bool, bool, int, bool]:
     following = islice(leading_lines(lines, header.start), _ROWS_COMPARED)
     whole = (line for _, line in following if line.count('"') % 2 == 0)
-    below = [split_cells(line, header.delimiter) for line in whole]
+    below = [split_fields(line, header.delimiter) for line in whole]
     first = next((row for row in below if not is_comment(row[0].strip()) and any(row)), [])
     return (
         not is_comment(lines[header.start - 1].strip()),
@@ -254,7 +254,7 @@ def exactly_numbers(lines: list[str], width: int) -> Layout:
     leading = _leading_content(lines)
 
     def rows(delimiter: str) -> list[list[str]]:
-        return [without_empty_ends(split_cells(line, delimiter), width) for _, line in leading]
+        return [without_empty_ends(split_fields(line, delimiter), width) for _, line in leading]
 
     def fitting(delimiter: str) -> list[bool]:
         return [len(row) == width and _are_samples(row) for row in rows(delimiter)]
@@ -273,7 +273,7 @@ def numbers_at(source: Source, positions: Sequence[int], decimal: str | None) ->
     leading = _leading_content(source.lines)
     commas_are_decimal = decimal == "," and not any('"' in line for _, line in leading)
     splits = {
-        delimiter: [split_cells(line, delimiter) for _, line in leading]
+        delimiter: [split_fields(line, delimiter) for _, line in leading]
         for delimiter in _DELIMITERS_COMMA_LAST
         if not (delimiter == "," and commas_are_decimal)
     }
@@ -307,7 +307,7 @@ def numbers_at(source: Source, positions: Sequence[int], decimal: str | None) ->
     if len(names) < len(without_empty_ends(rows[data[0]], 1)):
         names = []
     elif len(rows[data[0]]) <= len(names) < width:
-        width = len(names)  # so that a row with a cell too many is refused
+        width = len(names)  # so that a row with a field too many is refused
     if delimiter == "," and width == 2 and list(positions) == [0] and not (names or decimal):
         _refuse_possible_decimal_commas([leading[index] for index in data])
     return Layout(start, delimiter, width, names[:width], [])
@@ -335,15 +335,15 @@ def _with_damaged_rows(rows: list[list[str]], first: int, width: int) -> int:
 
 def _has_words_above_numbers(row: list[str], below: list[list[str]]) -> bool:
     return bool(below) and any(
-        not could_be_a_sample(cell)
+        not could_be_a_sample(field)
         and all(index < len(other) and is_number(other[index]) for other in below)
-        for index, cell in enumerate(row)
+        for index, field in enumerate(row)
     )
 
 
 def _names_above(lines: list[str], start: int, delimiter: str) -> list[str]:
     above = next((line for line in reversed(lines[:start]) if line.strip()), None)
-    return [] if above is None else split_cells(above[:100_000].lstrip("#%"), delimiter)
+    return [] if above is None else split_fields(above[:100_000].lstrip("#%"), delimiter)
 
 
 def _refuse_possible_decimal_commas(lines: list[tuple[int, str]]) -> None:

@@ -40,14 +40,14 @@ def leading_lines(lines: list[str], start: int = 0) -> Iterator[tuple[int, str]]
     return islice(((n, line[:100_000]) for n, line in numbered if line.strip()), _LINES_SEARCHED)
 
 
-def as_label(cell: str) -> str:
-    plain = unicodedata.normalize("NFKC", cell).replace("\u200b", "").replace("_", " ")
+def as_label(field: str) -> str:
+    plain = unicodedata.normalize("NFKC", field).replace("\u200b", "").replace("_", " ")
     return " ".join(plain.strip().strip("\"'").casefold().split())
 
 
-def split_cells(line: str, delimiter: str) -> list[str]:
+def split_fields(line: str, delimiter: str) -> list[str]:
     if delimiter == BLANKS:
-        return [cell.strip('"') for cell in line.split()]
+        return [field.strip('"') for field in line.split()]
     if '"' not in line:
         return line.split(delimiter)
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -72,7 +72,7 @@ def rows_after(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[i
                 raise InputError(f"line {number}: a quotation mark is never closed")
             line += " " + following[1]
         try:
-            yield number, split_cells(line, delimiter)
+            yield number, split_fields(line, delimiter)
         except csv.Error as error:
             raise InputError(f"line {number}: {error}") from None
 
@@ -83,13 +83,13 @@ def without_empty_ends(row: list[str], width: int) -> list[str]:
     return row
 
 
-class Columns(NamedTuple):
-    values: NDArray[np.float64]  # [row, column], with NaN for a missing cell
+class Numbers(NamedTuple):
+    values: NDArray[np.float64]  # [row, column], with NaN for a missing field
     lines: NDArray[np.int64]  # each row's line in the file
 
-    def where(self, kept: ArrayLike) -> "Columns":
+    def where(self, kept: ArrayLike) -> "Numbers":
         rows = np.flatnonzero(kept)
-        return Columns(self.values[rows], self.lines[rows])
+        return Numbers(self.values[rows], self.lines[rows])
 
     def refuse_first(self, wrong: ArrayLike, column: int, cause: str) -> None:
         """`cause` may hold {} for the value."""
@@ -99,34 +99,34 @@ class Columns(NamedTuple):
             raise InputError(f"line {self.lines[row]}: {cause.format(value)}")
 
 
-def _tidy(cell: str) -> str:
-    plain = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("\u200b", "")
+def _tidy(field: str) -> str:
+    plain = unicodedata.normalize("NFKC", field).replace("−", "-").replace("\u200b", "")
     return plain.strip().strip("\"'").strip().lower().removesuffix("%").strip()
 
 
-def is_number(cell: str) -> bool:
-    return any(_parse(_tidy(cell), mark) is not None for mark in ".,")
+def is_number(field: str) -> bool:
+    return any(_parse(_tidy(field), mark) is not None for mark in ".,")
 
 
-def is_missing(cell: str) -> bool:
-    return _tidy(cell) in _MISSING
+def is_missing(field: str) -> bool:
+    return _tidy(field) in _MISSING
 
 
-def could_be_a_sample(cell: str) -> bool:
-    return is_missing(cell) or is_number(cell)
+def could_be_a_sample(field: str) -> bool:
+    return is_missing(field) or is_number(field)
 
 
-def _parse(cell: str, decimal: str) -> float | None:
-    if _GROUPED[decimal].fullmatch(cell):
-        cell = re.sub(rf"[^\d{decimal}+-]", "", cell)
+def _parse(field: str, decimal: str) -> float | None:
+    if _GROUPED[decimal].fullmatch(field):
+        field = re.sub(rf"[^\d{decimal}+-]", "", field)
     if decimal == ",":
-        cell = "" if "." in cell else cell.replace(",", ".")
-    return float(cell) if _PLAIN.fullmatch(cell) else None
+        field = "" if "." in field else field.replace(",", ".")
+    return float(field) if _PLAIN.fullmatch(field) else None
 
 
 def to_numbers(
     columns: list[list[str]], lines: list[int], delimiter: str, decimal: str | None
-) -> Columns:
+) -> Numbers:
     if decimal is not None:
         check_names([decimal], ".,", "decimal mark")
     if len(lines) > MAX_TRACE_SAMPLES:
@@ -134,15 +134,15 @@ def to_numbers(
     if decimal != ",":
         plain = _all_plain(columns)
         if plain is not None and (decimal or delimiter != ";"):
-            return Columns(plain, np.array(lines, np.int64))
+            return Numbers(plain, np.array(lines, np.int64))
 
-    def line_of(cell: str) -> int:
-        return min(lines[column.index(cell)] for column in columns if cell in column)
+    def line_of(field: str) -> int:
+        return min(lines[column.index(field)] for column in columns if field in column)
 
-    distinct = {cell: _tidy(cell) for column in columns for cell in dict.fromkeys(column)}
-    values = _read_cells(distinct, decimal, delimiter, line_of)
-    table = np.array([[values[cell] for cell in column] for column in columns], np.float64).T
-    return Columns(table, np.array(lines, np.int64))
+    distinct = {field: _tidy(field) for column in columns for field in dict.fromkeys(column)}
+    values = _read_fields(distinct, decimal, delimiter, line_of)
+    table = np.array([[values[field] for field in column] for column in columns], np.float64).T
+    return Numbers(table, np.array(lines, np.int64))
 
 
 def _all_plain(columns: list[list[str]]) -> NDArray[np.float64] | None:
@@ -155,33 +155,33 @@ def _all_plain(columns: list[list[str]]) -> NDArray[np.float64] | None:
     return None if underscored or np.isinf(values).any() else values
 
 
-def _read_cells(
-    cells: dict[str, str], decimal: str | None, delimiter: str, line_of: Callable[[str], int]
+def _read_fields(
+    fields: dict[str, str], decimal: str | None, delimiter: str, line_of: Callable[[str], int]
 ) -> dict[str, float]:
-    """Read every cell with the one decimal mark that fits them all."""
-    present = {cell: tidy for cell, tidy in cells.items() if tidy not in _MISSING}
+    """Read every field with the one decimal mark that fits them all."""
+    present = {field: tidy for field, tidy in fields.items() if tidy not in _MISSING}
     readings, failures = {}, []
     for mark in decimal or ".,":
         reading = {}
-        for cell, tidy in present.items():
+        for field, tidy in present.items():
             value = _parse(tidy, mark)
             if value is None or math.isinf(value):
-                failures.append(cell)
+                failures.append(field)
                 break
-            reading[cell] = value
+            reading[field] = value
         else:
             readings[mark] = reading
     if not readings:
-        cell = max(failures, key=line_of)
-        mixed = could_be_a_sample(cell) and "e" not in cells[cell]
+        field = max(failures, key=line_of)
+        mixed = could_be_a_sample(field) and "e" not in fields[field]
         cause = "does not have the file's decimal mark" if mixed else "is not a number"
-        raise InputError(f"line {line_of(cell)}: {brief(cell)} {cause}")
+        raise InputError(f"line {line_of(field)}: {brief(field)} {cause}")
     chosen = next(iter(readings.values()))
-    for cell in present if len(readings) > 1 else ():
+    for field in present if len(readings) > 1 else ():
         # 1.234 is taken as it stands, except where semicolons hint at a European spreadsheet.
-        if chosen[cell] != readings[","][cell] and ("," in cell or delimiter == ";"):
+        if chosen[field] != readings[","][field] and ("," in field or delimiter == ";"):
             raise InputError(
-                f"line {line_of(cell)}: {brief(cell)} could be {chosen[cell]:g} or "
-                f'{readings[","][cell]:g}; give decimal="." or decimal=","'
+                f"line {line_of(field)}: {brief(field)} could be {chosen[field]:g} or "
+                f'{readings[","][field]:g}; give decimal="." or decimal=","'
             )
-    return {cell: chosen.get(cell, math.nan) for cell in cells}
+    return {field: chosen.get(field, math.nan) for field in fields}

@@ -99,11 +99,11 @@ def read_ns3_trace(path: PathLike, blocks: int | None) -> NDArray[np.float32]:
     """
     lines, count = [], 0
     with opened(path) as source:
-        for number, cells in rows_after(source.lines, 0, BLANKS):
-            if (count := count + len(cells)) > MAX_GRID_GAINS:
+        for number, fields in rows_after(source.lines, 0, BLANKS):
+            if (count := count + len(fields)) > MAX_GRID_GAINS:
                 raise InputError(f"it has more than {MAX_GRID_GAINS:,} gains, which is the limit")
             try:
-                lines.append(np.array(cells, np.float32))
+                lines.append(np.array(fields, np.float32))
             except ValueError as error:
                 raise InputError(f"line {number}: {str(error)[:100]}") from None
         lengths = sorted({len(line) for line in lines})

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wsl_gym.errors import InputError, brief
 from wsl_gym.scenario.readers.columns import Column, Layout, chosen_index
-from wsl_gym.scenario.readers.fields import as_label, is_missing, split_cells
+from wsl_gym.scenario.readers.fields import as_label, is_missing, split_fields
 from wsl_gym.scenario.readers.text import Source
 
 Where = Mapping[str | int, str | int | float]
@@ -52,7 +52,7 @@ def warn_if_mixed(source: Source, layout: Layout, lines: NDArray[np.int64]) -> N
     """`lines` are those whose samples are used."""
     step = max(len(lines) // _STRETCHES, _STRETCH_ROWS)
     numbers = lines[np.arange(len(lines)) % step < _STRETCH_ROWS]
-    rows = [split_cells(source.lines[number - 1], layout.delimiter) for number in numbers]
+    rows = [split_fields(source.lines[number - 1], layout.delimiter) for number in numbers]
     rows = [row for row in rows if len(row) >= layout.width]
     columns = [[row[index].strip() for row in rows] for index in range(layout.width)]
     labels = dict(enumerate(layout.labels))
@@ -63,28 +63,28 @@ def warn_if_mixed(source: Source, layout: Layout, lines: NDArray[np.int64]) -> N
         mixed += [index for index in others if _take_turns(columns[clock], columns[index])]
     if mixed:
         key = layout.names[mixed[0]].strip() if labels.get(mixed[0]) else mixed[0] + 1
-        cells = [cell for cell in columns[mixed[0]] if _identity(cell)]
+        fields = [field for field in columns[mixed[0]] if _identity(field)]
         source.warn(
             f"its rows seem to mix several users or cells, since column {brief(key)} has "
-            f"{_listed(cells)}. Choose one, as with where={brief({key: cells[0]})}"
+            f"{_listed(fields)}. Choose one, as with where={brief({key: fields[0]})}"
         )
 
 
-def _names_several(label: str, cells: list[str]) -> bool:
+def _names_several(label: str, fields: list[str]) -> bool:
     if not any(kind.fullmatch(label) for kind in (_USER, _CONNECTION, _PLACE)):
         return False
-    named = list(filter(None, map(_identity, cells)))
+    named = list(filter(None, map(_identity, fields)))
     returns = sum(a != b for a, b in pairwise(named)) - max(len(set(named)) - 1, 0)
     if _USER.fullmatch(label):
         return len(set(named)) > 1
     return returns > (0 if _CONNECTION.fullmatch(label) else max(1, _MOST_HANDOVERS * len(named)))
 
 
-def _take_turns(times: list[str], cells: list[str]) -> bool:
+def _take_turns(times: list[str], fields: list[str]) -> bool:
     """Whether nearly every time has one row for each of the same few values."""
     at_time = defaultdict(list)
-    for time, cell in zip(times, cells, strict=True):
-        at_time[time].append(cell)
+    for time, field in zip(times, fields, strict=True):
+        at_time[time].append(field)
     if not 1 < len(at_time) < len(times):
         return False
     ((usual, count),) = Counter(tuple(sorted(each)) for each in at_time.values()).most_common(1)
@@ -103,13 +103,13 @@ def _index(layout: Layout, key: str | int) -> int:
 
 
 @lru_cache(maxsize=2**14)
-def _identity(cell: str) -> str:
-    """70, 070 and 70.0 are one, and a cell with no value is empty."""
-    label = as_label(cell)
+def _identity(field: str) -> str:
+    """70, 070 and 70.0 are one, and a field with no value is empty."""
+    label = as_label(field)
     whole = re.fullmatch(r"0*(\d+)([.,]0*)?", label)
     return whole[1] if whole else "" if is_missing(label) else label
 
 
-def _listed(cells: Sequence[str]) -> str:
-    distinct = [brief(cell) for cell in dict.fromkeys(map(str.strip, cells))]
+def _listed(fields: Sequence[str]) -> str:
+    distinct = [brief(field) for field in dict.fromkeys(map(str.strip, fields))]
     return ", ".join(distinct[:_MOST_SHOWN]) + (" and more" if distinct[_MOST_SHOWN:] else "")

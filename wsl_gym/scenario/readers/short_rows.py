@@ -1,8 +1,8 @@
-"""Rows with fewer cells than the table has columns.
+"""Rows with fewer fields than the table has columns.
 
-Such a row may lack its last cells, or one in the middle, as ns-3's uplink rows do. In the second
-case every later cell stands under the wrong name. A cell is therefore read only if the kinds of
-cell that the columns hold (numbers, words, blanks) leave it no other column to belong to.
+Such a row may lack its last fields, or one in the middle, as ns-3's uplink rows do. In the second
+case every later field stands under the wrong name. A field is therefore read only if the kinds of
+field that the columns hold (numbers, words, blanks) leave it no other column to belong to.
 """
 
 from enum import Enum, auto
@@ -21,10 +21,10 @@ class _Kind(Enum):
 
 
 @lru_cache(maxsize=2**14)
-def _kind(cell: str) -> _Kind:
-    if not cell.strip():
+def _kind(field: str) -> _Kind:
+    if not field.strip():
         return _Kind.BLANK
-    return _Kind.NUMBER if could_be_a_sample(cell) else _Kind.WORD
+    return _Kind.NUMBER if could_be_a_sample(field) else _Kind.WORD
 
 
 def warn_of_padded_rows(source: Source, layout: Layout, sample: list[list[str]]) -> None:
@@ -47,14 +47,14 @@ def warn_of_padded_rows(source: Source, layout: Layout, sample: list[list[str]])
 
 
 class RowFitter:
-    """Brings rows to the table's width, with a blank for each cell whose column is in doubt."""
+    """Brings rows to the table's width, with a blank for each field whose column is in doubt."""
 
     def __init__(self, source: Source, layout: Layout, sample: list[list[str]]) -> None:
         self._source, self._layout = source, layout
         longest = max(map(len, sample), default=0)
         named = len(without_empty_ends(layout.names, 0)) or layout.width
         self.width = max(named, min(longest, layout.width))
-        # Where every row ends in a delimiter, a row that lacks a cell is as long as the header.
+        # Where every row ends in a delimiter, a row that lacks a field is as long as the header.
         if longest > layout.width and not any(row[-1].strip() for row in sample):
             self.width = layout.width + 1
         full = [row for row in sample if len(row) >= self.width]
@@ -66,20 +66,20 @@ class RowFitter:
     def fitted(self, row: list[str], number: int) -> list[str]:
         short = len(row) < self.width
         too_long = len(without_empty_ends(row, 0)) > self._layout.width
-        # Blanks leave no trace of an empty cell, not even of the first.
+        # Blanks leave no trace of an empty field, not even of the first.
         if too_long or (short and self._layout.delimiter == BLANKS):
             raise InputError(
-                f"line {number}: it has {len(row)} cells, not {self._layout.width}, "
+                f"line {number}: it has {len(row)} fields, not {self._layout.width}, "
                 "so its columns cannot be told apart"
             )
         return self._padded(row, number) if short else row + [""] * (self._layout.width - len(row))
 
     def _padded(self, row: list[str], number: int) -> list[str]:
         self._short_rows += 1
-        # With no line feed after it, the file's last cell may have lost digits.
+        # With no line feed after it, the file's last field may have lost digits.
         cut_off = number == len(self._source.lines)
         whole = row[:-1] if cut_off else row
-        placed = min(self._cells_placed(row), len(whole))
+        placed = min(self._fields_placed(row), len(whole))
         if cut_off and self._short_rows == 1 and self._fits_from_the_left(whole):
             if any(placed <= index < len(whole) for index in self._layout.indices):
                 self._source.warn(f"line {number} is taken as cut off, and read as far as it goes")
@@ -91,17 +91,17 @@ class RowFitter:
     def report(self, rows: int) -> None:
         if not self._in_doubt:
             return
-        cause = f"{name_lines(self._in_doubt)}: too few cells to tell which column each is in"
+        cause = f"{name_lines(self._in_doubt)}: too few fields to tell which column each is in"
         if len(self._in_doubt) == rows:
             raise InputError(f"{cause}; if you know, take the column by its number")
         self._source.warn(f"{cause}, so they count as missing")
 
-    def _cells_placed(self, row: list[str]) -> int:
-        """How many of the first cells can only be in the column where they stand."""
+    def _fields_placed(self, row: list[str]) -> int:
+        """How many of the first fields can only be in the column where they stand."""
         kinds = tuple(map(_kind, row))
         if kinds not in self._placed:
             columns = self._last_possible_columns(kinds) if self._fits_from_the_left(row) else []
-            # A row is taken to begin with its first cell.
+            # A row is taken to begin with its first field.
             self._placed[kinds] = max(1, sum(i == column for i, column in enumerate(columns)))
         return self._placed[kinds]
 
@@ -110,7 +110,7 @@ class RowFitter:
         return [next(i for i in free if self._holds(i, kind)) for kind in reversed(kinds)][::-1]
 
     def _fits_from_the_left(self, row: list[str]) -> bool:
-        return all(self._holds(index, _kind(cell)) for index, cell in enumerate(row))
+        return all(self._holds(index, _kind(field)) for index, field in enumerate(row))
 
     def _holds(self, index: int, kind: _Kind) -> bool:
         seen = self._kinds[index]

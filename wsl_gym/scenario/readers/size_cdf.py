@@ -16,7 +16,7 @@ from wsl_gym.scenario.readers.columns import (
     find_layout,
 )
 from wsl_gym.scenario.readers.fields import (
-    Columns,
+    Numbers,
     is_number,
     rows_after,
     to_numbers,
@@ -116,9 +116,9 @@ def _mean_above(source: Source, layout: Layout, decimal: str | None) -> tuple[fl
     """The number that stands alone above the points of Homa's workloads, and what is below it."""
     rows = list(islice(rows_after(source.lines, layout.start, layout.delimiter), 2))
     if len(rows) == 2:
-        number, cells = rows[0][0], without_empty_ends(rows[0][1], 1)
-        if len(cells) == 1 and is_number(cells[0]):
-            mean = to_numbers([cells], [number], layout.delimiter, decimal).values[0, 0]
+        number, fields = rows[0][0], without_empty_ends(rows[0][1], 1)
+        if len(fields) == 1 and is_number(fields[0]):
+            mean = to_numbers([fields], [number], layout.delimiter, decimal).values[0, 0]
             return float(mean), layout._replace(start=number)
     return None, layout
 
@@ -128,7 +128,7 @@ def _mean_in_title(source: Source, layout: Layout) -> float | None:
     return next((float(title["mean"]) for title in titles if title), None)
 
 
-def _check_points(points: Columns) -> None:
+def _check_points(points: Numbers) -> None:
     if not len(points.lines):
         raise InputError("it has no point of a CDF")
     points.refuse_first(np.isnan(points.values).any(axis=1), 0, "a point of the CDF is incomplete")
@@ -143,7 +143,7 @@ def _check_points(points: Columns) -> None:
         )
 
 
-def _interpolations_with_mean(points: Columns, mean: float) -> list[str]:
+def _interpolations_with_mean(points: Numbers, mean: float) -> list[str]:
     """The nearest comes first."""
     gaps = {each: abs(_distribution(points, each, 1).mean - mean) for each in INTERPOLATIONS}
     return [
@@ -151,7 +151,7 @@ def _interpolations_with_mean(points: Columns, mean: float) -> list[str]:
     ]
 
 
-def _means(points: Columns, stated: float) -> str:
+def _means(points: Numbers, stated: float) -> str:
     linear, step = (_distribution(points, each, 1).mean for each in INTERPOLATIONS)
     return (
         f"the number above its points states a mean of {stated:.7g}, and they give "
@@ -159,7 +159,7 @@ def _means(points: Columns, stated: float) -> str:
     )
 
 
-def _distribution(points: Columns, interpolation: str, unit: int) -> EmpiricalSize:
+def _distribution(points: Numbers, interpolation: str, unit: int) -> EmpiricalSize:
     sizes, cumulative = points.values.T
     # Rounded, so that the same curve in percent gives the very same numbers.
     shares = (cumulative / cumulative[-1]).round(15)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.scenario.readers.columns import Layout
-from wsl_gym.scenario.readers.fields import Columns, as_label, could_be_a_sample
+from wsl_gym.scenario.readers.fields import Numbers, as_label, could_be_a_sample
 from wsl_gym.scenario.readers.text import Source, name_lines
 
 _TOTAL = re.compile(r"(\w+ |sub-?)?(totals?|sums?|summe|gesamt)\b")
@@ -34,21 +34,21 @@ class SummaryLabels:
         self._last_other = next((n for n in others if lines[n - 1].strip(" \t,;|")), 0)
         self._labels = layout.labels
         self._ordinary = [
-            [cell for cell in _column(sample, index) if not _LABEL.match(as_label(cell))]
+            [field for field in _column(sample, index) if not _LABEL.match(as_label(field))]
             for index in range(layout.width)
         ]
-        self._holds_words = [_mostly(list(map(_is_word, cells))) for cells in self._ordinary]
+        self._holds_words = [_mostly(list(map(_is_word, fields))) for fields in self._ordinary]
 
     def is_summary(self, row: list[str], number: int) -> bool:
-        cells = [as_label(cell) for cell in row[: len(self._ordinary)]]
-        if cells == self._labels:
+        fields = [as_label(field) for field in row[: len(self._ordinary)]]
+        if fields == self._labels:
             return False
-        for index, cell in enumerate(cells):
-            if not (self._ordinary[index] and _LABEL.match(cell)):
+        for index, field in enumerate(fields):
+            if not (self._ordinary[index] and _LABEL.match(field)):
                 continue
             # Among other words, "average" may be a grade, and "max" a scheduler.
-            heads_a_last_row = number > self._last_other and not any(cells[:index])
-            if not self._holds_words[index] or _TOTAL.match(cell) or heads_a_last_row:
+            heads_a_last_row = number > self._last_other and not any(fields[:index])
+            if not self._holds_words[index] or _TOTAL.match(field) or heads_a_last_row:
                 return True
         return False
 
@@ -56,17 +56,17 @@ class SummaryLabels:
 def key_column(layout: Layout, sample: list[list[str]]) -> int | None:
     """A column that ordinary rows fill, such as the time, beside that of the values."""
     others = (index for index in range(layout.width) if index != layout.indices[-1])
-    filled = (i for i in others if _mostly([bool(cell.strip()) for cell in _column(sample, i)]))
+    filled = (i for i in others if _mostly([bool(field.strip()) for field in _column(sample, i)]))
     return next(filled, None)
 
 
 def without_unlabelled_summaries(
-    source: Source, layout: Layout, table: Columns, keys: list[str]
-) -> Columns:
+    source: Source, layout: Layout, table: Numbers, keys: list[str]
+) -> Numbers:
     """Leave out the rows that the numbers in the last column give away. `keys` may be empty."""
     values = table.values[:, -1]
     ordinary = _have_keys(keys) if keys else np.ones(len(values), bool)
-    # A blank after the value says little, since loggers often leave the last cells out.
+    # A blank after the value says little, since loggers often leave the last fields out.
     found = _among_keyless(values, ordinary) if layout.indices[-1] > 0 else None
     summaries, doubtful = found or _among_last(values, keys if ordinary[-1:].all() else [])
     if summaries:
@@ -88,21 +88,21 @@ def _have_keys(keys: list[str]) -> NDArray[np.bool_]:
 def _among_keyless(
     values: NDArray[np.float64], ordinary: NDArray[np.bool_]
 ) -> tuple[list[int], list[int]] | None:
-    """A row without its key may sum up the whole table, or the block of rows above it.
+    """A row without its key may sum up the whole table, or the group of rows above it.
 
     None if the keys tell nothing, because no row lacks one or plain samples do too.
     """
     last_ordinary = np.flatnonzero(ordinary).max(initial=0)
     if ordinary.all() or len(values) - 1 - last_ordinary > _MOST_SUMMARY_ROWS:
         return None
-    summaries, doubtful, block_start = [], [], 0
-    whole = block = _sum_and_mean(values[ordinary])
+    summaries, doubtful, group_start = [], [], 0
+    whole = group = _sum_and_mean(values[ordinary])
     for row in np.flatnonzero(~ordinary).tolist():
-        if row > block_start:
-            block = _sum_and_mean(values[block_start:row])
-        block_start = row + 1
+        if row > group_start:
+            group = _sum_and_mean(values[group_start:row])
+        group_start = row + 1
         # Amid the rows, a sample equals their mean too often for that to tell.
-        telling = (*whole, *block) if row > last_ordinary else (whole[0], block[0])
+        telling = (*whole, *group) if row > last_ordinary else (whole[0], group[0])
         if math.isnan(values[row]):
             continue
         if any(exact and _is_shown_as(values[row], exact) for exact in telling):
@@ -153,8 +153,8 @@ def _column(rows: list[list[str]], index: int) -> list[str]:
 
 
 @lru_cache(maxsize=2**10)
-def _is_word(cell: str) -> bool:
-    return not (_DIGIT.search(cell) or could_be_a_sample(cell))
+def _is_word(field: str) -> bool:
+    return not (_DIGIT.search(field) or could_be_a_sample(field))
 
 
 def _mostly(flags: Sequence[bool]) -> bool:

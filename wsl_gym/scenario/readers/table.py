@@ -6,7 +6,7 @@ from itertools import compress, islice
 import numpy as np
 
 from wsl_gym.scenario.readers.columns import Column, Layout, find_layout
-from wsl_gym.scenario.readers.fields import Columns, as_label, rows_after, to_numbers
+from wsl_gym.scenario.readers.fields import Numbers, as_label, rows_after, to_numbers
 from wsl_gym.scenario.readers.mixed_logs import Where, no_such_rows, row_filter, warn_if_mixed
 from wsl_gym.scenario.readers.short_rows import RowFitter, warn_of_padded_rows
 from wsl_gym.scenario.readers.summaries import (
@@ -25,7 +25,7 @@ def read_samples(
     decimal: str | None,
     where: Where | None,
     no_reading: Sequence[int] = (),
-) -> Columns:
+) -> Numbers:
     """The columns of a log, the measured one last, without any rows that sum it up.
 
     `no_reading` are the numbers that loggers write in the measured column where they have none.
@@ -40,14 +40,14 @@ def read_samples(
 
 def read_rows(
     source: Source, layout: Layout, decimal: str | None, where: Where | None = None
-) -> tuple[Columns, list[str]]:
-    """The numbers, and each row's cell in the key column, if the table has one."""
+) -> tuple[Numbers, list[str]]:
+    """The numbers, and each row's field in the key column, if the table has one."""
     place = (source.lines, layout.start, layout.delimiter)
     sample = [row for _, row in islice(rows_after(*place), _ROWS_SAMPLED)]
     fitter, labels = RowFitter(source, layout, sample), SummaryLabels(source, layout, sample)
     warn_of_padded_rows(source, layout, sample)
     key, is_chosen = key_column(layout, sample), row_filter(layout, where)
-    numbers, cells, keys, summaries = [], [], [], []
+    numbers, fields, keys, summaries = [], [], [], []
     for number, row in rows_after(*place):
         if is_chosen and not is_chosen(row):
             continue
@@ -60,24 +60,24 @@ def read_rows(
             row = fitter.fitted(row, number)
         numbers.append(number)
         for index in layout.indices:
-            cells.append(row[index])
+            fields.append(row[index])
     if where and sample and not numbers:
         raise no_such_rows(layout, where, sample)
     fitter.report(len(numbers))
     if summaries:
         source.warn(f"{name_lines(summaries)}: left out, being labelled as a summary")
-    columns = [cells[k :: len(layout.indices)] for k in range(len(layout.indices))]
+    columns = [fields[k :: len(layout.indices)] for k in range(len(layout.indices))]
     repeats = _repeats_of_header(columns[0], layout)
     if repeats:
-        kept = [cell not in repeats for cell in columns[0]]
+        kept = [field not in repeats for field in columns[0]]
         numbers, keys = list(compress(numbers, kept)), list(compress(keys, kept))
         columns = [list(compress(column, kept)) for column in columns]
     return to_numbers(columns, numbers, layout.delimiter, decimal), keys
 
 
-def _repeats_of_header(cells: list[str], layout: Layout) -> set[str]:
+def _repeats_of_header(fields: list[str], layout: Layout) -> set[str]:
     """Joined logs repeat their header."""
     label = dict(enumerate(layout.labels)).get(layout.indices[0])
     if not label:
         return set()
-    return {cell for cell in set(cells) if not cell[:1].isdigit() and as_label(cell) == label}
+    return {field for field in set(fields) if not field[:1].isdigit() and as_label(field) == label}

@@ -11,7 +11,7 @@ from wsl_gym.files import PathLike
 from wsl_gym.limits import MAX_TRACE_SAMPLES
 from wsl_gym.scenario.links.rates import CQI_EFFICIENCY, TraceLink, cqi_rates
 from wsl_gym.scenario.readers.columns import Column, likeliest_header
-from wsl_gym.scenario.readers.fields import Columns
+from wsl_gym.scenario.readers.fields import Numbers
 from wsl_gym.scenario.readers.mixed_logs import TIME, Where
 from wsl_gym.scenario.readers.size_cdf import SIZE_UNITS
 from wsl_gym.scenario.readers.table import read_samples
@@ -233,7 +233,7 @@ def _usual_cqi_name(source: Source) -> str:
     return "dl_cqi" if "dl cqi" in labels and "cqi" not in labels else "CQI"
 
 
-def _complete_rows(source: Source, table: Columns) -> tuple[Columns, int]:
+def _complete_rows(source: Source, table: Numbers) -> tuple[Numbers, int]:
     complete = ~np.isnan(table.values).any(axis=1)
     missing = int((~complete).sum())
     if not complete.any():
@@ -243,7 +243,7 @@ def _complete_rows(source: Source, table: Columns) -> tuple[Columns, int]:
     return table.where(complete), missing
 
 
-def _check_order(table: Columns) -> None:
+def _check_order(table: Numbers) -> None:
     times = table.values[:, 0]
     table.refuse_first(np.diff(times, prepend=times[0]) < 0, 0, "the time steps back to {}")
 
