@@ -1,15 +1,13 @@
-"""The base of every frozen description, and the number types that they share."""
+"""The base of every frozen description."""
 
 import inspect
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Self, dataclass_transform
+from typing import Any, ClassVar, Self, dataclass_transform
 
-import numpy as np
 from pydantic import (
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     SerializerFunctionWrapHandler,
@@ -20,31 +18,7 @@ from pydantic import (
 from wsl_gym.errors import InputError, brief, check_keywords, check_names
 from wsl_gym.scenario.settings import Setting, documented, setting
 
-_NO_LIMIT_WORDS = ("none", "inf", "infinite")
 _UNEXPECTED_KEYWORD = re.compile(r"^\w+\(\) got an unexpected keyword argument")
-
-
-def _plain_number(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise InputError(f"must be a number, not {brief(value)}")
-    return value
-
-
-def none_if_unlimited(value: Any) -> Any:
-    """TOML and the command line have no None, so they say "none" or inf."""
-    if isinstance(value, str) and value.lower() in _NO_LIMIT_WORDS:
-        return None
-    return None if isinstance(value, float) and value == math.inf else value
-
-
-Whole = Annotated[int, BeforeValidator(_plain_number)]
-Real = Annotated[float, BeforeValidator(_plain_number)]
-Positive = Annotated[Real, Field(gt=0)]
-Probability = Annotated[Real, Field(ge=0, le=1)]
-Unlimited = BeforeValidator(none_if_unlimited)
-Limit = Annotated[Whole | None, Unlimited]  # None is no limit
 
 
 @dataclass_transform(kw_only_default=True, field_specifiers=(Field, setting))

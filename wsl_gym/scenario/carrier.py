@@ -1,8 +1,8 @@
 """A carrier: several resource blocks a slot, channel reports that lag, and retries."""
 
 from wsl_gym import limits
-from wsl_gym.scenario.base import Description, Whole
-from wsl_gym.scenario.settings import setting
+from wsl_gym.scenario.base import Description
+from wsl_gym.scenario.settings import Whole, setting
 
 
 class Carrier(Description):

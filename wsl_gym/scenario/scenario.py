@@ -9,21 +9,19 @@ from numpy.typing import NDArray
 from pydantic import model_validator
 
 from wsl_gym import limits
-from wsl_gym.errors import InputError, brief, check_keywords, check_names
+from wsl_gym.errors import InputError, check_keywords
 from wsl_gym.files import PathLike, blamed_on
-from wsl_gym.scenario.base import Description, Limit, Positive, Real
+from wsl_gym.scenario.base import Description
 from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.links import LINK_KINDS
 from wsl_gym.scenario.links.fading import FadingLink
-from wsl_gym.scenario.links.rates import PAPER_LINKS, Link
+from wsl_gym.scenario.links.rates import Link
+from wsl_gym.scenario.paper import PAPER_ARRIVAL_RATE, PaperLinks, paper_classes, paper_streams
 from wsl_gym.scenario.scenario_file import read_settings, write_settings
-from wsl_gym.scenario.settings import Setting, documented, setting
+from wsl_gym.scenario.settings import Limit, Positive, Real, Setting, documented, setting
 from wsl_gym.scenario.sizes import SIZE_KINDS
 from wsl_gym.scenario.spare_time import spare_time
 from wsl_gym.scenario.traffic import FlowClass, LoadPattern, Stream
-
-_PAPER_ARRIVAL_RATE = 0.55
-_PAPER_MAX_PACKETS = 10
 
 
 class _Intensity(Description):
@@ -41,21 +39,6 @@ class _Intensity(Description):
 
     Give it in place of `arrival_rate`. Stale reports and fading links have no known capacity, so
     they refuse it.
-    """
-
-
-class _PaperLinks(Description):
-    """Traffic on the paper's links, in place of a scenario's own."""
-
-    short_links: str | None = setting(default=None, symbol="LETTERS", basic=True)
-    """A class of short flows for each letter: G, P or R.
-
-    They replace `classes`, and share the arrival rate equally.
-    """
-    long_links: str | None = setting(default=None, symbol="LETTERS", basic=True)
-    """An L-flow for each letter; '' or none for no L-flows.
-
-    They replace `streams`.
     """
 
 
@@ -220,8 +203,8 @@ class Scenario(Description):
         check_keywords(settings, SETTINGS, "Scenario.paper")
         paper = {
             "name": "paper",
-            "classes": _paper_classes(short_links, _PAPER_ARRIVAL_RATE),
-            "streams": _paper_streams(long_links),
+            "classes": paper_classes(short_links, PAPER_ARRIVAL_RATE),
+            "streams": paper_streams(long_links),
             "max_flows": max_flows,
             "learning_period": learning_period,
         }
@@ -305,9 +288,9 @@ class Scenario(Description):
             if letters in settings and parts in settings:
                 raise InputError(f"give {letters} or {parts}, not both")
         if "short_links" in settings:
-            settings["classes"] = _paper_classes(settings.pop("short_links"), self.arrival_rate)
+            settings["classes"] = paper_classes(settings.pop("short_links"), self.arrival_rate)
         if "long_links" in settings:
-            settings["streams"] = _paper_streams(settings.pop("long_links"))
+            settings["streams"] = paper_streams(settings.pop("long_links"))
         if of_carrier := _taken(settings, Carrier.declared):
             carrier = settings.get("carrier", self.carrier) or {}
             settings["carrier"] = Carrier(**{**dict(carrier), **of_carrier})
@@ -434,9 +417,9 @@ class Scenario(Description):
 _OF_FADING_LINKS = {key: each for key, each in FadingLink.declared.items() if each.cell_wide}
 _OF_PARTS = {**Carrier.declared, **_OF_FADING_LINKS}
 # All that `replace` takes, and so `make_scenario`, the envs, sweeps and flags.
-SETTINGS = {**_Intensity.declared, **_PaperLinks.declared, **Scenario.declared, **_OF_PARTS}
+SETTINGS = {**_Intensity.declared, **PaperLinks.declared, **Scenario.declared, **_OF_PARTS}
 Scenario.replace.__doc__ = documented(
-    Scenario.replace.__doc__, "Keyword Args", (_OF_PARTS | _PaperLinks.declared).values()
+    Scenario.replace.__doc__, "Keyword Args", (_OF_PARTS | PaperLinks.declared).values()
 )
 
 _PARTS = (FlowClass, Stream, Scenario, Carrier, LoadPattern)
@@ -459,27 +442,3 @@ def _is_written_form(settings: dict[str, Any]) -> bool:
     return always_written <= settings.keys() and all(
         isinstance(source, dict) for source in (*settings["classes"], *settings["streams"])
     )
-
-
-def _letters(setting: str, letters: Any) -> str:
-    if letters is None or letters == "none":
-        return ""
-    with blamed_on(setting):
-        if not isinstance(letters, str):
-            raise InputError(f"must be letters such as 'GGP', not {brief(letters)}")
-        check_names(letters.upper(), PAPER_LINKS, "link")
-    return letters.upper()
-
-
-def _paper_classes(letters: str, arrival_rate: float) -> list[FlowClass]:
-    return [
-        FlowClass(name=letter, arrival_rate=arrival_rate / len(letters), link=PAPER_LINKS[letter])
-        for letter in _letters("short_links", letters)
-    ]
-
-
-def _paper_streams(letters: str) -> list[Stream]:
-    return [
-        Stream(link=PAPER_LINKS[letter], max_packets=_PAPER_MAX_PACKETS)
-        for letter in _letters("long_links", letters)
-    ]

@@ -8,15 +8,20 @@ the help of its flag:
 '''
 
 import inspect
+import math
 import re
 import textwrap
 from collections.abc import Iterable
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
-from pydantic import Field
+import numpy as np
+from pydantic import BeforeValidator, Field
 from pydantic.fields import FieldInfo
 
+from wsl_gym.errors import InputError, brief
+
+_NO_LIMIT_WORDS = ("none", "inf", "infinite")
 _BOUND_WORDS = {
     "ge": "at least {}",
     "gt": "above {}",
@@ -24,6 +29,29 @@ _BOUND_WORDS = {
     "lt": "below {}",
     "max_length": "up to {} of them",
 }
+
+
+def _plain_number(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"must be a number, not {brief(value)}")
+    return value
+
+
+def none_if_unlimited(value: Any) -> Any:
+    """TOML and the command line have no None, so they say "none" or inf."""
+    if isinstance(value, str) and value.lower() in _NO_LIMIT_WORDS:
+        return None
+    return None if isinstance(value, float) and value == math.inf else value
+
+
+Whole = Annotated[int, BeforeValidator(_plain_number)]
+Real = Annotated[float, BeforeValidator(_plain_number)]
+Positive = Annotated[Real, Field(gt=0)]
+Probability = Annotated[Real, Field(ge=0, le=1)]
+Unlimited = BeforeValidator(none_if_unlimited)
+Limit = Annotated[Whole | None, Unlimited]  # None is no limit
 
 
 class Setting(NamedTuple):

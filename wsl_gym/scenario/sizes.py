@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_CDF_POINTS, MAX_SIZE
-from wsl_gym.scenario.base import Description, Probability, Real, Whole, of_kind
-from wsl_gym.scenario.settings import setting
+from wsl_gym.scenario.base import Description, of_kind
+from wsl_gym.scenario.settings import Probability, Real, Whole, setting
 
 Floats = NDArray[np.float64]
 Amount = Annotated[Real, Field(gt=0, le=MAX_SIZE)]

@@ -9,9 +9,9 @@ from pydantic import Field, StrictBool, model_validator
 
 from wsl_gym import limits
 from wsl_gym.errors import InputError
-from wsl_gym.scenario.base import Description, Limit, Real, Whole
+from wsl_gym.scenario.base import Description
 from wsl_gym.scenario.links import AnyLink
-from wsl_gym.scenario.settings import setting
+from wsl_gym.scenario.settings import Limit, Real, Whole, setting
 from wsl_gym.scenario.sizes import PAPER_SIZE, AnySize
 
 

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool, model_
 
 from wsl_gym.errors import InputError, brief
 from wsl_gym.files import blamed_on
-from wsl_gym.scenario.base import Description, Positive, Real, Whole
+from wsl_gym.scenario.base import Description
 from wsl_gym.scenario.links.fading_grid import GeneratedGrid
 from wsl_gym.scenario.links.given_grid import (
     FromComplex,
@@ -23,7 +23,7 @@ from wsl_gym.scenario.links.given_grid import (
 )
 from wsl_gym.scenario.links.grid_checks import Doubt, doubt_about
 from wsl_gym.scenario.links.rates import CQI_TABLES, Link, cqi_rates
-from wsl_gym.scenario.settings import Setting, setting
+from wsl_gym.scenario.settings import Positive, Real, Setting, Whole, setting
 
 Floats = NDArray[np.float64]
 Grid = GeneratedGrid | GivenGrid

@@ -12,8 +12,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 from wsl_gym import limits
 from wsl_gym.errors import InputError, whole_number
 from wsl_gym.limits import MAX_RATE
-from wsl_gym.scenario.base import Description, Positive, Probability, Real, Whole, check_sums_to_one
-from wsl_gym.scenario.settings import setting
+from wsl_gym.scenario.base import Description, check_sums_to_one
+from wsl_gym.scenario.settings import Positive, Probability, Real, Whole, setting
 
 # Bits per symbol by CQI (TS 36.213, table 7.2.3-1). CQI 0 is out of range.
 CQI_EFFICIENCY = (
