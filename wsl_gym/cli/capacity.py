@@ -25,7 +25,7 @@ def capacity(optimum: bool, agents: str | None, slots: int, seeds: int, **flags:
     scenario = options.chosen_scenario(flags)
     made = [wsl_gym.make_agent(agent) for agent in agent_list(agents)] if agents else []
     print_scenario(scenario)
-    if scenario.fading_links or (scenario.carrier and not scenario.carrier.reports_are_perfect):
+    if not scenario.capacity_is_known:
         raise InputError(
             "no formula gives the capacity of a cell with stale reports or a fading link; "
             "to see how busy it is, read the utilisation that wsl-gym compare prints"

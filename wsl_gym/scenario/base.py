@@ -13,6 +13,7 @@ from pydantic import (
     SerializerFunctionWrapHandler,
     ValidationError,
     model_serializer,
+    model_validator,
 )
 
 from wsl_gym.errors import InputError, brief, check_keywords, check_names
@@ -55,6 +56,14 @@ class Description(BaseModel):
             super().__init__(**settings)
         except ValidationError as error:
             raise InputError(_explain(error)) from None
+
+    def _check(self) -> None:
+        """Refuse settings that are valid alone and wrong together."""
+
+    @model_validator(mode="after")
+    def _checked(self) -> Self:
+        self._check()
+        return self
 
     @model_serializer(mode="wrap")
     def _without_unused_later_fields(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -119,6 +128,15 @@ def check_sums_to_one(name: str, probabilities: Sequence[float]) -> None:
     total = math.fsum(probabilities)
     if abs(total - 1) > 1e-6:
         raise InputError(f"{name} sum to {total:.9g}, not 1")
+
+
+def check_ordered(low: float, high: float) -> None:
+    if low >= high:
+        raise InputError(f"min ({low:g}) must be below max ({high:g})")
+
+
+def by_kind(*classes: type[Description]) -> dict[str, type[Description]]:
+    return {each.declared["kind"].default: each for each in classes}
 
 
 def of_kind(value: Any, kinds: dict[str, type[Description]]) -> Description:

@@ -12,7 +12,7 @@ from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.links.fading import FadingLink, NormalSnr
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.sizes import FixedSize
-from wsl_gym.scenario.traffic import FlowClass, Stream
+from wsl_gym.scenario.traffic import FlowClass
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None
 _EXAMPLES = Path(__file__).parent / "examples"
@@ -31,7 +31,7 @@ FTP_SCENARIOS = {
 
 def _simulation_one(treat_as: Any, name: str) -> Scenario:
     stream = Scenario.paper(long_links="G").streams[0]
-    m_flow = Stream(**{**dict(stream), "duration": 10_000, "treat_as": treat_as})
+    m_flow = stream.replace(duration=10_000, treat_as=treat_as)
     return Scenario.paper(0.4, "G", max_flows=None, streams=[m_flow] * 3, name=name)
 
 

@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import model_validator
 
 from wsl_gym import limits
 from wsl_gym.errors import InputError, check_keywords
@@ -132,17 +131,11 @@ class Scenario(Description):
                 f"a slot; at most {limits.MAX_ARRIVALS_PER_SLOT} arrive in a slot"
             )
 
-    @model_validator(mode="after")
-    def _has_traffic(self) -> Self:
+    def _check(self) -> None:
         if not self.classes and not self.streams:
             raise InputError("a scenario needs at least one class of short flows or one stream")
-        return self
-
-    @model_validator(mode="after")
-    def _fading_fits(self) -> Self:
         for link in self.fading_links:
             link.check_blocks(self.blocks)
-        return self
 
     def check_runnable(self) -> None:
         """Check what only a scenario that was read from a file or a dict may have wrong.
@@ -358,8 +351,12 @@ class Scenario(Description):
 
     @property
     def capacity(self) -> float:
-        """The largest arrival rate that any scheduler could keep stable (Theorem 1)."""
-        if self._lacks_capacity:
+        """The largest arrival rate that any scheduler could keep stable (the paper's Theorem 1).
+
+        Raises:
+            InputError: If it is not known, there are no short flows, or the streams leave no room.
+        """
+        if not self.capacity_is_known:
             raise InputError(
                 "with stale reports or a fading link, no formula gives the capacity, so there is "
                 "no load; set arrival_rate, and read the utilisation in the results"
@@ -377,12 +374,12 @@ class Scenario(Description):
 
     @property
     def load(self) -> float:
-        """Arrival rate over capacity.
+        """The arrival rate over the capacity.
 
-        It is infinite if the long flows alone are too much, and NaN if they are too many and
-        varied for the capacity to be computed, or the carrier has none.
+        It is infinite if the L-flows alone are too much. It is NaN if the capacity is not known, or
+        the L-flows are too many and varied for it to be computed.
         """
-        if self._lacks_capacity:
+        if not self.capacity_is_known:
             return math.nan
         try:
             if spare_time(self.streams, self.blocks) == 0:
@@ -392,8 +389,9 @@ class Scenario(Description):
         return self.arrival_rate / self.capacity if self.classes else 0.0
 
     @property
-    def _lacks_capacity(self) -> bool:
-        return bool(self.fading_links or (self.carrier and not self.carrier.reports_are_perfect))
+    def capacity_is_known(self) -> bool:
+        """Whether a formula gives it, which stale reports and fading links rule out."""
+        return not self.fading_links and (not self.carrier or self.carrier.reports_are_perfect)
 
     def _rescaled_classes(self, intensity: _Intensity) -> list[FlowClass]:
         rate = intensity.arrival_rate
@@ -408,10 +406,8 @@ class Scenario(Description):
                     f"load {intensity.load:g} is {rate:g} flows a slot; "
                     f"at most {limits.MAX_ARRIVALS_PER_SLOT} arrive in a slot"
                 )
-        return [
-            FlowClass(**{**dict(flow_class), "arrival_rate": rate * share})
-            for flow_class, share in zip(self.classes, self.class_shares, strict=True)
-        ]
+        shares = zip(self.classes, self.class_shares, strict=True)
+        return [each.replace(arrival_rate=rate * share) for each, share in shares]
 
 
 _OF_FADING_LINKS = {key: each for key, each in FadingLink.declared.items() if each.cell_wide}

@@ -1,15 +1,15 @@
 """Flow sizes. Each is a continuous draw, clipped, rounded, at least 1, times `unit` bits."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_CDF_POINTS, MAX_SIZE
-from wsl_gym.scenario.base import Description, of_kind
+from wsl_gym.scenario.base import Description, by_kind, check_ordered, of_kind
 from wsl_gym.scenario.settings import Probability, Real, Whole, setting
 
 Floats = NDArray[np.float64]
@@ -33,11 +33,9 @@ class Size(Description):
         """P(the continuous draw ≥ `draw`), below the upper end."""
         raise NotImplementedError
 
-    @model_validator(mode="after")
-    def _within_limit(self) -> Self:
+    def _check(self) -> None:
         if (self._upper_end() or 0) * self.unit > MAX_SIZE:
             raise InputError(f"the largest size exceeds the limit of {MAX_SIZE:,} bits")
-        return self
 
     @property
     def max_units(self) -> int:
@@ -136,11 +134,9 @@ class ParetoSize(Size):
     max: Amount
     """The largest size, in units."""
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.min >= self.max:
-            raise InputError(f"min ({self.min:g}) must be below max ({self.max:g})")
-        return self
+    def _check(self) -> None:
+        super()._check()
+        check_ordered(self.min, self.max)
 
     def _upper_end(self) -> float:
         return self.max
@@ -181,8 +177,8 @@ class EmpiricalSize(Size):
     cumulative: tuple[Probability, ...]
     """The CDF at each size, ending at 1. A first value above 0 is mass at the first size."""
 
-    @model_validator(mode="after")
-    def _is_a_cdf(self) -> Self:
+    def _check(self) -> None:
+        super()._check()
         if len(self.sizes) != len(self.cumulative):
             raise InputError(
                 f"there are {len(self.sizes)} sizes but {len(self.cumulative)} cumulative values"
@@ -193,7 +189,6 @@ class EmpiricalSize(Size):
                 raise InputError(f"{name}[{falls[0] + 1}] falls below the value before it")
         if self.cumulative[-1] != 1:
             raise InputError(f"cumulative ends at {self.cumulative[-1]:g}, not 1")
-        return self
 
     @property
     def mean(self) -> float:
@@ -209,13 +204,7 @@ class EmpiricalSize(Size):
         return 1 - np.interp(np.nextafter(draw, 0), self.sizes, self.cumulative, left=0)
 
 
-SIZE_KINDS: dict[str, type[Description]] = {
-    "fixed": FixedSize,
-    "exponential": ExponentialSize,
-    "pareto": ParetoSize,
-    "lognormal": LogNormalSize,
-    "empirical": EmpiricalSize,
-}
+SIZE_KINDS = by_kind(FixedSize, ExponentialSize, ParetoSize, LogNormalSize, EmpiricalSize)
 
 PAPER_SIZE = ExponentialSize(mean=30, max=150)
 

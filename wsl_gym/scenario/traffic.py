@@ -1,11 +1,11 @@
 """Traffic: classes of short flows, streams, and load that changes over time."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool
 
 from wsl_gym import limits
 from wsl_gym.errors import InputError
@@ -65,8 +65,7 @@ class Stream(Description):
     short throughout, with all the bits that it has yet to send as its queue.
     """
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check(self) -> None:
         if self.duration is None and self.treat_as != "long":
             raise InputError(f"treat_as={self.treat_as!r} needs a duration")
         if self.packet_rate * self.packet_bits > limits.MAX_STREAM_BITS_PER_SLOT:
@@ -74,7 +73,6 @@ class Stream(Description):
                 "packet_rate × packet_bits exceeds the limit of "
                 f"{limits.MAX_STREAM_BITS_PER_SLOT:,} bits a slot"
             )
-        return self
 
     @property
     def mean_bits(self) -> float:
@@ -115,13 +113,11 @@ class LoadPattern(Description):
     random: StrictBool = False
     """Whether a phase lasts a geometric time with that mean, so that bursts cannot be foreseen."""
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check(self) -> None:
         if len(self.factors) != len(self.slots):
             raise InputError(f"there are {len(self.factors)} factors but {len(self.slots)} slots")
         if not any(self.factors):
             raise InputError("every factor is 0, so nothing would arrive")
-        return self
 
     @property
     def cycle(self) -> int:

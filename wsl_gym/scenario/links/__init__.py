@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, SerializeAsAny
 
 from wsl_gym.errors import check_names
-from wsl_gym.scenario.base import Description, of_kind
+from wsl_gym.scenario.base import Description, by_kind, of_kind
 from wsl_gym.scenario.links.fading import FadingLink
 from wsl_gym.scenario.links.rates import (
     PAPER_LINKS,
@@ -16,13 +16,7 @@ from wsl_gym.scenario.links.rates import (
     TraceLink,
 )
 
-LINK_KINDS: dict[str, type[Description]] = {
-    "discrete": DiscreteLink,
-    "markov": MarkovLink,
-    "rayleigh": RayleighLink,
-    "trace": TraceLink,
-    "fading": FadingLink,
-}
+LINK_KINDS = by_kind(DiscreteLink, MarkovLink, RayleighLink, TraceLink, FadingLink)
 
 
 def _as_link(value: Any) -> Description:

@@ -4,15 +4,15 @@ import logging
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool
 
 from wsl_gym.errors import InputError, brief
 from wsl_gym.files import blamed_on
-from wsl_gym.scenario.base import Description
+from wsl_gym.scenario.base import Description, check_ordered
 from wsl_gym.scenario.links.fading_grid import GeneratedGrid
 from wsl_gym.scenario.links.given_grid import (
     FromComplex,
@@ -22,7 +22,7 @@ from wsl_gym.scenario.links.given_grid import (
     with_gains_packed,
 )
 from wsl_gym.scenario.links.grid_checks import Doubt, doubt_about
-from wsl_gym.scenario.links.rates import CQI_TABLES, Link, cqi_rates
+from wsl_gym.scenario.links.rates import CQI_TABLES, Link, cqi_rates, drawable
 from wsl_gym.scenario.settings import Positive, Real, Setting, Whole, setting
 
 Floats = NDArray[np.float64]
@@ -45,11 +45,8 @@ class NormalSnr(Description):
     max: Decibels = 100
     """Higher draws are lowered to this, in dB."""
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.min >= self.max:
-            raise InputError(f"min ({self.min:g}) must be below max ({self.max:g})")
-        return self
+    def _check(self) -> None:
+        check_ordered(self.min, self.max)
 
     def levels(self) -> tuple[Floats, Floats]:
         """List the SNRs that can be drawn.
@@ -286,15 +283,10 @@ class FadingLink(Link):
         Returns:
             An array [mean SNR, rate], with a row for each of `snr_levels()`.
         """
-        return _drawable(self.cqi_chances()) @ (self.rates[:, None] == self.distribution.rates)
+        return drawable(self.cqi_chances()) @ (self.rates[:, None] == self.distribution.rates)
 
     def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
-        return self.rates, _drawable(self.snr_levels()[1] @ self.cqi_chances())
-
-
-def _drawable(chances: Floats) -> Floats:
-    """A rate that no run could ever draw must not pass for the best."""
-    return np.where(chances < 1e-12, 0, chances)
+        return self.rates, drawable(self.snr_levels()[1] @ self.cqi_chances())
 
 
 @lru_cache(maxsize=2)

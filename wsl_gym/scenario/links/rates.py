@@ -55,9 +55,6 @@ class Link(Description):
     def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
         raise NotImplementedError
 
-    def _check(self) -> None:
-        """Refuse settings that are valid alone and wrong together."""
-
     @property
     def distribution(self) -> RateDistribution:
         """The distinct `rates` in rising order, and their long-run `probabilities`."""
@@ -75,7 +72,6 @@ class Link(Description):
 
     @model_validator(mode="after")
     def _can_send(self) -> Self:
-        self._check()
         if self.max_rate == 0:
             raise InputError("the link's rate is always 0, so nothing could be sent")
         return self
@@ -89,6 +85,11 @@ def _distribution(link: Link) -> RateDistribution:
     distribution = RateDistribution(levels[mass > 0], mass[mass > 0] / mass.sum())
     distribution.rates.flags.writeable = distribution.probabilities.flags.writeable = False
     return distribution
+
+
+def drawable(chances: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A rate that no run could ever draw must not pass for the best."""
+    return np.where(chances < 1e-12, 0, chances)
 
 
 class DiscreteLink(Link):
@@ -192,9 +193,7 @@ class RayleighLink(Link):
     def _weighted_rates(self) -> tuple[ArrayLike, ArrayLike | None]:
         mean_snr = 10 ** ((self.mean_snr_db - self.snr_gap_db) / 10)
         at_least = np.exp(-(2 ** np.array(CQI_TABLES[self.cqi_table]) - 1) / mean_snr)
-        exactly = at_least - np.append(at_least[1:], 0)
-        # A level that no run could ever draw must not pass for the link's best rate.
-        exactly[exactly < 1e-12] = 0
+        exactly = drawable(at_least - np.append(at_least[1:], 0))
         return cqi_rates(self.bandwidth_hz, self.slot_seconds, self.cqi_table), exactly
 
 
