@@ -118,6 +118,8 @@ def test_bad_numbers_name_their_setting(setting, value):
         (lambda: wsl_gym.EmpiricalSize(sizes=[1, 2, 3], cumulative=[0.5, 0.4, 1]), "falls"),
         (lambda: wsl_gym.FixedSize(size=10**13, unit=8), "limit"),
         (lambda: Stream(link="G", treat_as="short"), "needs a duration"),
+        (lambda: Scenario.paper(carrier={"block": 2}), "carrier: unknown setting 'block'"),
+        (lambda: Stream(link={"kind": "discrete", "rate": [1]}), "link: unknown setting 'rate'"),
         (lambda: wsl_gym.make_scenario("defualt"), "nearest is 'default'"),
     ],
 )

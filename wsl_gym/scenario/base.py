@@ -2,8 +2,7 @@
 
 import inspect
 import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Self, dataclass_transform
 
 from pydantic import (
@@ -18,8 +17,6 @@ from pydantic import (
 
 from wsl_gym.errors import InputError, brief, check_keywords, check_names
 from wsl_gym.scenario.settings import Setting, documented, setting
-
-_UNEXPECTED_KEYWORD = re.compile(r"^\w+\(\) got an unexpected keyword argument")
 
 
 @dataclass_transform(kw_only_default=True, field_specifiers=(Field, setting))
@@ -56,6 +53,17 @@ class Description(BaseModel):
             super().__init__(**settings)
         except ValidationError as error:
             raise InputError(_explain(error)) from None
+
+    @classmethod
+    def _check_keys(cls, table: Iterable[Any]) -> None:
+        """A table, as in a file, is no call that its writer made, so it has its own message."""
+        check_names(table, [*cls.declared, *cls.extra_settings], "setting")
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_known_keys(cls, value: Any, make: Callable[[Any], Self]) -> Self:
+        cls._check_keys(value if isinstance(value, dict) else ())
+        return make(value)
 
     def _check(self) -> None:
         """Refuse settings that are valid alone and wrong together."""
@@ -146,6 +154,7 @@ def of_kind(value: Any, kinds: dict[str, type[Description]]) -> Description:
     if not isinstance(value, dict) or "kind" not in value:
         raise InputError(f"needs a table with a kind ({', '.join(kinds)}), not {brief(value)}")
     check_names([value["kind"]], kinds, "kind")
+    kinds[value["kind"]]._check_keys(value)
     return kinds[value["kind"]](**value)
 
 
@@ -153,8 +162,7 @@ def _explain(error: ValidationError) -> str:
     first = error.errors()[0]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
     if first["type"] == "value_error":
-        # A nested table, as in a file, is no call that its writer made.
-        cause = _UNEXPECTED_KEYWORD.sub("unknown setting", str(first["ctx"]["error"]))
+        cause = str(first["ctx"]["error"])
     elif first["type"] == "missing":
         cause = "is required"
     else:

@@ -79,7 +79,7 @@ def _resolve(scenario: ScenarioLike) -> Scenario:
         return Scenario.paper()
     if isinstance(scenario, Mapping):
         with blamed_on("scenario"):
-            check_names(scenario, (*Scenario.model_fields, *Scenario.extra_settings), "setting")
+            Scenario._check_keys(scenario)
             return Scenario(**scenario)
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(

@@ -65,6 +65,7 @@ class NormalSnr(Description):
 def _as_snr(value: Any) -> Any:
     """Checked here, since a union's own error would speak of its first form only."""
     if isinstance(value, dict):
+        NormalSnr._check_keys(value)
         return NormalSnr(**value)
     if isinstance(value, NormalSnr):
         return value
