@@ -62,6 +62,11 @@ class Layout(NamedTuple):
     def labels(self) -> list[str]:
         return [as_label(name) for name in self.names]
 
+    @property
+    def first_label(self) -> str:
+        """That of the first column asked for; empty without a header."""
+        return dict(enumerate(self.labels)).get(self.indices[0], "")
+
 
 class NoSuchColumnsError(InputError):
     """The file does not have the shape that was tried."""
@@ -99,7 +104,7 @@ def header_naming(source: Source, column: Column) -> Layout:
     lines = source.lines
     headers = [header for header in possible_headers(lines) if column.label in header.labels]
     if not headers:
-        raise _no_such_column(lines, column)
+        raise _unknown_name(likeliest_header(lines), column)
     # A title may hold the name too, but only the header has the shape of the rows below it.
     header = max(headers, key=lambda each: _fit(lines, each, each.labels.index(str(column.label))))
     if all(map(is_number, header.names)):
@@ -135,17 +140,14 @@ def with_columns(layout: Layout, columns: Sequence[Column]) -> Layout:
 
 def refuse_rival_columns(lines: list[str], columns: Sequence[Column]) -> None:
     """Say so if the header has several labels that could be one of the columns."""
-    header = likeliest_header(lines)
-    if header is None:
-        return
-    for column in columns:
-        if len(_matches(header, column)) > 1:
-            raise _rivals(header, column, _matches(header, column))
+    if header := likeliest_header(lines):
+        for column in columns:
+            _refuse_rivals(header, column, _matches(header, column))
 
 
 def likeliest_header(lines: list[str]) -> Layout | None:
     """The line as wide as the data that has the most words, if it has more than the data."""
-    leading = [line for _, line in leading_lines(lines) if not is_comment(line.strip())]
+    leading = [line for _, line in leading_lines(lines) if not is_comment(line)]
 
     def numbers(delimiter: str) -> int:
         return sum(is_number(field) for line in leading for field in split_fields(line, delimiter))
@@ -166,7 +168,7 @@ def likeliest_header(lines: list[str]) -> Layout | None:
     ]
     return max(
         headers,
-        key=lambda each: (not is_comment(lines[each.start - 1].strip()), words(each.names)),
+        key=lambda each: (not is_comment(lines[each.start - 1]), words(each.names)),
         default=None,
     )
 
@@ -195,52 +197,48 @@ def chosen_index(layout: Layout, column: Column) -> int:
 
 def _only_candidate(layout: Layout, column: Column, left: list[int]) -> int:
     candidates = left if len(left) == 1 else [i for i in _matches(layout, column) if i in left]
-    if len(candidates) > 1:
-        raise _rivals(layout, column, candidates)
+    _refuse_rivals(layout, column, candidates)
     if not candidates:
         raise InputError(f"it has {layout.width} column(s), so {column.option} must be given too")
     return candidates[0]
 
 
-def _rivals(header: Layout, column: Column, indices: list[int]) -> InputError:
-    names = " or ".join(brief(header.names[index].strip()) for index in indices[:20])
-    return InputError(f"line {header.start}: {column.option} could be {names}; give one of them")
+def _refuse_rivals(header: Layout, column: Column, indices: list[int]) -> None:
+    if len(indices) > 1:
+        names = " or ".join(brief(header.names[index].strip()) for index in indices[:20])
+        raise InputError(f"line {header.start}: {column.option} could be {names}; give one of them")
 
 
 def _heads_numbers(lines: list[str], header: Layout, indices: list[int]) -> bool:
     below = islice(rows_after(lines, header.start, header.delimiter), _ROWS_COMPARED)
     rows = [row for _, row in below]
     return (
-        not is_comment(lines[header.start - 1].strip())
+        not is_comment(lines[header.start - 1])
         and any(len(row) == header.width for row in rows)
         and all(could_be_a_sample(rows[0][i]) for i in indices if i < len(rows[0]))
     )
 
 
 def _fit(lines: list[str], header: Layout, index: int) -> tuple[bool, bool, int, bool]:
+    """How like a header the line is, judging by the rows below it. More is better."""
     following = islice(leading_lines(lines, header.start), _ROWS_COMPARED)
     whole = (line for _, line in following if line.count('"') % 2 == 0)
     below = [split_fields(line, header.delimiter) for line in whole]
-    first = next((row for row in below if not is_comment(row[0].strip()) and any(row)), [])
+    first = next((row for row in below if not is_comment(row[0]) and any(row)), [])
     return (
-        not is_comment(lines[header.start - 1].strip()),
+        not is_comment(lines[header.start - 1]),
         len(first) > index and could_be_a_sample(first[index]),
         sum(len(row) == header.width for row in below),
         header.delimiter != BLANKS,
     )
 
 
-def _no_such_column(lines: list[str], column: Column) -> InputError:
-    header = likeliest_header(lines)
-    if header:
-        return _unknown_name(header, column)
-    return InputError(
-        f"it has no header, so no column is named {brief(column.choice)}; "
-        f"take one by its number, as in {column.option}=1 for the first"
-    )
-
-
-def _unknown_name(header: Layout, column: Column) -> InputError:
+def _unknown_name(header: Layout | None, column: Column) -> InputError:
+    if header is None:
+        return InputError(
+            f"it has no header, so no column is named {brief(column.choice)}; "
+            f"take one by its number, as in {column.option}=1 for the first"
+        )
     names = [brief(name.strip())[1:-1] for name in header.names[:50] if name.strip()]
     try:
         check_names([column.choice], names, "column")
@@ -315,7 +313,7 @@ def numbers_at(source: Source, positions: Sequence[int], decimal: str | None) ->
 
 def _leading_content(lines: list[str]) -> list[tuple[int, str]]:
     leading = leading_lines(lines)
-    return [(n, line.split(" #")[0]) for n, line in leading if not is_comment(line.strip())]
+    return [(n, line.split(" #")[0]) for n, line in leading if not is_comment(line)]
 
 
 def _are_samples(row: list[str]) -> bool:

@@ -54,6 +54,8 @@ def split_fields(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
+    """A spreadsheet's #N/A or #DIV/0! is a field, and no comment."""
+    line = line.strip()
     return line.startswith(_COMMENTS) and not re.match(r"#[A-Z/0]+[A!?]\s*($|[,;\t|])", line)
 
 
@@ -62,7 +64,7 @@ def rows_after(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[i
     numbered = enumerate(islice(lines, start, None), start + 1)
     for number, line in numbered:
         bare = line.lstrip(" \t,;|\xa0")
-        if not bare or (bare[0] in "#/%`" and is_comment(line.lstrip())):
+        if not bare or (bare[0] in "#/%`" and is_comment(line)):
             continue
         if " #" in line and '"' not in line:
             line = re.split(r" #(?!N/A)(?=\s|[a-z])", line)[0]
@@ -75,6 +77,10 @@ def rows_after(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[i
             yield number, split_fields(line, delimiter)
         except csv.Error as error:
             raise InputError(f"line {number}: {error}") from None
+
+
+def column_of(rows: list[list[str]], index: int) -> list[str]:
+    return [row[index] for row in rows if index < len(row)]
 
 
 def without_empty_ends(row: list[str], width: int) -> list[str]:

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from wsl_gym.errors import InputError, brief
 from wsl_gym.scenario.readers.columns import Column, Layout, chosen_index
-from wsl_gym.scenario.readers.fields import as_label, is_missing, split_fields
+from wsl_gym.scenario.readers.fields import as_label, column_of, is_missing, split_fields
 from wsl_gym.scenario.readers.text import Source
 
 Where = Mapping[str | int, str | int | float]
 TIME = r"time|^(t|sec|seconds?|ms)\b"
-# Labels of what names a user for good, for one connection, and of what a lone user moves between.
+# Labels of a column that names the user, the user's connection, or the place that serves the user.
 _SUFFIX = r"[ -]?(id|idx|index|no|number|name)?"
 _USER = re.compile(rf"(ue )?(imsi|imei|supi|ue|user|phone|device|client|terminal){_SUFFIX}")
 _CONNECTION = re.compile(r"(ue |c[ -]?)?rnti")
@@ -41,10 +41,7 @@ def row_filter(layout: Layout, where: Where | None) -> Callable[[list[str]], boo
 
 
 def no_such_rows(layout: Layout, where: Where, sample: list[list[str]]) -> InputError:
-    found = [
-        f"{brief(key)} has {_listed([row[i] for row in sample if i < len(row)])}"
-        for key, i in ((key, _index(layout, key)) for key in where)
-    ]
+    found = [f"{brief(k)} has {_listed(column_of(sample, _index(layout, k)))}" for k in where]
     return InputError(f"no row fits where={brief(dict(where))}; {', and '.join(found)}")
 
 
@@ -71,6 +68,7 @@ def warn_if_mixed(source: Source, layout: Layout, lines: NDArray[np.int64]) -> N
 
 
 def _names_several(label: str, fields: list[str]) -> bool:
+    """A lone user may get a new connection or place, but seldom returns to an earlier one."""
     if not any(kind.fullmatch(label) for kind in (_USER, _CONNECTION, _PLACE)):
         return False
     named = list(filter(None, map(_identity, fields)))

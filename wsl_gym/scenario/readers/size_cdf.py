@@ -77,7 +77,9 @@ def read_size_cdf(
                 ) from None
             layout = counted
         if unit is None:
-            _warn_unless_bytes(source, layout)
+            if re.search(_NOT_BYTES, layout.first_label):
+                label = brief(layout.first_label)
+                source.warn(f"the sizes under {label} are taken as bytes, since no unit is given")
             unit = SIZE_UNITS["bytes"]
         stated_mean, layout = _mean_above(source, layout, decimal)
         points, _ = read_rows(source, layout, decimal)
@@ -104,12 +106,6 @@ def _with_counter(source: Source, decimal: str | None) -> Layout | None:
     counter, _ = read_rows(source, below_mean._replace(indices=[1]), decimal)
     steps = set(np.diff(counter.values[:, 0]).tolist())
     return layout._replace(indices=[0, 2]) if steps in (set(), {0}, {1}) else None
-
-
-def _warn_unless_bytes(source: Source, layout: Layout) -> None:
-    label = dict(enumerate(layout.labels)).get(layout.indices[0], "")
-    if re.search(_NOT_BYTES, label):
-        source.warn(f"the sizes under {brief(label)} are taken as bytes, since no unit is given")
 
 
 def _mean_above(source: Source, layout: Layout, decimal: str | None) -> tuple[float | None, Layout]:

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.scenario.readers.columns import Layout
-from wsl_gym.scenario.readers.fields import Numbers, as_label, could_be_a_sample
+from wsl_gym.scenario.readers.fields import Numbers, as_label, column_of, could_be_a_sample
 from wsl_gym.scenario.readers.text import Source, name_lines
+from wsl_gym.scenario.sizes import Floats
 
 _TOTAL = re.compile(r"(\w+ |sub-?)?(totals?|sums?|summe|gesamt)\b")
 _LABEL = re.compile(
@@ -34,7 +35,7 @@ class SummaryLabels:
         self._last_other = next((n for n in others if lines[n - 1].strip(" \t,;|")), 0)
         self._labels = layout.labels
         self._ordinary = [
-            [field for field in _column(sample, index) if not _LABEL.match(as_label(field))]
+            [field for field in column_of(sample, index) if not _LABEL.match(as_label(field))]
             for index in range(layout.width)
         ]
         self._holds_words = [_mostly(list(map(_is_word, fields))) for fields in self._ordinary]
@@ -56,7 +57,7 @@ class SummaryLabels:
 def key_column(layout: Layout, sample: list[list[str]]) -> int | None:
     """A column that ordinary rows fill, such as the time, beside that of the values."""
     others = (index for index in range(layout.width) if index != layout.indices[-1])
-    filled = (i for i in others if _mostly([bool(field.strip()) for field in _column(sample, i)]))
+    filled = (i for i in others if _mostly([bool(field.strip()) for field in column_of(sample, i)]))
     return next(filled, None)
 
 
@@ -86,7 +87,7 @@ def _have_keys(keys: list[str]) -> NDArray[np.bool_]:
 
 
 def _among_keyless(
-    values: NDArray[np.float64], ordinary: NDArray[np.bool_]
+    values: Floats, ordinary: NDArray[np.bool_]
 ) -> tuple[list[int], list[int]] | None:
     """A row without its key may sum up the whole table, or the group of rows above it.
 
@@ -114,7 +115,7 @@ def _among_keyless(
     return summaries, doubtful
 
 
-def _among_last(values: NDArray[np.float64], keys: list[str]) -> tuple[list[int], list[int]]:
+def _among_last(values: Floats, keys: list[str]) -> tuple[list[int], list[int]]:
     """Only a sum with nothing beside it is sure enough to be left out."""
     for count in range(1, _MOST_SUMMARY_ROWS + 1):
         above, last = values[:-count], values[-count:]
@@ -139,17 +140,13 @@ def _ends_in_mean(keys: list[str]) -> bool:
     return not keys or math.isclose(numbers[-1], sum(numbers) / len(numbers), rel_tol=1e-12)
 
 
-def _sum_and_mean(values: NDArray[np.float64]) -> tuple[float, float]:
+def _sum_and_mean(values: Floats) -> tuple[float, float]:
     present = values[~np.isnan(values)]
     return (float(present.sum()), float(present.mean())) if len(present) > 1 else (math.nan,) * 2
 
 
 def _is_shown_as(shown: float, exact: float) -> bool:
     return math.isclose(shown, exact, rel_tol=1e-3) or shown in (round(exact, n) for n in range(3))
-
-
-def _column(rows: list[list[str]], index: int) -> list[str]:
-    return [row[index] for row in rows if index < len(row)]
 
 
 @lru_cache(maxsize=2**10)

@@ -67,17 +67,11 @@ def read_rows(
     if summaries:
         source.warn(f"{name_lines(summaries)}: left out, being labelled as a summary")
     columns = [fields[k :: len(layout.indices)] for k in range(len(layout.indices))]
-    repeats = _repeats_of_header(columns[0], layout)
-    if repeats:
+    # Joined logs repeat their header.
+    label = layout.first_label
+    distinct = set(columns[0]) if label else ()
+    if repeats := {each for each in distinct if not each[:1].isdigit() and as_label(each) == label}:
         kept = [field not in repeats for field in columns[0]]
         numbers, keys = list(compress(numbers, kept)), list(compress(keys, kept))
         columns = [list(compress(column, kept)) for column in columns]
     return to_numbers(columns, numbers, layout.delimiter, decimal), keys
-
-
-def _repeats_of_header(fields: list[str], layout: Layout) -> set[str]:
-    """Joined logs repeat their header."""
-    label = dict(enumerate(layout.labels)).get(layout.indices[0])
-    if not label:
-        return set()
-    return {field for field in set(fields) if not field[:1].isdigit() and as_label(field) == label}

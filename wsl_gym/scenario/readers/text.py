@@ -59,6 +59,8 @@ _CHARACTERS_SEARCHED = 2**16
 
 
 class Source(NamedTuple):
+    """A file being read: its lines, and a way to warn that names it."""
+
     path: PathLike
     lines: list[str]
 
