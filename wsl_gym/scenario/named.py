@@ -57,6 +57,15 @@ _BUILT_FROM_THE_PAPER: dict[str, Callable[..., Scenario]] = {
 
 
 def scenario_names() -> list[str]:
+    """List the scenarios that have a name.
+
+    Returns:
+        The names, which `make_scenario` and all that takes a scenario accept.
+
+    Examples:
+        >>> wsl_gym.scenario_names()[:2]
+        ['default', 'sim1-scheme1']
+    """
     return [
         "default",
         *_BUILT_FROM_THE_PAPER,
@@ -66,7 +75,23 @@ def scenario_names() -> list[str]:
 
 
 def make_scenario(scenario: ScenarioLike = None, **settings: Any) -> Scenario:
-    """Resolve a Scenario, its `to_dict()`, a name or a TOML path, then apply `settings` to it."""
+    """Turn whatever stands for a scenario into one, with any changes.
+
+    Args:
+        scenario: A `Scenario`, its `to_dict()`, one of `scenario_names()`, or the path of a TOML
+            file. None is "default".
+        **settings: Changes, as `Scenario.replace` takes them.
+
+    Returns:
+        The scenario, checked and ready to run.
+
+    Raises:
+        InputError: If the name is unknown, or the file or a setting is wrong.
+
+    Examples:
+        >>> wsl_gym.make_scenario("heavy", max_flows=50).max_flows
+        50
+    """
     resolved = _resolve(scenario).replace(**settings)
     resolved.check_runnable()  # a stored scenario opens unchecked
     return resolved
@@ -99,6 +124,17 @@ def _resolve(scenario: ScenarioLike) -> Scenario:
 
 
 def ftp_scenario(name: str) -> Scenario:
+    """File downloads on a 5G carrier, after FTP model 1 of 3GPP TR 36.814.
+
+    That model gives the files of 0.5 MB and their Poisson arrivals, and the rest is our assumption.
+    There are 12 blocks of 1.44 MHz, and a slot lasts 0.5 ms. The mean SNR is normal with a mean of
+    12 dB and a deviation of 7 dB, clipped to −3 to 28 dB. The channel is TDL-C with a delay spread
+    of 300 ns, and rates come from CQI table 2 with an overhead of 0.2. Reports are made every 10
+    slots and arrive 4 slots late, and a retry takes 8 slots.
+
+    Walking has a Doppler frequency of 10 Hz, with 0.95 (light), 2.7 and 4.2 (heavy) files a second.
+    Driving has 100 Hz, with 0.52, 1.23 and 1.6.
+    """
     doppler_hz, files_per_second = FTP_SCENARIOS[name]
     link = FadingLink(
         mean_snr_db=NormalSnr(mean=12, std=7, min=-3, max=28),

@@ -35,8 +35,11 @@ Option = TypeVar("Option")
 
 
 class _Dice:
-    """Only `random()` is promised to repeat across Python's versions. Three digits hide the
-    rounding of other processors."""
+    """Random draws that are the same everywhere.
+
+    Only `random()` is promised to repeat across Python's versions, and rounding to three digits
+    hides the differences between processors.
+    """
 
     def __init__(self, seed: int) -> None:
         self._next = random.Random(seed).random
@@ -62,9 +65,52 @@ class _Dice:
 
 
 def random_scenario(seed: int, version: int = VERSION) -> Scenario:
-    """A cell of any kind that the model allows. docs/random-cells.md gives the ranges.
+    """Draw a cell that nobody chose. A seed gives the same cell in every release.
 
-    Take `seed` from `RANDOM_SEEDS["training"]`, `["validation"]` or `["test"]`.
+    These are the ranges of version 1. "Log" means that every decade is equally likely, and other
+    ranges are uniform.
+
+    - The typical rate is 30 to 3 × 10⁷ bits a slot (log). Short flows have 1 to 4 links (log),
+      whose typical rates lie within a factor of that, which is itself 1 to 4 (log).
+    - There is a class for each link, and sometimes one more. Their shares of the arrivals differ
+      by up to a factor of 5. A typical file takes 0.2 to 300 slots (log), and a class's mean size
+      is about a third to three times that. The load is 0.3 to 0.97.
+    - 35% of cells have no streams. The others have 1 to 3 groups of 1 to 6 equal streams, which at
+      their links' mean rates would take 2% to 70% of the slots (log).
+    - `max_flows` is None in 30% of cells, and otherwise 5 to 200 (log). `learning_period` is None
+      in 20%, and otherwise 0 to 999 (log). `long_queue_weight` is 0.01 to 100 (log) over the
+      typical rate, and `blocking_weight` is 0.2 to 2,000 (log).
+
+    One link in twenty has a constant rate. Of the others:
+
+    - 1/9 are the paper's G, P or R, scaled to the typical rate.
+    - 2/9 are discrete, with 2 to 10 rates, the largest 1.5 to 30 times the smallest, and in a
+      quarter an outage too. Their chances are even, uneven, or falling so that the best is rare.
+    - 1/9 are Rayleigh, with a mean SNR of 0 to 25 dB.
+    - 3/9 are Markov chains over such rates as the discrete ones, which try to move once in 1.2 to
+      1,000 slots (log): 70% of them to a neighbouring rate, and the others to any.
+    - 2/9 are made-up logs of 100 to 1,000 CQIs, each held for 1 to 200 slots (log). Three in four
+      are replayed, and the others are used as a distribution.
+
+    A third of the sizes are exponential, clipped at 5 or 20 times the mean. A sixth each are fixed;
+    Pareto, with a shape of 1.05 to 2.5 and a largest size 20 to 1,000 times the smallest (log);
+    log-normal, with a σ of 0.3 to 1.8 and clipped at 100 times the mean; and empirical, with five
+    points, each 1.5 to 10 times the one before (log).
+
+    It draws no weights, deadlines, load patterns, carriers, fading links, measured traces or
+    streams that end. A cell with large files has few arrivals in a slot, so it needs long runs.
+
+    Args:
+        seed: Chooses the cell, and not the traffic of a run. Take it from
+            `RANDOM_SEEDS["training"]`, `["validation"]` or `["test"]`.
+        version: Of the generator. Any change to the ranges will be a new version.
+
+    Returns:
+        The scenario, whose name holds the version and the seed.
+
+    Examples:
+        >>> wsl_gym.random_scenario(wsl_gym.RANDOM_SEEDS["validation"][0]).name
+        'random-v1-1000000'
     """
     whole_number("version", version, 1, VERSION)
     seed = whole_number("seed", seed, 0, MAX_SEED)

@@ -44,13 +44,40 @@ def read_size_cdf(
     probability_column: str | int | None = None,
     decimal: str | None = None,
 ) -> EmpiricalSize:
-    """The probabilities end at 1, or at 100 for percent.
+    """Read a distribution of flow sizes, with a size and a cumulative probability on each line.
 
-    `unit` is "bytes", "bits" or a number of bits. It defaults to bytes, except in ns-2's three
-    columns, which count packets. With `interpolation="step"` only the listed sizes occur. The
-    default is "linear", or whichever gives the mean that the file's first line states.
+    The probabilities end at 1, or at 100 for percent. Two other forms are recognised:
 
-    The result's `mean` is in the file's unit, and its `mean_bits` in bits.
+    - Homa's workloads have the mean alone on their first line. The reader takes the interpolation
+      that comes nearest to it, and refuses the file if neither is within 1%. If you give
+      `interpolation`, or the mean is in a title or a comment, a misfit is only a warning.
+    - The files of ns-2 and pFabric have a counter between the size and the probability. Their
+      sizes are in packets, so `unit` must be given: 11680 is a packet of 1,460 bytes.
+
+    Args:
+        path: A table of text; `wsl_gym.scenario.readers` says which forms are read.
+        unit: Of the sizes: "bytes", "bits", or the number of bits in one. None is bytes.
+        interpolation: "linear" spreads sizes evenly between the points, and with "step" only the
+            listed sizes occur. It changes the mean, and so the load. None is "linear", unless the
+            file states a mean.
+        size_column: Its name, or its number from 1. None finds it by its header, or takes the
+            first of two.
+        probability_column: Likewise, with the second of two.
+        decimal: The decimal mark, "." or ",". It is needed only if the numbers leave it in doubt.
+
+    Returns:
+        The distribution. Its `mean` is in the file's unit, and its `mean_bits` in bits.
+
+    Raises:
+        InputError: If the file cannot be read. The message names the cause, and any line at fault.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("sizes.txt").write_text("100 0.4\\n400 1\\n")
+        >>> wsl_gym.read_size_cdf("sizes.txt").mean
+        190.0
+        >>> wsl_gym.read_size_cdf("sizes.txt", interpolation="step").mean
+        280.0
     """
     if unit == "packets":
         raise InputError(f"packets differ in size, so {_GIVE_UNIT}")

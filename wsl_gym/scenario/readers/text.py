@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike, blamed_on, read_bytes
-from wsl_gym.limits import MAX_FILE_BYTES
+from wsl_gym.limits import MAX_FILE_BYTES, MAX_TOML_BYTES
 from wsl_gym.scenario.readers.fields import is_comment, split_lines
 
 _MARKS = (
@@ -23,7 +23,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_MAX_TOML_BYTES = 256 * 2**20
 _ARCHIVES = {
     rb"\x1f\x8b": "twice gzipped",
     rb"PK\x03\x04": "zip or Excel",
@@ -109,7 +108,7 @@ def _tidied(text: str) -> str:
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
-    text, guessed = _decode(_unpacked(path, _MAX_TOML_BYTES))
+    text, guessed = _decode(_unpacked(path, MAX_TOML_BYTES))
     if guessed:
         logging.getLogger("wsl_gym").warning(
             "%r is not UTF-8, so it is read as Windows-1252 and names may be wrong", str(path)

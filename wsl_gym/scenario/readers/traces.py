@@ -32,9 +32,13 @@ _NO_READING = 2**31 - 1  # Android
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Measured rates in bit/s, each of which lasts `sample_seconds`.
+    """Measured rates, as the readers of logs return them.
 
-    The file's `missing` samples are left out, so the ones on either side are neighbours.
+    Attributes:
+        bits_per_second: The rate of each sample.
+        sample_seconds: How long each sample lasts.
+        missing: The number of samples that the file lacked. They are left out, so the ones on
+            either side are neighbours.
     """
 
     bits_per_second: NDArray[np.float64]
@@ -42,7 +46,17 @@ class Trace:
     missing: int
 
     def to_link(self, slot_seconds: float, mode: Any = "replay") -> TraceLink:
-        """Rates are rounded to whole bits a slot, and each sample is held for whole slots."""
+        """Make a link of the rates, rounded to whole bits a slot.
+
+        Args:
+            slot_seconds: The length of a slot. In a replay, a sample must last whole slots.
+            mode: With "replay", a flow holds each rate for a whole sample, so a slow log has no
+                fast fading to exploit. With "distribution", every slot draws any sample, which
+                overstates what opportunistic scheduling gains. The truth lies between the two.
+
+        Returns:
+            The link.
+        """
         slot_seconds = positive_number("slot_seconds", slot_seconds)
         hold = self.sample_seconds / slot_seconds if mode == "replay" else 1
         if not 0.5 < hold < 1e18 or abs(hold - round(hold)) > 1e-6 * hold:
@@ -63,10 +77,28 @@ def read_cqi(
     decimal: str | None = None,
     where: Where | None = None,
 ) -> NDArray[np.int64]:
-    """The valid CQI values, 0 to 15, of a column, given by its name or its number from 1.
+    """Read the channel quality indicators (CQIs) of a log.
 
-    Missing ones are counted and logged. Averaged ones are rounded, with halves to even.
-    In this and every other reader of logs, `where={"rnti": 70}` keeps one user's rows.
+    Colosseum and srsRAN log averages. These are rounded to the nearest CQI, and halves to the even
+    one so that the mean does not rise. ns-3's 255 and Android's 2147483647 count as missing.
+
+    Args:
+        path: A table of text; `wsl_gym.scenario.readers` says which forms are read.
+        column: Its name, or its number from 1. The default also finds `dl_cqi`.
+        decimal: The decimal mark, "." or ",". It is needed only if the numbers leave it in doubt.
+        where: The values that a row must have to be read, such as `{"rnti": 70}` for one user.
+
+    Returns:
+        The CQIs, from 0 to 15, without the missing ones.
+
+    Raises:
+        InputError: If the file cannot be read. The message names the cause, and any line at fault.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("cell.csv").write_text("time,rnti,CQI\\n0,70,14\\n0,71,3\\n1,71,5\\n")
+        >>> wsl_gym.read_cqi("cell.csv", where={"rnti": 71}).tolist()
+        [3, 5]
     """
     return _cqi_and_missing(path, column, decimal, where)[0]
 
@@ -81,9 +113,35 @@ def read_cqi_trace(
     decimal: str | None = None,
     where: Where | None = None,
 ) -> Trace:
-    """A CQI column as rates: the bits per symbol of a 3GPP table times the bandwidth.
+    """Read a log of CQIs as rates: the bits per symbol of a 3GPP table, times the bandwidth.
 
-    A log does not say which table its network used. Table 2 gives a good link half as much again.
+    The CQIs are read as by `read_cqi`, and 0 is an outage. A log seldom says which table its
+    network used, and table 2 can give half as much rate again as table 1. So state the table with
+    any result.
+
+    Args:
+        path: A table of text; `wsl_gym.scenario.readers` says which forms are read.
+        column: Its name, or its number from 1. The default also finds `dl_cqi`.
+        bandwidth_hz: The width of the band.
+        sample_seconds: How long each row lasts. Timestamps are ignored, since logs repeat and skip
+            them.
+        cqi_table: The table of TS 38.214. At CQI 15, table 1 (64-QAM, as in LTE) has 5.5547 bits
+            per symbol, table 2 (256-QAM) has 7.4063, and table 3 (weak links) has 4.5234.
+        decimal: The decimal mark, "." or ",". It is needed only if the numbers leave it in doubt.
+        where: The values that a row must have to be read, such as `{"rnti": 70}` for one user.
+
+    Returns:
+        A trace with a sample for each valid row.
+
+    Raises:
+        InputError: If the file cannot be read. The message names the cause, and any line at fault.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("drive.csv").write_text("time,CQI\\n0,15\\n1,0\\n")
+        >>> trace = wsl_gym.read_cqi_trace("drive.csv", bandwidth_hz=1e6, sample_seconds=1)
+        >>> trace.to_link(slot_seconds=0.01).rates.tolist()
+        [55547, 0]
     """
     rates = cqi_rates(positive_number("bandwidth_hz", bandwidth_hz), 1.0, cqi_table)
     sample_seconds = positive_number("sample_seconds", sample_seconds)
@@ -100,7 +158,22 @@ def read_rate_trace(
     decimal: str | None = None,
     where: Where | None = None,
 ) -> Trace:
-    """A column of rates in `unit`, such as "kbit/s", given by its name or its number from 1."""
+    """Read a column of rates, each of which lasts equally long.
+
+    Args:
+        path: A table of text; `wsl_gym.scenario.readers` says which forms are read.
+        column: Its name, or its number from 1.
+        unit: "bit/s", "kbit/s", "Mbit/s", "Gbit/s", "byte/s", "kbyte/s" or "Mbyte/s".
+        sample_seconds: How long each row lasts. Timestamps are ignored.
+        decimal: The decimal mark, "." or ",". It is needed only if the numbers leave it in doubt.
+        where: The values that a row must have to be read, such as `{"rnti": 70}` for one user.
+
+    Returns:
+        A trace with a sample for each valid row.
+
+    Raises:
+        InputError: If the file cannot be read. The message names the cause, and any line at fault.
+    """
     check_names([unit], RATE_UNITS, "unit")
     sample_seconds = positive_number("sample_seconds", sample_seconds)
     with opened(path) as source:
@@ -119,9 +192,23 @@ def read_mahimahi(
     decimal: str | None = None,
     where: Where | None = None,
 ) -> Trace:
-    """Lines that each give the millisecond of one delivery, counted in bins of `sample_seconds`.
+    """Read a Mahimahi trace, whose lines each give the millisecond of one packet's delivery.
 
     The last line's time is the trace's period, so its deliveries wrap round to the first bin.
+
+    Args:
+        path: A table of text; `wsl_gym.scenario.readers` says which forms are read.
+        sample_seconds: The length of the bins in which deliveries are counted.
+        packet_bytes: The size of a packet.
+        column: The name or number of the column of times, if the file has others.
+        decimal: The decimal mark, "." or ",". It is needed only if the numbers leave it in doubt.
+        where: The values that a row must have to be read, such as `{"rnti": 70}` for one user.
+
+    Returns:
+        A trace with a sample for each bin.
+
+    Raises:
+        InputError: If the file cannot be read. The message names the cause, and any line at fault.
     """
     sample_seconds = positive_number("sample_seconds", sample_seconds)
     packet_bits = 8 * whole_number("packet_bytes", packet_bytes, 1, 10**9)
@@ -150,13 +237,36 @@ def read_throughput(
     decimal: str | None = None,
     where: Where | None = None,
 ) -> Trace:
-    """Throughput over time, averaged over bins of `sample_seconds`.
+    """Read a log of throughput over time, and average it over bins of equal length.
 
     A rate holds until the next row's time, and the last for the median gap. Rows with the same
     time share their span. The span of a missing rate is cut out.
 
-    With `duration_column`, each row says how long it lasts, and `unit` may also be "bytes" or
-    "bits", for a `column` of the amounts delivered.
+    Args:
+        path: A table of text; `wsl_gym.scenario.readers` says which forms are read.
+        unit: Of the throughput: one that `read_rate_trace` takes. With `duration_column` it may
+            also be "bytes" or "bits", for the amounts delivered, as in the Ghent 4G logs.
+        time_unit: Of the times or durations: "s", "ms" or "us".
+        sample_seconds: The length of a bin.
+        column: The name or number of the throughput's column. None finds it by its header, or
+            takes the second of two.
+        time_column: Likewise for the times, which are the first of two.
+        duration_column: In place of `time_column`, a column that says how long each row lasts.
+        decimal: The decimal mark, "." or ",". It is needed only if the numbers leave it in doubt.
+        where: The values that a row must have to be read, such as `{"rnti": 70}` for one user.
+
+    Returns:
+        A trace with a sample for each bin.
+
+    Raises:
+        InputError: If the file cannot be read. The message names the cause, and any line at fault.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("bus.csv").write_text("time,rate\\n0,2\\n1,4\\n2,6\\n3,6\\n")
+        >>> log = wsl_gym.read_throughput("bus.csv", unit="kbit/s", time_unit="s", sample_seconds=2)
+        >>> log.bits_per_second.tolist()
+        [3000.0, 6000.0]
     """
     check_names([unit], [*RATE_UNITS, *SIZE_UNITS], "unit")
     check_names([time_unit], TIME_UNITS, "time_unit")
