@@ -44,13 +44,21 @@ def test_a_stored_result_with_two_slot_lengths_opens_but_is_not_run_again(tmp_pa
     assert wsl_gym.make_scenario(stored.scenario, slot_seconds=0.01).slot_length == 0.01
 
 
-def test_a_stored_file_with_two_slot_lengths_opens_and_a_typed_one_is_refused(tmp_path):
+def test_a_stored_file_with_two_slot_lengths_opens_but_is_not_run(tmp_path):
     cell(SLOW).to_file(path := tmp_path / "cell.toml")
     path.write_text("slot_seconds = 1\n" + path.read_text())
     assert Scenario.from_file(path).slot_seconds == 1
-    path.write_text(path.read_text().replace("streams = []", ""))
-    with pytest.raises(InputError, match="one slot length"):
-        Scenario.from_file(path)
+    with pytest.raises(InputError, match=r"cell\.toml: a cell has one slot length"):
+        wsl_gym.make_scenario(path)
+    assert wsl_gym.make_scenario(path, slot_seconds=0.01).slot_length == 0.01
+
+
+def test_only_the_loader_of_stored_data_opens_two_slot_lengths():
+    data = cell(SLOW).to_dict() | {"slot_seconds": 1}
+    assert Scenario.from_dict(data).slot_seconds == 1
+    for make in (lambda: Scenario(**data), lambda: wsl_gym.make_scenario(data)):
+        with pytest.raises(InputError, match="one slot length"):
+            make()
 
 
 def test_grids_past_the_limit_are_refused_before_any_is_made():

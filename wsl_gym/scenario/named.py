@@ -93,7 +93,8 @@ def make_scenario(scenario: ScenarioLike = None, **settings: Any) -> Scenario:
         50
     """
     resolved = _resolve(scenario).replace(**settings)
-    resolved.check_runnable()  # a stored scenario opens unchecked
+    with blamed_on(scenario if isinstance(scenario, str | os.PathLike) else "scenario"):
+        resolved.check_runnable()  # files and dicts open without this check
     return resolved
 
 
@@ -105,7 +106,7 @@ def _resolve(scenario: ScenarioLike) -> Scenario:
     if isinstance(scenario, Mapping):
         with blamed_on("scenario"):
             Scenario._check_keys(scenario)
-            return Scenario(**scenario)
+            return Scenario.from_dict(scenario)
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(
             "scenario must be a Scenario, a name or a path, or the dict of a Scenario, "

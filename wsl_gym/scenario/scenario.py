@@ -110,9 +110,7 @@ class Scenario(Description):
 
     def __init__(self, /, **settings: Any) -> None:
         self._fill(settings)
-        # Earlier releases stored scenarios that fail this check, and those must still open.
-        if not _is_written_form(settings):
-            self.check_runnable()
+        self.check_runnable()
 
     def _fill(self, settings: dict[str, Any]) -> None:
         intensity = _Intensity(**_taken(settings, self.extra_settings))
@@ -224,7 +222,7 @@ class Scenario(Description):
 
     @classmethod
     def from_file(cls, path: PathLike) -> Self:
-        """Read a TOML scenario file.
+        """Read a TOML scenario file. Like `from_dict`, it leaves `check_runnable` to the run.
 
         Args:
             path: The file. Paths inside it are relative to it.
@@ -237,7 +235,7 @@ class Scenario(Description):
         """
         with blamed_on(path):
             keys = (*cls.declared, *cls.extra_settings)
-            return cls(**read_settings(path, SCENARIO_FORMAT_VERSION, keys))
+            return cls.from_dict(read_settings(path, SCENARIO_FORMAT_VERSION, keys))
 
     def to_file(self, path: PathLike) -> None:
         """Write a TOML file that stands alone and reads back equal.
@@ -430,11 +428,3 @@ SCENARIO_FORMAT_VERSION = max(each.since for each in _EVERY_FIELD)
 def _taken(settings: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
     """Remove these keys from the settings, and return those that were there."""
     return {key: settings.pop(key) for key in keys if key in settings}
-
-
-def _is_written_form(settings: dict[str, Any]) -> bool:
-    """Whether they are as `to_dict` and `to_file` write them: all given, and in plain tables."""
-    always_written = Scenario.model_fields.keys() - Scenario.later_fields
-    return always_written <= settings.keys() and all(
-        isinstance(source, dict) for source in (*settings["classes"], *settings["streams"])
-    )
