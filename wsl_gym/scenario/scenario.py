@@ -323,8 +323,8 @@ class Scenario(Description):
     @property
     def cell_settings(self) -> list[str]:
         """The settings in use that only WSLCell-v0 can show."""
-        used = {each for part in self._parts() for each in part._later_settings_used()}
-        names = [each.name for each in _EVERY_FIELD if each.cell_only and each in used]
+        used = (each for part in self._parts() for each in part._later_settings_used())
+        names = list(dict.fromkeys(each.name for each in used if each.cell_only))
         return names + ["a fading link"] * bool(self.fading_links)
 
     @property
@@ -416,13 +416,11 @@ Scenario.replace.__doc__ = documented(
     Scenario.replace.__doc__, "Keyword Args", (_OF_PARTS | PaperLinks.declared).values()
 )
 
-_PARTS = (FlowClass, Stream, Scenario, Carrier, LoadPattern)
-_EVERY_FIELD = [
-    each
-    for part in (*_PARTS, *LINK_KINDS.values(), *SIZE_KINDS.values())
-    for each in part.declared.values()
-]
-SCENARIO_FORMAT_VERSION = max(each.since for each in _EVERY_FIELD)
+_KINDS = (*LINK_KINDS.values(), *SIZE_KINDS.values())
+SCENARIO_FORMAT_VERSION = max(
+    max(part.format_version, *(each.since for each in part.declared.values()))
+    for part in (Scenario, FlowClass, Stream, Carrier, LoadPattern, *_KINDS)
+)
 
 
 def _taken(settings: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
