@@ -36,7 +36,7 @@ gymnasium.register(
 provide("optimal agent", "wsl_gym.theory.optimum:optimal_agent")
 provide("model adapter", "wsl_gym.sb3.adapter:adapt_model")
 provide("stock model", "wsl_gym.sb3.adapter:is_stock")
-provide("model reducer", "wsl_gym.sb3.portable:reduce_model")
+provide("model reducer", "wsl_gym.sb3.adapter:reduce_model")
 provide("gradient learning", "wsl_gym.sb3.learner")
 provide("result display", "wsl_gym.reports.notebook:result_html")
 sys.meta_path.insert(0, MovedModules())

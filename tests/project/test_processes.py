@@ -57,7 +57,7 @@ print(sorted({"torch", "matplotlib", "stable_baselines3"} & set(sys.modules)))
 
 def test_a_missing_extra_gives_its_install_command():
     code = "import sys; sys.modules['sb3_contrib'] = None\n"
-    code += "from wsl_gym.cli import main; main(['train'])"
+    code += "from wsl_gym.cli import main; main(['train', '--recipe', 'ppo'])"
     process = start(code)
     output, _ = process.communicate()
     assert (

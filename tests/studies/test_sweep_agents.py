@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import gymnasium as gym
 import numpy as np
 import pytest
-from wsl_gym.studies.sweep_agents import mark_of
 
 import wsl_gym
 from wsl_gym import InputError, evaluate, sweep
+from wsl_gym.studies.sweep_store import mark_of
 
 SHORT = {"slots": 60, "warmup": 0, "seeds": 2}
 CALLS = 0

@@ -7,9 +7,8 @@ import click
 from wsl_gym.cli import options, outputs
 
 
-@click.command()
+@click.command(cls=options.ScenarioCommand, scenario_after="agents")
 @options.agents_option("maxweight,delay,wslu,wslo,ws,pretrained")
-@options.scenario_options
 @options.run_options
 @click.option("--optimum", is_flag=True, help="Show the gap to the exact optimum (small cells).")
 @click.option("--full", is_flag=True, help="Also show spread, slowdown, fairness, and each class.")
@@ -23,11 +22,13 @@ def compare(
 ) -> None:
     """Run agents on the same traffic and print a table.
 
-    The ftp-* scenarios have agents and a run length of their own as defaults.
+    The ftp-* scenarios count 400,000 slots by default, and have default agents of their own.
+    A whole number may be written as 1e6.
     """
     import wsl_gym
+    from wsl_gym.agents.notation import agent_list
+    from wsl_gym.agents.parameter_changes import given_parameters
     from wsl_gym.agents.registry import default_options
-    from wsl_gym.agents.spec import agent_list
     from wsl_gym.cli.tables import print_comparison, warnings_held_back
     from wsl_gym.cli.terminal import progress_bar, say
     from wsl_gym.reports.drawing import check_plot_path
@@ -40,7 +41,8 @@ def compare(
         check_plot_path(plot_path)
 
     def untuned(spec: str) -> bool:
-        return "alpha" in default_options(spec) and "alpha" not in spec
+        takes_alpha = "alpha" in default_options(spec)
+        return takes_alpha and "alpha" not in given_parameters(wsl_gym.make_agent(spec))
 
     specs = agent_list(options.chosen_agents(agents, scenario))
     total = len(specs) * len(protocol["seeds"]) * (protocol["slots"] + protocol["warmup"])

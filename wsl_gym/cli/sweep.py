@@ -11,7 +11,7 @@ from wsl_gym.errors import InputError, printable
 _OWN_FILES = ("sweep.csv", "sweep.json", "sweep.png")
 
 
-@click.command()
+@click.command(cls=options.ScenarioCommand, scenario_after="scheduler")
 @options.agents_option("maxweight,delay,wslu,wslo,pretrained")
 @click.option(
     "--over",
@@ -21,13 +21,12 @@ _OWN_FILES = ("sweep.csv", "sweep.json", "sweep.png")
 )
 @click.option("--out", default="runs/sweep", metavar="DIR", help="Run it again to resume.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@options.scenario_options
 @options.run_options
 @outputs.table_options
 def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any) -> None:
     """Run agents over the values of a setting; save a CSV and a plot."""
     import wsl_gym
-    from wsl_gym.agents.spec import agent_list, parse_value
+    from wsl_gym.agents.notation import agent_list, parse_value
     from wsl_gym.cli.tables import print_sweep, warnings_held_back
     from wsl_gym.cli.terminal import progress_bar, say
 

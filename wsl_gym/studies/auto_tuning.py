@@ -4,13 +4,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeGuard
 
+from wsl_gym.agents.making import make_agent
+from wsl_gym.agents.parameter_changes import core_of, given_parameters, parameters_of
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.rules.decorators import RuleAgent
-from wsl_gym.agents.spec import make_agent
-from wsl_gym.agents.variants import core_of, parameters_of
 from wsl_gym.errors import check_names
-from wsl_gym.evaluation.metrics.catalogue import METRICS
-from wsl_gym.evaluation.result import Result
+from wsl_gym.evaluation.result import METRICS, Result
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.tuning import (
     best_alpha,
@@ -121,10 +120,10 @@ def _names_parameters(wanted: Wanted) -> TypeGuard[str | Iterable[str]]:
 
 
 def _not_given(agent: Agent) -> dict[str, Any]:
-    given = {part.partition("=")[0] for part in core_of(agent).name.split(":") if "=" in part}
+    given = given_parameters(agent)
     return {name: value for name, value in parameters_of(agent).items() if name not in given}
 
 
 def _has_wsl_alpha(agent: Agent) -> bool:
     rule = core_of(agent)
-    return isinstance(rule, RuleAgent) and rule.form.takes_alpha
+    return isinstance(rule, RuleAgent) and rule.definition.takes_alpha

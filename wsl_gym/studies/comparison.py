@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from wsl_gym.agents.adapters.wrapped import Wrapper
-from wsl_gym.agents.spec import distinct_names
+from wsl_gym.agents.notation import distinct_names
 from wsl_gym.evaluation.checks.cautions import warn_about
 from wsl_gym.evaluation.evaluate import evaluate, make_protocol
 from wsl_gym.evaluation.metrics.aims import check_aim
@@ -15,7 +15,7 @@ from wsl_gym.reports.notebook import table_and_figure
 from wsl_gym.reports.plots import comparison_figure, save_figure
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.studies.auto_tuning import Wanted, check_wanted, choose
-from wsl_gym.studies.labelling import HIDDEN_ALPHA, WITH_ALPHA, entrants_of
+from wsl_gym.studies.labelling import WITH_ALPHA, entrants_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ class Comparison(list[Result]):
             The Matplotlib figure.
         """
         figure = comparison_figure(
-            [replace(r, agent=r.agent + WITH_ALPHA * (HIDDEN_ALPHA in r.warnings)) for r in self]
+            [replace(r, agent=r.agent + WITH_ALPHA * r.hidden_alpha) for r in self]
         )
         if path is not None:
             save_figure(figure, path)
@@ -66,7 +66,8 @@ def compare(
         tune: True first tunes all that each rule leaves open, on other seeds. That may give a rule
             an α, which makes it WSL; "no-new-alpha" does not. A list of names tunes those
             parameters in every agent that has them. A trial starts from 2 seeds of 40,000 slots,
-            unless α alone is searched for the cost, as by `tune_alpha`.
+            unless α alone is searched for the cost, as by `tune_alpha`. Another agent that has
+            parameters is left as it is by True, and its result is marked `untuned`.
         metric: What tuning aims for.
         wrapper: As in `evaluate`, for every agent. To wrap only one of them, list
             `make_agent(agent, wrapper=...)`.

@@ -10,8 +10,8 @@ from typing import Any
 
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.digest import PREFIX, UnknowableError, digest
+from wsl_gym.agents.parameter_changes import core_of
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.variants import core_of
 from wsl_gym.errors import InputError, printable
 from wsl_gym.evaluation.result import Result
 from wsl_gym.evaluation.result_files import load_results, save_results

@@ -11,10 +11,10 @@ import numpy as np
 
 from wsl_gym.agents.adapters.wrapped import Wrapper
 from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.notation import distinct_names
+from wsl_gym.agents.parameter_changes import parameters_of, with_parameters
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names, default_options
-from wsl_gym.agents.spec import distinct_names
-from wsl_gym.agents.variants import parameters_of, with_parameters
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.evaluation.checks.cautions import warn_about
 from wsl_gym.evaluation.evaluate import evaluate, make_protocol, worker_count
@@ -35,7 +35,7 @@ from wsl_gym.studies.sweep_store import SweepStore, mark_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SCENARIO_SETTINGS = [s for s in SETTINGS if s not in ("name", "classes", "streams")]
+_SCENARIO_SETTINGS = [name for name, setting in SETTINGS.items() if setting.varies]
 Key = tuple[str, Any]
 
 
@@ -114,7 +114,8 @@ def sweep(
     """Evaluate every agent at every value of a scenario's setting, or of an agent's parameter.
 
     A point is one agent at one value. Each gets a fresh copy of your agent, so the numbers depend
-    neither on `workers` nor on where the points run.
+    neither on `workers` nor on where the points run. An agent that cannot be copied needs
+    `workers=1`, and also one seed or `serves_all_seeds`.
 
     Args:
         agents: As in `compare`.
@@ -124,11 +125,14 @@ def sweep(
         out: A directory in which each point is saved as it finishes, and `sweep.csv` at the end.
             A second call runs only what is missing, and may add agents or values. Points are
             reused for built-in agents, rules, weights, model files and agents with a
-            `fingerprint()` method; others run again, with a warning.
+            `fingerprint()` method; others run again, with a warning. A rule is known by its code
+            and all that this reads, and a file by its content.
         tune: As in `compare`, and done again at each value.
         metric: What tuning aims for.
         workers: How many local cores to use. None is all of them.
         scheduler: The address of a Dask cluster to run on instead, which needs the `dask` extra.
+            Its scheduler and workers need wsl-gym and your agents' modules. Only the client writes
+            files, and a lost worker's points are run again.
         progress: Called with each number of points done.
         wrapper: As in `evaluate`, for every agent.
         warn: Whether the results' `warnings` are also issued as Python warnings.

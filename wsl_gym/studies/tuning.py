@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from wsl_gym.agents.parameter_changes import core_of, parameters_of, with_parameters
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.rules.decorators import RuleAgent
-from wsl_gym.agents.variants import core_of, parameters_of, with_parameters
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.evaluation.checks.cautions import warn_about
 from wsl_gym.evaluation.result import Result
@@ -68,9 +68,15 @@ def tune(
     digits, or more in a narrow range. One that starts within 0.1 of 1 is also searched by its
     distance from 1, and a truth value is tried both ways.
 
+    There is always a winner, so a doubtful one has a warning: if trials saw too few flows, the
+    best diverged or lost too many flows, a parameter had no effect, or the metric was still
+    improving at the edge of the search.
+
     Args:
         agent: Anything that `make_agent` takes. A function's parameters are its keyword arguments,
-            and a class's are its constructor's, which an instance must keep as attributes.
+            and a class's are its constructor's, which an instance must keep as attributes. For
+            each value it is made again, and given the attributes that have changed since it was
+            made, such as fitted weights. It is not fitted again, so a warning names them.
         scenario: A `Scenario`, its name or its file. None is the default scenario.
         over: The names to search from their current values, with the agent as given among the
             candidates; or `{name: (low, high)}`. By default it is every parameter that holds a
@@ -166,7 +172,7 @@ def best_parameters(trials: Trials, over: Over) -> Tuning:
 
 def best_alpha(trials: Trials) -> Tuning:
     rule = core_of(trials.agent)
-    if not isinstance(rule, RuleAgent) or not rule.form.takes_alpha:
+    if not isinstance(rule, RuleAgent) or not rule.definition.takes_alpha:
         raise InputError(f"{rule.name} is not an agent with an alpha of WSL's; use tune instead")
     axis, best = _alpha_axis(trials.scenario), 0.0
 
@@ -178,7 +184,7 @@ def best_alpha(trials: Trials) -> Tuning:
             last, best = best, min((best, best + step, best - step), key=lambda x: rank(axis.at(x)))
             if best == last:
                 break
-    alpha = min([axis.at(best), rule.form.alpha], key=rank)
+    alpha = min([axis.at(best), rule.definition.alpha], key=rank)
     tuning = _concluded(trials, {"alpha": alpha}, {"alpha": axis} if alpha == axis.at(best) else {})
     return replace(tuning, trials={key: trial for (key,), trial in tuning.trials.items()})
 
@@ -209,7 +215,7 @@ def finite_names(values: Mapping[str, Any]) -> list[str]:
 
 def open_parameters(agent: Agent) -> list[str]:
     rule: Any = core_of(agent)
-    names = [*finite_names(rule.values), *["alpha"] * rule.form.takes_alpha]
+    names = [*finite_names(rule.values), *["alpha"] * rule.definition.takes_alpha]
     return [name for name in names if name not in rule.options]
 
 
@@ -217,15 +223,15 @@ def _choices(agent: Agent, name: str, limits: Any, scenario: Scenario) -> list[A
     """The axis to search for a parameter, and any values that lie on none."""
     rule, value = core_of(agent), parameters_of(agent)[name]
     if isinstance(rule, RuleAgent):
-        whole = name in rule.form.parameters and rule.form.parameters[name].whole
+        whole = name in rule.definition.parameters and rule.definition.parameters[name].whole
     else:
         whole = type(value) is int
     if limits is not None:
         if np.shape(limits) != (2,) or not -math.inf < limits[0] < limits[1] < math.inf:
             raise InputError(f"the range of {name} must be (low, high), not {brief(limits)}")
         return [Axis.between(limits[0], limits[1], whole and all(type(x) is int for x in limits))]
-    if name == "alpha" and isinstance(rule, RuleAgent) and rule.form.takes_alpha:
-        without = [None] * (rule.form.alpha is None)
+    if name == "alpha" and isinstance(rule, RuleAgent) and rule.definition.takes_alpha:
+        without = [None] * (rule.definition.alpha is None)
         return [_alpha_axis(scenario), *without] if scenario.streams else [value]
     if isinstance(value, bool):
         return [False, True]

@@ -6,16 +6,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from wsl_gym.agents.adapters.remaking import UnchangeableError
 from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.making import agent_through
+from wsl_gym.agents.parameter_changes import UnchangeableError, core_of, with_parameters
 from wsl_gym.agents.registry import Baseline
-from wsl_gym.agents.spec import agent_through
-from wsl_gym.agents.variants import core_of, with_parameters
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.evaluate import make_protocol, play
 from wsl_gym.evaluation.metrics.aims import check_aim, is_void, overall_aim
-from wsl_gym.evaluation.metrics.catalogue import QUANTILES, THROUGHPUT_QUANTILES
-from wsl_gym.evaluation.result import Protocol, Result
+from wsl_gym.evaluation.metrics.declaration import Percentile
+from wsl_gym.evaluation.result import CATALOGUE, Protocol, Result
 from wsl_gym.evaluation.summary import summarise
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.studies.search import Axis
@@ -165,5 +164,6 @@ class Trials:
 
 
 def flows_wanted(metric: str) -> float:
-    share = (QUANTILES | THROUGHPUT_QUANTILES).get(metric, 0.5)
+    measure = CATALOGUE[metric].measure
+    share = measure.share if isinstance(measure, Percentile) else 0.5
     return max(_FLOWS, round(_FLOWS_IN_A_TAIL / min(share, 1 - share)))

@@ -6,10 +6,10 @@ sorted codes of all places, and its number is their rank among all such multiset
 
 import numpy as np
 
-from wsl_gym.engine import layout as o
 from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.reading import Seen, value_at
+from wsl_gym.engine.layout import QUEUE, RATE
+from wsl_gym.engine.observe import Seen, value_at
 
 # The facts about each class. A class's codes are FIRST_CODE + 1, 2, …, in steps of UNIT bits.
 UNIT, FIRST_CODE, CODES, PLACES, _FACTS = range(5)
@@ -45,9 +45,9 @@ def score_by_after_state(
         for row in range(len(codes)):
             codes[row] = 0
             if row < len(scores):
-                left = value_at(seen, row, o.QUEUE)
+                left = value_at(seen, row, QUEUE)
                 if row == served:
-                    left -= value_at(seen, row, o.RATE)
+                    left -= value_at(seen, row, RATE)
                 facts = by_class[_FACTS * sources[row] :]
                 if left > 0:
                     codes[row] = facts[FIRST_CODE] + min(np.ceil(left / facts[UNIT]), facts[CODES])

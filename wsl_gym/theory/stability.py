@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from wsl_gym.agents.spec import make_agent
+from wsl_gym.agents.making import make_agent
 from wsl_gym.evaluation.evaluate import Seeds, evaluate, make_protocol
 from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
