@@ -56,6 +56,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
+extra_css: [site.css]
 
 markdown_extensions:
   - pymdownx.highlight
@@ -90,3 +91,4 @@ plugins:
             show_root_full_path: false
             show_root_toc_entry: false
             show_source: false
+            show_symbol_type_heading: true

@@ -50,6 +50,11 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     return files
 
 
+def on_page_content(html: str, **_: object) -> str:
+    """Keep a figure and its interval on one line."""
+    return re.sub(r"(?<=[\d%]) ± (?=\d)", "&nbsp;±&nbsp;", html)
+
+
 def uri_of(path: Path) -> str:
     if path == README:
         return "index.md"

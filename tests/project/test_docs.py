@@ -34,7 +34,6 @@ def examples(page):
 
 def run_briefly(script, name):
     script = re.sub(r"STEPS = .+", "STEPS = 2048", script)
-    script = re.sub(r"\)\.learn\([\d_]+\)", ", n_steps=64).learn(64)", script)
     script = re.sub(r"slots=[\d_]+(, warmup=\d+)?", "slots=200, warmup=0, seeds=2", script)
     script = re.sub(r"(?m)^(clone\(.*)\)$", r"\1, updates=5)", script)
     exec(compile(script, name, "exec"), {"__name__": "example"})
@@ -82,6 +81,7 @@ def test_the_notebook_runs_and_shows_its_figure_and_table(tmp_path):
 def test_the_readme_trains_a_model_in_five_lines(capsys):
     (script,) = fenced(README, "python")
     assert len([line for line in script.splitlines() if line]) == 5
+    script = script.replace("seed=", "n_steps=64, seed=").replace("200_000", "64")
     run_briefly(script, README.name)
     assert "<PPO at load" in capsys.readouterr().out
 
