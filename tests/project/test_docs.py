@@ -81,7 +81,7 @@ def test_the_notebook_runs_and_shows_its_figure_and_table(tmp_path):
 def test_the_readme_trains_a_model_in_five_lines(capsys):
     (script,) = fenced(README, "python")
     assert len([line for line in script.splitlines() if line]) == 5
-    script = script.replace("seed=", "n_steps=64, seed=").replace("200_000", "64")
+    script = script.replace("seed=", "n_steps=64, seed=").replace("50_000", "64")
     run_briefly(script, README.name)
     assert "<PPO at load" in capsys.readouterr().out
 
