@@ -13,13 +13,12 @@ from wsl_gym.agents.decide import Decider
 from wsl_gym.agents.digest import UnknowableError, digest
 from wsl_gym.agents.notation import named_with
 from wsl_gym.agents.rules.check import Checker
-from wsl_gym.agents.rules.compiler import Function
 from wsl_gym.agents.rules.definition import RuleDefinition
 from wsl_gym.agents.rules.dependencies import Dependencies
-from wsl_gym.agents.rules.errors import last_line, located
+from wsl_gym.agents.rules.errors import located, raised
 from wsl_gym.agents.rules.link_facts import fact_table
 from wsl_gym.agents.rules.parameters import REQUIRED, Value
-from wsl_gym.agents.rules.scorers import RowOutOfRangeError
+from wsl_gym.agents.rules.scorers import Function, RowOutOfRangeError
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.errors import InputError, check_names, positive_number
 from wsl_gym.scenario.base import none_if_unlimited
@@ -135,9 +134,7 @@ class RuleAgent(CompiledAgent):
             cause = f"it returned row {row}, but the rows were 0 to {rows - 1}"
             raise InputError(located(function, None, cause)) from None
         if not isinstance(error, InputError):
-            line, cause = last_line(function, error), f"it raised {type(error).__name__}: {error}"
-            cause += "" if line else ". Set NUMBA_DISABLE_JIT=1 to see where"
-            raise InputError(located(function, line, cause)) from error
+            raise raised(function, error) from error
 
     def _bind(self, definition: RuleDefinition) -> None:
         """Check the options against this definition, and work out the values."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from wsl_gym.agents.rules.compiler import in_python
 from wsl_gym.agents.rules.dependencies import Dependencies
-from wsl_gym.agents.rules.errors import last_line, located
+from wsl_gym.agents.rules.errors import located, raised
 from wsl_gym.engine.layout import Cell, Flow
 from wsl_gym.errors import InputError
 
@@ -80,9 +80,7 @@ class Checker:
             python = self._in_python(call)
             compiled = _answer(self._compiled[call.function], call)
         except Exception as error:
-            cause = f"it raised {type(error).__name__}: {error}, for {self._shown(call)}"
-            where = last_line(call.function, error)
-            raise InputError(located(call.function, where, cause)) from error
+            raise raised(call.function, error, self._shown(call)) from error
         return compiled if python is None else python, compiled
 
     def _in_python(self, call: Call) -> Any:

@@ -3,7 +3,6 @@
 import errno
 import math
 import uuid
-from collections.abc import Callable
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
@@ -14,17 +13,17 @@ from numba.core.registry import cpu_target
 from wsl_gym.agents.rules.dependencies import UserFunction, is_users, user_function
 from wsl_gym.agents.rules.errors import explain, located
 from wsl_gym.agents.rules.python_semantics import FloatPowers, WholePowers
+from wsl_gym.agents.rules.scorers import Function
 from wsl_gym.engine.jit import rule_code
 from wsl_gym.errors import InputError
 
-Function = Callable[..., Any]
 # Compiled, these give infinity or NaN as NumPy does, where Python would raise.
 _LENIENT = ("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "sinh", "cosh", "pow")
 
 
 def compiled_later(function: FunctionType, arguments: tuple[Any, ...], result: str) -> Any:
     """A built-in's function, compiled with its caller, and only if that is not cached."""
-    return in_python(function) if numba.config.DISABLE_JIT else _CompilingCopier().of(function)
+    return in_python(function) if numba.config.DISABLE_JIT else _in_numba(function, [])
 
 
 def compiled_now(function: FunctionType, arguments: tuple[Any, ...], result: str) -> Function:
@@ -33,14 +32,14 @@ def compiled_now(function: FunctionType, arguments: tuple[Any, ...], result: str
         return in_python(function)
     allowed = (numba.types.Float, numba.types.Boolean) if result == "a number" else ()
     for pipeline in FloatPowers, WholePowers:
-        copier = _CompilingCopier(pipeline_class=pipeline)
+        failures: list[Any] = []
         try:
-            dispatcher = copier.of(function)
+            dispatcher = _in_numba(function, failures, pipeline_class=pipeline)
             dispatcher.compile(tuple(map(numba.typeof, arguments)))
         except InputError:
             raise
         except Exception as error:  # Numba raises many kinds for code that it cannot take
-            fault = explain(function, error, copier.failures)
+            fault = explain(function, error, failures)
             continue
         returned = dispatcher.nopython_signatures[0].return_type
         if isinstance(returned, (numba.types.Integer, *allowed)):
@@ -52,92 +51,80 @@ def compiled_now(function: FunctionType, arguments: tuple[Any, ...], result: str
 
 def in_python(function: FunctionType) -> Function:
     """As it reads now. Its jitted helpers run as Python too, since they freeze what they read."""
-    return _PythonCopier().of(function)
 
-
-class _Copier:
-    """Puts a fresh copy in place of every function of the user's."""
-
-    def __init__(self) -> None:
-        self._done: dict[int, Any] = {}
-
-    def of(self, value: Any, names: tuple[str, ...] = ()) -> Any:
-        if id(value) in self._done:
-            return self._done[id(value)]
-        if isinstance(value, tuple):
-            return getattr(value, "_make", tuple)(self.of(each, names) for each in value)
-        if isinstance(value, ModuleType) and (is_users(value.__name__) or value is math):
-            module = self._done[id(value)] = ModuleType(value.__name__)
-            for name in vars(value).keys() & names:
-                setattr(module, name, self.of(getattr(value, name), names))
-            del self._done[id(value)]  # another function may read other names of it
-            return module
-        user = user_function(value)
-        if user is None:
-            return self._of_library(value)
-        scope, captured = dict(user.function.__globals__), user.captured()
-        closure = tuple(CellType() for _ in captured)
-        # Noted before those that it calls, which may call it in turn.
-        made = self._done[id(value)] = self._wrap(_copy(user, scope, closure), user)
-        scope.update({key: self.of(each, user.names) for key, each in user.globals_read().items()})
-        for variable, each in zip(closure, captured, strict=True):
-            variable.cell_contents = self.of(each, user.names)
-        self._finish(made, user)
-        return made
-
-    def _wrap(self, copy: FunctionType, user: UserFunction) -> Any:
-        return copy
-
-    def _finish(self, made: Any, user: UserFunction) -> None:
-        """Once the functions that it calls are in place."""
-
-    def _of_library(self, value: Any) -> Any:
-        return value
-
-
-class _CompilingCopier(_Copier):
-    def __init__(self, **options: Any) -> None:
-        super().__init__()
-        self._options = options
-        self.failures: list[Any] = []
-
-    def _wrap(self, copy: FunctionType, user: UserFunction) -> Any:
-        # Machine code is linked by name, and must not be taken for cached code of the same name.
-        copy.__qualname__ += f"_{uuid.uuid4().hex}"
-        vars(copy)["failures"] = self.failures  # for the pipeline to add to
-        if user.elementwise:
-            return numba.vectorize(copy)
-        return rule_code(copy, locals=dict(user.local_types), **self._options)
-
-    def _finish(self, made: Any, user: UserFunction) -> None:
-        for signature in user.signatures:
-            (made.add if user.elementwise else made.compile)(signature)
-        if user.signatures:
-            made.disable_compile()
-
-
-class _PythonCopier(_Copier):
-    def _wrap(self, copy: FunctionType, user: UserFunction) -> Any:
+    def wrap(copy: FunctionType, user: UserFunction) -> Function:
         call = _converting(copy, user.signatures) if user.signatures else copy
         if not user.elementwise:
             return call
         for_arrays = np.vectorize(call)
         return lambda *given: (for_arrays if any(map(np.ndim, given)) else call)(*given)
 
-    def _of_library(self, value: Any) -> Any:
-        name = getattr(value, "__name__", None)
-        if name not in _LENIENT or value is not getattr(math, name):
-            return value
+    return _copies(function, wrap, _lenient)[-1][0]
 
-        def lenient(*numbers: float) -> float:
-            try:
-                return value(*numbers)
-            except OverflowError:
-                raise OverflowError(errno.ERANGE, f"{name} gives too large a number") from None
-            except ValueError:
-                return float(getattr(np, name.replace("pow", "power"))(*map(float, numbers)))
 
-        return lenient
+def _in_numba(function: FunctionType, failures: list[Any], **options: Any) -> Any:
+    def wrap(copy: FunctionType, user: UserFunction) -> Function:
+        # Machine code is linked by name, and must not be taken for cached code of the same name.
+        copy.__qualname__ += f"_{uuid.uuid4().hex}"
+        vars(copy)["failures"] = failures  # for the pipeline to add to
+        if user.elementwise:
+            return numba.vectorize(copy)
+        return rule_code(copy, locals=dict(user.local_types), **options)
+
+    for made, user in _copies(function, wrap, lambda value: value):
+        for signature in user.signatures:
+            (made.add if user.elementwise else made.compile)(signature)
+        if user.signatures:
+            made.disable_compile()
+    return made
+
+
+def _copies(function: Any, wrap: Function, replace: Function) -> list[tuple[Any, UserFunction]]:
+    """A wrapped copy of each function of the user's that it reaches, ending with its own.
+
+    The copies call one another. Any other value that they read is what `replace` makes of it.
+    """
+    copies, begun = [], dict[int, Any]()
+
+    def copied(value: Any, names: tuple[str, ...]) -> Any:
+        if id(value) in begun:
+            return begun[id(value)]
+        if isinstance(value, tuple):
+            return getattr(value, "_make", tuple)(copied(each, names) for each in value)
+        if isinstance(value, ModuleType) and (is_users(value.__name__) or value is math):
+            module = begun[id(value)] = ModuleType(value.__name__)
+            for name in vars(value).keys() & names:
+                setattr(module, name, copied(getattr(value, name), names))
+            return begun.pop(id(value))  # another function may read other names of it
+        if (user := user_function(value)) is None:
+            return replace(value)
+        scope, captured = dict(user.function.__globals__), user.captured()
+        closure = tuple(CellType() for _ in captured)
+        made = begun[id(value)] = wrap(_copy(user, scope, closure), user)
+        scope.update({key: copied(each, user.names) for key, each in user.globals_read().items()})
+        for variable, each in zip(closure, captured, strict=True):
+            variable.cell_contents = copied(each, user.names)
+        copies.append((made, user))
+        return made
+
+    made = copied(function, ())
+    return copies or [(made, UserFunction(made, {}))]  # it may be a library's
+
+
+def _lenient(value: Any) -> Any:
+    name = getattr(value, "__name__", None)
+    if name not in _LENIENT or value is not getattr(math, name):
+        return value
+
+    def lenient(*numbers: float) -> float:
+        try:
+            return value(*numbers)
+        except OverflowError:
+            raise OverflowError(errno.ERANGE, f"{name} gives too large a number") from None
+        except ValueError:
+            return float(getattr(np, name.replace("pow", "power"))(*map(float, numbers)))
+
+    return lenient
 
 
 def _copy(user: UserFunction, scope: dict[str, Any], closure: tuple[CellType, ...]) -> FunctionType:

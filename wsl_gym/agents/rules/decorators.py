@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any, overload
 
 from wsl_gym.agents.rules.agent import RuleAgent
-from wsl_gym.agents.rules.compiler import Function
 from wsl_gym.agents.rules.definition import IndexDefinition, RowDefinition
+from wsl_gym.agents.rules.scorers import Function
 
 
 @overload

@@ -5,7 +5,7 @@ import sys
 import threading
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -15,11 +15,11 @@ import numpy as np
 from wsl_gym.agents.compiled import Shown
 from wsl_gym.agents.decide import Decider, Scorer
 from wsl_gym.agents.rules.check import Call
-from wsl_gym.agents.rules.compiler import Function, compiled_later, compiled_now
+from wsl_gym.agents.rules.compiler import compiled_later, compiled_now
 from wsl_gym.agents.rules.dependencies import frozen_by
 from wsl_gym.agents.rules.link_facts import FlowTruth, truth_of
 from wsl_gym.agents.rules.parameters import Value, declared_by, parameters_after
-from wsl_gym.agents.rules.scorers import FLOW_ROW, index_scorer, row_scorer
+from wsl_gym.agents.rules.scorers import FLOW_ROW, Function, index_scorer, row_scorer
 from wsl_gym.engine.layout import Cell, Flow
 from wsl_gym.engine.reading import cell_of, flow_at, rows_shown
 from wsl_gym.errors import InputError, brief, positive_number
@@ -35,7 +35,7 @@ _FLOWS_CHECKED = 16  # of one observation, so that a crowded cell does not take 
 class Build(NamedTuple):
     """A rule as compiled for one set of types of its parameters."""
 
-    made_from: Hashable
+    made_from: Any
     decider: Decider
     functions: dict[FunctionType, Any]  # the compiled form of each of the user's
 
@@ -87,7 +87,7 @@ class RuleDefinition(ABC):
     def decider(self, values: Values, label: str | None = None) -> Decider:
         return self.build(values, label or frozen_by(self.code()), label).decider
 
-    def build(self, values: Values, state: Hashable, label: str | None = None) -> Build:
+    def build(self, values: Values, state: Any, label: str | None = None) -> Build:
         """Compiled again if `state`, which is all that the code reaches, has changed since.
 
         With a `label` the code is the package's own: it does not change, and is cached on disk.

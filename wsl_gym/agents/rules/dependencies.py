@@ -2,7 +2,6 @@
 
 import dis
 import random
-from collections.abc import Hashable, Iterator
 from functools import lru_cache
 from types import BuiltinFunctionType, CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -34,10 +33,10 @@ class UserFunction(NamedTuple):
     @property
     def names(self) -> tuple[str, ...]:
         """Every global and attribute that its code mentions."""
-        return _names_in(self.function.__code__)
+        return loaded_by(self.function.__code__, "LOAD_GLOBAL", "LOAD_ATTR", "LOAD_METHOD")
 
     def globals_read(self) -> dict[str, Any]:
-        scope, names = self.function.__globals__, loaded_by("LOAD_GLOBAL", self.function.__code__)
+        scope, names = self.function.__globals__, loaded_by(self.function.__code__, "LOAD_GLOBAL")
         return {name: scope[name] for name in names if name in scope}
 
     def captured(self) -> list[Any]:
@@ -51,7 +50,7 @@ class UserFunction(NamedTuple):
 
 def user_function(value: Any) -> UserFunction | None:
     """For a plain function, a jitted or a vectorized one, or another rule."""
-    if _is_rule(value):
+    if hasattr(type(value), "rule_function"):  # a RuleAgent, whose module imports this one
         return UserFunction(value.rule_function, value.arguments())
     if isinstance(value, DUFunc):
         loops = value._dispatcher.overloads.values() if value._frozen else ()
@@ -75,7 +74,7 @@ class Dependencies:
         self.has_short_numbers = False  # such as float32
         self.frozen = self._walk(code, (), ())
 
-    def _walk(self, value: Any, names: tuple[str, ...], path: tuple[int, ...]) -> Hashable:
+    def _walk(self, value: Any, names: tuple[str, ...], path: tuple[int, ...]) -> Any:
         """`names` are the attributes that may be read of a module."""
         if id(value) in path:
             return path.index(id(value))
@@ -103,10 +102,11 @@ class Dependencies:
         home = getattr(value, "__module__", None) or "builtins"
         if isinstance(value, np.ufunc) or (isinstance(value, _NAMED) and not is_users(home)):
             return home, value.__name__
-        return _Opaque(value)
+        # Equal only for the very same object. The list keeps that alive, and has no digest.
+        return id(value), [value]
 
     def _note(self, value: Any) -> None:
-        if _is_rule(value):
+        if hasattr(type(value), "rule_function"):
             self.rules.append(value)
         elif isinstance(value, np.ndarray | np.generic):
             self.has_short_numbers |= value.dtype.itemsize < 8
@@ -120,21 +120,8 @@ class Dependencies:
             self.draws_at_random |= isinstance(getattr(value, "__self__", None), GENERATORS)
 
 
-def frozen_by(code: Any) -> Hashable:
+def frozen_by(code: Any) -> Any:
     return Dependencies(code).frozen
-
-
-class _Opaque:
-    """Equal only for the very same object."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Opaque) and self.value is other.value
-
-    def __hash__(self) -> int:
-        return id(self.value)
 
 
 def is_users(module: str | None) -> bool:
@@ -142,23 +129,14 @@ def is_users(module: str | None) -> bool:
     return (module or "").split(".")[0].lstrip("_") not in _LIBRARIES
 
 
-@lru_cache(maxsize=1024)
-def loaded_by(operation: str, code: CodeType) -> tuple[str, ...]:
-    """The names that this operation of the bytecode is applied to."""
-    steps = (step for part in _nested(code) for step in dis.get_instructions(part))
-    return tuple(dict.fromkeys(step.argval for step in steps if step.opname == operation))
-
-
-@lru_cache(maxsize=1024)
-def _names_in(code: CodeType) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for part in _nested(code) for name in part.co_names))
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
+@lru_cache(maxsize=2048)
+def loaded_by(code: CodeType, *operations: str) -> tuple[str, ...]:
+    """The names that these operations of the bytecode load, in nested functions too."""
+    names = [step.argval for step in dis.get_instructions(code) if step.opname in operations]
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            names += loaded_by(constant, *operations)
+    return tuple(dict.fromkeys(names))
 
 
 def _contents(variable: CellType) -> Any:
@@ -166,7 +144,3 @@ def _contents(variable: CellType) -> Any:
         return variable.cell_contents
     except ValueError:  # not assigned yet
         return None
-
-
-def _is_rule(value: Any) -> bool:
-    return hasattr(type(value), "rule_function")  # RuleAgent itself imports this module

@@ -34,11 +34,13 @@ def located(function: FunctionType, line: int | None, cause: str, file: str = ""
     return printable(f"rule {function.__name__}: {where}: {cause}")
 
 
-def last_line(function: FunctionType, error: Exception) -> int | None:
-    """In the function's own file. Compiled code leaves none."""
+def raised(function: FunctionType, error: Exception, case: str = "") -> InputError:
+    """Compiled code leaves no line in a traceback. `case` is the input that it was given."""
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if frame.filename == function.__code__.co_filename]
-    return lines[-1] if lines else None
+    more = f", for {case}" if case else "" if lines else ". Set NUMBA_DISABLE_JIT=1 to see where"
+    cause = f"it raised {type(error).__name__}: {error}{more}"
+    return InputError(located(function, lines[-1] if lines else None, cause))
 
 
 def explain(function: FunctionType, error: Exception, failures: list[Any]) -> str:

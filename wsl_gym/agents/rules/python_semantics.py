@@ -33,16 +33,13 @@ def _replacements(operations: tuple[Any, ...], of_whole_numbers: Any) -> dict[An
     return {operation: replacement(operation) for operation in operations}
 
 
-def _quotient(number: int, divisor: int) -> int:
-    if divisor == 0:
-        raise ZeroDivisionError("a whole number is divided by zero")
-    return number // divisor
+def _refusing_zero(divide: Any) -> Any:
+    def checked(number: int, divisor: int) -> int:
+        if divisor == 0:
+            raise ZeroDivisionError("a whole number is divided by zero")
+        return divide(number, divisor)
 
-
-def _remainder(number: int, divisor: int) -> int:
-    if divisor == 0:
-        raise ZeroDivisionError("a whole number is divided by zero")
-    return number % divisor
+    return checked
 
 
 def _as_float(base: int, exponent: int) -> float:
@@ -57,8 +54,8 @@ def _as_whole(base: int, exponent: int) -> int:
 
 _POWERS = (operator.pow, operator.ipow)
 _DIVISIONS = {
-    **_replacements((operator.floordiv, operator.ifloordiv), _quotient),
-    **_replacements((operator.mod, operator.imod), _remainder),
+    **_replacements((operator.floordiv, operator.ifloordiv), _refusing_zero(operator.floordiv)),
+    **_replacements((operator.mod, operator.imod), _refusing_zero(operator.mod)),
 }
 
 
@@ -122,7 +119,7 @@ def _perhaps_unset(pieces: dict[int, Any], code: Any) -> list[str]:
             for following, _ in graph.successors(label):
                 names |= needed[following] - uses.defmap[label]
     # From Python 3.12, a comprehension puts its variable aside whether or not that is set.
-    own = {*code.co_varnames} - {*loaded_by("LOAD_FAST_AND_CLEAR", code)}
+    own = {*code.co_varnames} - {*loaded_by(code, "LOAD_FAST_AND_CLEAR")}
     return sorted(name for name in needed[min(pieces)] if name.partition(".")[0] in own)
 
 
