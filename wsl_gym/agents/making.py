@@ -105,7 +105,9 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
     if isinstance(agent, str):
         name, *written = agent.replace(",", ":").split(":")
         if name.lower() == "guarded" and written:
-            return _guarded_in_writing(agent[len(name) + 1 :], options)
+            inner, limits = take_options(agent[len(name) + 1 :], Limits._fields)
+            limits |= {key: options.pop(key) for key in Limits._fields if key in options}
+            return guard(make_agent(inner, **options), limits)
         if name.lower() in BUILTINS:
             wrapper = options.pop("wrapper", None)
             return _through(wrapper, builtin_agent(name.lower(), parse_options(written) | options))
@@ -153,12 +155,6 @@ def guarded(agent: Any, crowd: int = Limits().crowd, patience: int = Limits().pa
         <agent guarded:maxweight:crowd=32>
     """
     return guard(make_agent(agent), {"crowd": crowd, "patience": patience})
-
-
-def _guarded_in_writing(inner: str, options: dict[str, Any]) -> Agent:
-    inner, limits = take_options(inner, Limits._fields)
-    limits |= {key: options.pop(key) for key in Limits._fields if key in options}
-    return guard(make_agent(inner, **options), limits)
 
 
 def agent_through(agent: Any, wrapper: Wrapper | None) -> Agent:

@@ -4,10 +4,11 @@ import copy
 import inspect
 import io
 import sys
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 from types import MemberDescriptorType
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -27,11 +28,6 @@ _NOT_THE_USERS = ("wsl_gym", "stable_baselines3", "sb3_contrib", "builtins", "fu
 
 class UnchangeableError(InputError):
     """No parameter of this object can be changed. Other errors refuse only one value."""
-
-
-class _Attribute(NamedTuple):
-    content: bytes  # the same for equal parts of two objects
-    holds: dict[int, Any]  # all that can change in it, by id
 
 
 def scheduler_of(agent: Agent) -> Any:
@@ -110,7 +106,10 @@ def _rebuilt(
             "attributes, so it cannot be made again with others; pass its class instead"
         )
     current = {k: wanted[k] if v is inspect.Parameter.empty else v for k, v in current.items()}
-    made = [_construct(type(instance), given) for given in (current, current, wanted)]
+    made = []
+    for arguments in current, current, wanted:
+        with seeded_generators(0):
+            made.append(type(instance)(**arguments))
     try:
         learned = _learned(instance, *made)
         # By itself, the object's class would be copied too.
@@ -129,26 +128,22 @@ def _learned(instance: Any, fresh: Any, twin: Any, variant: Any) -> dict[str, An
     """`fresh` and `twin` are new objects with the arguments of `instance`."""
     if isinstance(instance, dict | list | set) and instance != fresh:
         raise _refusal(instance, "its items have changed since it was made")
-    own, before, again, after = map(_attributes, (instance, fresh, twin, variant))
-
-    def differ(name: str, one: dict[str, _Attribute], other: dict[str, _Attribute]) -> bool:
-        return one.get(name, (None,))[0] != other.get(name, (None,))[0]
-
-    learned = {name: part for name, part in _state(instance).items() if differ(name, own, before)}
+    (own, holds), (before, held_before), (again, _), (after, _) = (
+        _contents(each) for each in (instance, fresh, twin, variant)
+    )
+    learned = {k: part for k, part in _state(instance).items() if own[k] != before.get(k)}
     for name, part in learned.items():
-        is_unseeded = isinstance(part, GENERATORS) and differ(name, before, again)
-        if differ(name, before, after) and not is_unseeded:
+        is_unseeded = isinstance(part, GENERATORS) and before.get(name) != again.get(name)
+        if before.get(name) != after.get(name) and not is_unseeded:
             raise _refusal(
                 instance,
                 f"its attribute {name} is not as its constructor left it, and depends on the "
                 "constructor's arguments or on chance",
             )
-        common = before[name].holds.keys() if name in before else ()  # to all objects of the class
-        for other in own.keys() - learned:
-            if (own[name].holds.keys() & own[other].holds.keys()) - {*common}:
-                raise _refusal(
-                    instance, f"its attribute {other} is tied to what {name} has learned"
-                )
+        # What a new object holds too is common to all objects of the class.
+        private = holds[name].keys() - held_before[name].keys()
+        if tied := [other for other in own if other not in learned and private & {*holds[other]}]:
+            raise _refusal(instance, f"its attribute {tied[0]} is tied to what {name} has learned")
     return learned
 
 
@@ -159,36 +154,29 @@ def _refusal(instance: Any, cause: str) -> UnchangeableError:
     )
 
 
-def _construct(cls: type, arguments: Mapping[str, Any]) -> Any:
-    with seeded_generators(0):
-        return cls(**arguments)
-
-
 def _state(instance: Any) -> dict[str, Any]:
     slots = inspect.getmembers(type(instance), lambda part: type(part) is MemberDescriptorType)
     in_slots = {name: getattr(instance, name) for name, _ in slots if hasattr(instance, name)}
     return getattr(instance, "__dict__", {}) | in_slots
 
 
-def _attributes(instance: Any) -> dict[str, _Attribute]:
-    def described(attribute: Any) -> _Attribute:
-        holds, content = {}, io.BytesIO()
+def _contents(instance: Any) -> tuple[dict[str, bytes], dict[str, dict[int, Any]]]:
+    """By attribute: bytes that are equal if the values are, and its mutable parts by their ids."""
+    contents, holds = {}, defaultdict[str, dict[int, Any]](dict)
 
-        class Pickler(cloudpickle.Pickler):
-            def persistent_id(self, part: Any) -> Any:
-                if part is instance or isinstance(part, type):
-                    return "self" if part is instance else id(part)
-                is_tensor = comes_from(part, "torch") and sys.modules["torch"].is_tensor(part)
-                if is_tensor or isinstance(
-                    part, list | dict | set | np.ndarray | np.random.Generator
-                ):
-                    holds[id(part)] = part
-                if is_tensor:
-                    return part.detach().cpu().numpy().tobytes()  # its pickle holds an address
-                # Pickle would tell a string that is repeated from one that is only equal.
-                return part.encode() if type(part) is str else None
+    class Pickler(cloudpickle.Pickler):
+        def persistent_id(self, part: Any) -> Any:
+            if part is instance or isinstance(part, type):
+                return "self" if part is instance else id(part)
+            is_tensor = comes_from(part, "torch") and sys.modules["torch"].is_tensor(part)
+            if is_tensor or isinstance(part, list | dict | set | np.ndarray | np.random.Generator):
+                holds[name][id(part)] = part
+            if is_tensor:
+                return part.detach().cpu().numpy().tobytes()  # its pickle holds an address
+            # Pickle would tell a string that is repeated from one that is only equal.
+            return part.encode() if type(part) is str else None
 
-        Pickler(content).dump(attribute)
-        return _Attribute(content.getvalue(), holds)
-
-    return {name: described(attribute) for name, attribute in _state(instance).items()}
+    for name, attribute in _state(instance).items():
+        Pickler(file := io.BytesIO()).dump(attribute)
+        contents[name] = file.getvalue()
+    return contents, holds

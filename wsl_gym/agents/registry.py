@@ -39,9 +39,8 @@ def _extensions(scenario: Scenario) -> list[str]:
 def _unlike_ftp(scenario: Scenario) -> list[str]:
     known = make_scenario("ftp-walking").cell_settings
     new = [name for name in _extensions(scenario) if name not in known]
-    return (
-        new + ["streams"] * bool(scenario.streams) + ["other links"] * (not scenario.fading_links)
-    )
+    others = {"streams": scenario.streams, "other links": not scenario.fading_links}
+    return new + [name for name, used in others.items() if used]
 
 
 def _extensions_and_costs(scenario: Scenario) -> list[str]:

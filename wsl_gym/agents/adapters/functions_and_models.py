@@ -47,10 +47,6 @@ class Caller:
         self.state: Any = None
         self._lanes: int | None = 0
 
-    def resume(self, state: Any) -> None:
-        """Go on from a state, with however many lanes come next."""
-        self.state, self._lanes = state, 0 if state is None else None
-
     def starts(self, lanes: int) -> Any:
         """The lanes whose episode begins with the next call: all at first, and then none."""
         return (np.zeros if self._lanes in (lanes, None) else np.ones)(lanes, np.bool_)
@@ -108,7 +104,8 @@ class PredictorAgent(Agent):
         if "_takes" in state:  # pickled by release 0.1
             view = TrainedView(state["_space"], checked=False)
             PredictorAgent.__init__(self, state["name"], state["predictor"], view)
-            self.caller.resume(state["_state"])
+            if state["_state"] is not None:  # it goes on, with however many lanes come next
+                self.caller.state, self.caller._lanes = state["_state"], None
         else:
             vars(self).update(state)
 

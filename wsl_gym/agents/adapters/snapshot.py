@@ -130,7 +130,8 @@ def _special_reduction(value: Any) -> tuple[Any, ...]:
         for module in random, np.random:
             if value is _generator_of(module):  # a copy would escape each run's seeding
                 return _generator_of, (module,)
-    if _is_view(value):
+    is_view = type(value) is np.ndarray and type(value.base) is np.ndarray
+    if is_view and value.size and value.base.flags.c_contiguous and not value.dtype.hasobject:
         offset = value.ctypes.data - value.base.ctypes.data
         return np.ndarray, (value.shape, value.dtype, value.base, offset, value.strides)
     return ()
@@ -152,12 +153,6 @@ def _copy_if_own(name: str) -> bool:
 
 def _generator_of(module: Any) -> Any:
     return module.shuffle.__self__
-
-
-def _is_view(value: Any) -> bool:
-    if not (type(value) is np.ndarray and type(value.base) is np.ndarray):
-        return False
-    return value.size > 0 and value.base.flags.c_contiguous and not value.dtype.hasobject
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:

@@ -20,6 +20,10 @@ _MOST_SECONDS = 0.1
 # With float32, Python computes less exactly than Numba does.
 _TOLERANCE, _SHORT_TOLERANCE = 1e-11, 1e-5
 _NUDGES, _FLAGS = 4, ("present", "long_lived", "can_finish", "at_best")
+_DIFFERENT = (
+    "it gives {:.9g} when compiled, but {!r:.30} in Python, for {}. Compiled, whole numbers wrap "
+    "round at 2**63 and truth values may add up otherwise; write such numbers as floats"
+)
 
 
 class Call(NamedTuple):
@@ -66,7 +70,8 @@ class Checker:
                 if self._differ(python, compiled, typical) and all(
                     self._differ(*self._answers(nudged), typical) for nudged in _nudged(call)
                 ):
-                    raise self._difference(call, python, compiled)
+                    cause = _DIFFERENT.format(compiled, python, self._shown(call, python, compiled))
+                    raise InputError(located(call.function, None, cause))
 
     def _answers(self, call: Call) -> tuple[Any, Any]:
         """Python's and the compiled one."""
@@ -102,14 +107,6 @@ class Checker:
             return False
         size = min(abs(python), abs(compiled)) + typical / 10
         return not abs(python - compiled) <= self._tolerance * size
-
-    def _difference(self, call: Call, python: Any, compiled: Any) -> InputError:
-        cause = (
-            f"it gives {compiled:.9g} when compiled, but {python!r:.30} in Python, for "
-            f"{self._shown(call, python, compiled)}. Compiled, whole numbers wrap round at "
-            "2**63 and truth values may add up otherwise; write such numbers as floats"
-        )
-        return InputError(located(call.function, None, cause))
 
     def _shown(self, call: Call, *rows: Any) -> str:
         flows = call.flows

@@ -107,8 +107,8 @@ def _copies(function: Any, wrap: Function, replace: Function) -> list[tuple[Any,
         copies.append((made, user))
         return made
 
-    made = copied(function, ())
-    return copies or [(made, UserFunction(made, {}))]  # it may be a library's
+    copied(function, ())
+    return copies
 
 
 def _lenient(value: Any) -> Any:

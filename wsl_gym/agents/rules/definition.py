@@ -6,6 +6,8 @@ import threading
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import lru_cache
+from operator import attrgetter
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -30,6 +32,7 @@ Values = tuple[Value, ...]  # of a rule's parameters
 Compile = Callable[[Any, tuple[Any, ...], str], Function]
 _FLOW, _CELL = Flow(*[0.0] * len(Flow._fields)), Cell(*[0.0] * len(Cell._fields))
 _FLOWS_CHECKED = 16  # of one observation, so that a crowded cell does not take all the time
+_declaration = attrgetter("__code__", "__defaults__", "__kwdefaults__")
 
 
 class Build(NamedTuple):
@@ -56,7 +59,6 @@ class RuleDefinition(ABC):
         self._read_parameters()
         self._module_spec = function.__globals__.get("__spec__")  # a reload makes another
         self._builds: dict[tuple[type, ...], Build] = {}
-        self._by_workload: dict[Any, IndexDefinition] = {}
         self._compiling = threading.Lock()
 
     @abstractmethod
@@ -73,16 +75,16 @@ class RuleDefinition(ABC):
 
     def latest(self) -> "RuleDefinition":
         """As it is written now. IPython's autoreload updates functions, but not rules."""
-        successor = getattr(self._namesake(), "definition", None)
+        successor = self.outlived_its_module() and getattr(self._namesake(), "definition", None)
         if "IPython.extensions.autoreload" in sys.modules and isinstance(successor, RuleDefinition):
             return successor
-        if self._declared != self._declaration():
+        if self._declared != _declaration(self.function):
             self._read_parameters()
         return self
 
     def outlived_its_module(self) -> bool:
         """Whether its module has been reloaded, which left this function behind."""
-        return self._namesake() is not self.function and not self._is_of_this_import()
+        return self._namesake() is not self.function
 
     def decider(self, values: Values, label: str | None = None) -> Decider:
         return self.build(values, label or frozen_by(self.code()), label).decider
@@ -106,22 +108,17 @@ class RuleDefinition(ABC):
             return self._builds[kinds]
 
     def _namesake(self) -> Any:
-        """What has the function's name in its module, if that has been reloaded since."""
+        """What has taken the function's name, if its module has been reloaded. Else itself."""
         scope = self.function.__globals__
-        return None if self._is_of_this_import() else scope.get(self.function.__qualname__)
-
-    def _is_of_this_import(self) -> bool:
-        return self.function.__globals__.get("__spec__") is self._module_spec
-
-    def _declaration(self) -> tuple[Any, ...]:
-        return self.function.__code__, self.function.__defaults__, self.function.__kwdefaults__
+        reloaded = scope.get("__spec__") is not self._module_spec
+        return scope.get(self.function.__qualname__) if reloaded else self.function
 
     def _read_parameters(self) -> None:
         with blamed_on(f"rule {self.function.__name__}"):
             self.parameters = parameters_after(self.function, 3 if self.oracle else 2)
             if "seed" in self.parameters:
                 raise InputError("seed is the option that breaks ties; choose another name")
-        self._declared = self._declaration()
+        self._declared = _declaration(self.function)
 
     def __getstate__(self) -> bytes:
         # By value, since the function's name in its module now belongs to the agent.
@@ -154,13 +151,9 @@ class IndexDefinition(RuleDefinition):
     def code(self) -> tuple[Any, ...]:
         return self.function, self.workload, self.empty_streams
 
-    def with_workload(self, workload: Function | None) -> "IndexDefinition":
-        """The same each time, so that it is compiled once."""
-        if workload not in self._by_workload:
-            self._by_workload[workload] = IndexDefinition(
-                self.function, None, workload, self.empty_streams
-            )
-        return self._by_workload[workload]
+    @lru_cache(maxsize=64)  # noqa: B019 (the same each time, so that it is compiled once)
+    def with_workload(self, workload: Function) -> "IndexDefinition":
+        return IndexDefinition(self.function, None, workload, self.empty_streams)
 
     def scorer(self, values: Values, compile_: Compile) -> Scorer:
         leading = (_FLOW, _CELL, FlowTruth(0.0, 0.0, 0.0)) if self.oracle else (_FLOW, _CELL)
