@@ -1,8 +1,8 @@
 """Baselines and pretrained policies behind one protocol. Nothing here imports torch."""
 
 from wsl_gym.agents.making import guarded, make_agent
-from wsl_gym.agents.networks.adaptive_weights import AdaptiveWeights
-from wsl_gym.agents.networks.flow_weights import PolicyWeights
+from wsl_gym.agents.networks.adaptive_network import AdaptiveWeights
+from wsl_gym.agents.networks.flow_network import PolicyWeights
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names
 from wsl_gym.agents.rules.decorators import index_rule, row_rule

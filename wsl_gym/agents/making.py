@@ -11,8 +11,8 @@ from wsl_gym.agents.adapters.user_modules import comes_from, import_agent
 from wsl_gym.agents.adapters.views import TrainedView
 from wsl_gym.agents.adapters.wrapped import WrappedAgent, Wrapper
 from wsl_gym.agents.guard import Limits, guard
-from wsl_gym.agents.networks.adaptive_weights import AdaptiveWeights
-from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
+from wsl_gym.agents.networks.adaptive_network import AdaptiveWeights
+from wsl_gym.agents.networks.flow_network import PolicyWeights, Weights
 from wsl_gym.agents.notation import parse_options, split_options, take_options
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import BUILTINS, builtin_agent, network_agent

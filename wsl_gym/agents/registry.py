@@ -11,8 +11,7 @@ from wsl_gym.agents.decide import Decider
 from wsl_gym.agents.guard import CompiledGuard, Limits
 from wsl_gym.agents.networks.adaptive_features import DEFAULT_COSTS, CostWeights
 from wsl_gym.agents.networks.adaptive_network import AdaptiveAgent
-from wsl_gym.agents.networks.flow_network import NetworkAgent
-from wsl_gym.agents.networks.flow_weights import PolicyWeights, Weights
+from wsl_gym.agents.networks.flow_network import NetworkAgent, PolicyWeights, Weights
 from wsl_gym.agents.notation import named_with
 from wsl_gym.agents.protocol import Agent, core_of
 from wsl_gym.agents.rules.agent import RuleAgent

@@ -7,8 +7,7 @@ import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.making import make_agent
-from wsl_gym.agents.networks.flow_network import NetworkAgent
-from wsl_gym.agents.networks.flow_weights import PolicyWeights
+from wsl_gym.agents.networks.flow_network import NetworkAgent, PolicyWeights
 from wsl_gym.agents.registry import default_options
 from wsl_gym.engine.arrays import Floats, Singles
 from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES

@@ -20,7 +20,7 @@ from wsl_gym.agents.adapters.views import (
 from wsl_gym.agents.digest import digest
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import Truth, allowed_actions, checked_actions
-from wsl_gym.engine.layout import is_wide
+from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, layout_of
 from wsl_gym.envs.observation import Observation, as_batch, observation_space, row_count
 from wsl_gym.envs.wrappers.candidates import (
     CANDIDATES,
@@ -118,13 +118,14 @@ class PredictorAgent(Agent):
             self._check_spaces(None, None)
         else:
             rows = len(scenario.streams) + scenario.max_flows
-            self._check_spaces(
-                observation_space(rows, self.sees_wide(scenario)), gym.spaces.Discrete(rows)
-            )
+            layout = CELL_V0 if self.sees_wide(scenario) else DOWNLINK_V0
+            self._check_spaces(observation_space(rows, layout), gym.spaces.Discrete(rows))
 
     def sees_wide(self, scenario: Scenario) -> bool:
         space = self.view.observation_space
-        return is_wide(space.shape[-1]) if is_raw_space(space) else super().sees_wide(scenario)
+        if is_raw_space(space):
+            return layout_of(space.shape[-1]) == CELL_V0
+        return super().sees_wide(scenario)
 
     def prepare_through(self, env: gym.Env[Any, Any]) -> None:
         """`prepare`, for a run in which the agent acts on this wrapped env."""

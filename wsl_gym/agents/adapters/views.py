@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from wsl_gym.engine.layout import is_wide
+from wsl_gym.engine.layout import layout_of
 from wsl_gym.envs.observation import observation_space, row_count, view
 from wsl_gym.errors import InputError
 
@@ -116,7 +116,7 @@ def is_raw_space(space: Any) -> bool:
     if not isinstance(space, spaces.Box):
         return False
     try:
-        return space == observation_space(row_count(space.low), is_wide(space.low.shape[-1]))
+        return space == observation_space(row_count(space.low), layout_of(space.low.shape[-1]))
     except InputError:
         return False
 

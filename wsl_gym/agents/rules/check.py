@@ -13,13 +13,13 @@ import numpy as np
 from wsl_gym.agents.rules.compiler import in_python
 from wsl_gym.agents.rules.dependencies import Dependencies
 from wsl_gym.agents.rules.errors import located, raised
-from wsl_gym.engine.layout import Cell, Flow
+from wsl_gym.engine.layout import COLUMN_ENTRIES, Cell, Flow
 from wsl_gym.errors import InputError
 
 _MOST_SECONDS = 0.1
 # With float32, Python computes less exactly than Numba does.
 _TOLERANCE, _SHORT_TOLERANCE = 1e-11, 1e-5
-_NUDGES, _FLAGS = 4, ("present", "long_lived", "can_finish", "at_best")
+_NUDGES = 4
 _DIFFERENT = (
     "it gives {:.9g} when compiled, but {!r:.30} in Python, for {}. Compiled, whole numbers wrap "
     "round at 2**63 and truth values may add up otherwise; write such numbers as floats"
@@ -132,7 +132,7 @@ def _answer(function: Callable[..., Any], call: Call) -> Any:
 def _nudged(call: Call) -> Iterator[Call]:
     """Each flow's numbers grow by one tiny factor, which keeps those that were equal so."""
     flows, generator = call.flows, np.random.default_rng(0)
-    moves = np.array([name not in _FLAGS for name in Flow._fields])
+    moves = np.array([entry.high > 1 for entry in COLUMN_ENTRIES.values()])  # flags do not
     table = np.array([flows] if isinstance(flows, Flow) else flows.tolist())
     for _ in range(_NUDGES):
         moved = table * (1 + 1e-9 * generator.random((len(table), 1)) * moves)

@@ -23,7 +23,7 @@ from wsl_gym.agents.rules.link_facts import FlowTruth, truth_of
 from wsl_gym.agents.rules.parameters import Value, declared_by, parameters_after
 from wsl_gym.agents.rules.scorers import FLOW_ROW, Function, index_scorer, row_scorer
 from wsl_gym.engine.layout import Cell, Flow
-from wsl_gym.engine.reading import cell_of, flow_at, rows_shown
+from wsl_gym.engine.observe import cell_of, flow_at, rows_shown
 from wsl_gym.errors import InputError, brief, positive_number
 from wsl_gym.files import blamed_on
 

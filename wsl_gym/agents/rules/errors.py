@@ -11,6 +11,7 @@ from typing import Any
 
 from numba.core import ir, types
 from numba.core.typed_passes import PartialTypeInference
+from numba.core.types.containers import DictType
 
 from wsl_gym.agents.rules.dependencies import Dependencies
 from wsl_gym.errors import InputError, check_names, printable
@@ -77,7 +78,7 @@ def _mistakes(state: Any) -> Iterator[tuple[Any, str]]:
             variable = step.index if isinstance(step.index, ir.Var) else step.index_var
             index = variable and state.typemap[variable.name]
             has_float = any(isinstance(x, types.Float) for x in getattr(index, "types", [index]))
-            if has_float and not isinstance(table, types.DictType):
+            if has_float and not isinstance(table, DictType):
                 yield step.loc, _FLOAT_INDEX
 
 
