@@ -6,8 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent, signature_of
-from wsl_gym.agents.adapters.user_modules import comes_from, import_agent
+from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.user_modules import (
+    comes_from,
+    import_agent,
+    named_parameters,
+    signature_of,
+)
 from wsl_gym.agents.adapters.views import TrainedView
 from wsl_gym.agents.adapters.wrapped import WrappedAgent, Wrapper
 from wsl_gym.agents.guard import Limits, guard
@@ -227,7 +232,7 @@ def _adapt(name: str, agent: Any, options: dict[str, Any], wrapped: bool = False
         )
         return PredictorAgent(name, agent, view)
     if callable(agent):
-        _check_arguments(name, agent, options, "observation")
+        _check_arguments(name, agent, options, given=1)
         made = FunctionAgent(name, partial(agent, **options) if options else agent)
         made.given_options = tuple(options)
         return made
@@ -240,13 +245,10 @@ def _adapt(name: str, agent: Any, options: dict[str, Any], wrapped: bool = False
     )
 
 
-def _check_arguments(name: str, function: Any, options: dict[str, Any], *given: str) -> None:
-    """Refuse options that a function or a class does not take, and name any that it lacks."""
-    parameters = list(signature_of(function).values())
-    named = [
-        p for p in parameters[len(given) :] if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
-    ]
-    if all(p.kind is not p.VAR_KEYWORD for p in parameters):
+def _check_arguments(name: str, function: Any, options: dict[str, Any], given: int = 0) -> None:
+    """Refuse options that it does not take after `given` arguments, and name any that it lacks."""
+    named = named_parameters(function, given)
+    if all(p.kind is not p.VAR_KEYWORD for p in signature_of(function).values()):
         check_names(options, [p.name for p in named], f"option of {name}")
     # A decorator may supply what the function beneath it requires.
     if not hasattr(function, "__wrapped__"):

@@ -13,10 +13,10 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent, signature_of
+from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent
 from wsl_gym.agents.adapters.seeding import GENERATORS, seeded_generators
 from wsl_gym.agents.adapters.snapshot import Snapshot
-from wsl_gym.agents.adapters.user_modules import comes_from
+from wsl_gym.agents.adapters.user_modules import comes_from, named_parameters
 from wsl_gym.agents.making import make_agent
 from wsl_gym.agents.notation import named_with, take_options
 from wsl_gym.agents.protocol import Agent, Delegate, core_of
@@ -77,19 +77,14 @@ def with_parameters(agent: Agent, values: Mapping[str, Any]) -> Agent:
 def _maker_and_arguments(agent: Agent) -> tuple[Any, dict[str, Any]]:
     """What made the agent, and the arguments that would make it again."""
     scheduler = scheduler_of(agent)
-    if isinstance(agent, FunctionAgent) and (options := _keywords(scheduler)[1:]):
+    if isinstance(agent, FunctionAgent) and (options := named_parameters(scheduler, 1)):
         return scheduler, {p.name: p.default for p in options}
     if agent.made_by is not None:
-        return agent.made_by.func, {p.name: p.default for p in _keywords(agent.made_by)}
+        return agent.made_by.func, {p.name: p.default for p in named_parameters(agent.made_by)}
     if type(scheduler).__module__.partition(".")[0] in _NOT_THE_USERS:
         return None, {}
-    kept = {p.name: getattr(scheduler, p.name, p.empty) for p in _keywords(type(scheduler))}
+    kept = {p.name: getattr(scheduler, p.name, p.empty) for p in named_parameters(type(scheduler))}
     return type(scheduler), kept
-
-
-def _keywords(maker: Any) -> list[inspect.Parameter]:
-    declared = signature_of(maker).values()
-    return [p for p in declared if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
 
 
 def _rebuilt(

@@ -1,8 +1,6 @@
 """A user's function of the observation, or an object with `predict`, as an agent."""
 
-import inspect
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,13 +8,8 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from wsl_gym.agents.adapters.views import (
-    Normaliser,
-    TrainedView,
-    is_harmless,
-    is_raw_space,
-    layers_of,
-)
+from wsl_gym.agents.adapters.user_modules import signature_of
+from wsl_gym.agents.adapters.views import Normaliser, TrainedView, is_raw_space
 from wsl_gym.agents.digest import digest
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import Truth, allowed_actions, checked_actions
@@ -113,13 +106,15 @@ class PredictorAgent(Agent):
         self.caller.restart()
         self.view.check_wrappers(self.name, ())
         if self.sees_candidates:
-            self._check_spaces(candidate_space(), gym.spaces.Discrete(CANDIDATES))
+            self.view.check_spaces(self.name, candidate_space(), gym.spaces.Discrete(CANDIDATES))
         elif scenario.max_flows is None:
-            self._check_spaces(None, None)
+            self.view.check_spaces(self.name, None, None)
         else:
             rows = len(scenario.streams) + scenario.max_flows
             layout = CELL_V0 if self.sees_wide(scenario) else DOWNLINK_V0
-            self._check_spaces(observation_space(rows, layout), gym.spaces.Discrete(rows))
+            self.view.check_spaces(
+                self.name, observation_space(rows, layout), gym.spaces.Discrete(rows)
+            )
 
     def sees_wide(self, scenario: Scenario) -> bool:
         space = self.view.observation_space
@@ -130,24 +125,13 @@ class PredictorAgent(Agent):
     def prepare_through(self, env: gym.Env[Any, Any]) -> None:
         """`prepare`, for a run in which the agent acts on this wrapped env."""
         self.caller.restart()
-        layers = list(layers_of(env))
-        changing = [type(layer).__name__ for layer in layers if not is_harmless(type(layer))]
-        self.view.check_wrappers(self.name, changing)
+        self.view.check_wrapped(self.name, env)
         if self.sees_candidates and is_raw_space(env.observation_space):
             if env.action_space != env.unwrapped.action_space:
                 raise InputError(f"agent {self.name} chooses rows, not {env.action_space}")
-            self._check_spaces(candidate_space(), gym.spaces.Discrete(CANDIDATES))
+            self.view.check_spaces(self.name, candidate_space(), gym.spaces.Discrete(CANDIDATES))
         else:
-            self._check_spaces(env.observation_space, env.action_space)
-        normalisers = [n for n in layers if isinstance(n, gym.wrappers.NormalizeObservation)]
-        if self.view.observation_space is not None and any(
-            normaliser.update_running_mean for normaliser in normalisers
-        ):
-            warnings.warn(
-                f"NormalizeObservation gathers new statistics while {self.name} is scored. To use "
-                "those of its training, copy obs_rms and set update_running_mean = False",
-                stacklevel=2,
-            )
+            self.view.check_spaces(self.name, env.observation_space, env.action_space)
 
     def predict(
         self,
@@ -207,32 +191,6 @@ class PredictorAgent(Agent):
             offered["action_masks"] = allowed_actions(batch)
         return _checked_rows(self, self.ask(batch, starts, truth, **offered), batch)
 
-    def _check_spaces(self, observations: Any, actions: Any) -> None:
-        """The spaces are None where the number of rows changes during the run."""
-        space, view = self.view.observation_space, self.view
-        if space is None:
-            return
-        if view.checked and isinstance(space, gym.Space):
-            fits = space == observations
-        else:
-            fits = observations is not None and space.shape == observations.shape
-        if not fits and is_raw_space(space) and (not observations or is_raw_space(observations)):
-            raise InputError(
-                f"agent {self.name} takes observations of shape {space.shape} only, so it "
-                "needs the max_flows and the number of streams that it was trained with"
-            )
-        if not fits:
-            raise InputError(
-                f"agent {self.name} was trained with observations in {_described(space)}, but "
-                f"would be shown {_described(observations)}. Pass the wrappers that it was trained "
-                "through as wrapper=, on a scenario with the same max_flows and streams"
-            )
-        if isinstance(view.action_space, gym.Space) and view.action_space != actions:
-            raise InputError(
-                f"agent {self.name} was trained with actions in {_described(view.action_space)}, "
-                f"not {_described(actions)}. Pass its action wrappers as wrapper="
-            )
-
 
 def _checked_rows(agent: Agent, actions: Any, batch: Observation) -> NDArray[np.int64]:
     try:
@@ -251,19 +209,6 @@ def _own_fingerprint(agent: Agent, scheduler: Any, given: Any = None) -> str:
     if not isinstance(text := scheduler.fingerprint(), str):
         raise InputError(f"the fingerprint() of {agent.name} must return text, not {brief(text)}")
     return f"{agent.name} {digest((text, given))}"
-
-
-def _described(space: Any) -> str:
-    if isinstance(space, gym.spaces.Box):
-        return f"Box({space.low.min():g}, {space.high.max():g}, {space.shape}, {space.dtype})"
-    return "rows without a cap" if space is None else brief(space)
-
-
-def signature_of(function: Any) -> Mapping[str, inspect.Parameter]:
-    try:
-        return inspect.signature(function).parameters
-    except ValueError:  # some that are written in C have no signature
-        return {}
 
 
 def _keywords(predictor: Any) -> set[str]:

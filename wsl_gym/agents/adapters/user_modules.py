@@ -1,11 +1,13 @@
-"""The user's own modules: importing an agent from one, and telling them from libraries."""
+"""The user's own code: importing it, telling it from a library's, and reading its signatures."""
 
 import hashlib
 import importlib
+import inspect
 import os
 import site
 import sys
 import sysconfig
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -74,6 +76,19 @@ def comes_from(value: Any, package: str) -> bool:
     """Whether its class or a base is that package's. It does not import the package."""
     homes = (str(cls.__module__).partition(".")[0] for cls in type(value).__mro__)
     return package in sys.modules and package in homes
+
+
+def signature_of(function: Any) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except ValueError:  # some that are written in C have no signature
+        return {}
+
+
+def named_parameters(function: Any, skipped: int = 0) -> list[inspect.Parameter]:
+    """Those that can be given by name, after the first `skipped`."""
+    parameters = list(signature_of(function).values())[skipped:]
+    return [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
 
 
 @cache

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
-from gymnasium import spaces
 from numpy.typing import NDArray
 
 from wsl_gym.engine.layout import layout_of
 from wsl_gym.envs.observation import observation_space, row_count, view
-from wsl_gym.errors import InputError
+from wsl_gym.errors import InputError, brief
 
 # In a list of wrappers' names, for one that is known only by its effect.
 UNKNOWN_WRAPPER = "a wrapper that changed its observations"
@@ -83,6 +82,50 @@ class TrainedView(NamedTuple):
                 stacklevel=2,
             )
 
+    def check_wrapped(self, agent: str, env: gym.Env[Any, Any]) -> None:
+        """`check_wrappers`, for those of this env."""
+        layers = list(layers_of(env))
+        self.check_wrappers(agent, [type(x).__name__ for x in layers if not is_harmless(type(x))])
+        normalisers = [x for x in layers if isinstance(x, gym.wrappers.NormalizeObservation)]
+        if self.observation_space is not None and any(x.update_running_mean for x in normalisers):
+            warnings.warn(
+                f"NormalizeObservation gathers new statistics while {agent} is scored. To use "
+                "those of its training, copy obs_rms and set update_running_mean = False",
+                stacklevel=2,
+            )
+
+    def check_spaces(self, agent: str, observations: Any, actions: Any) -> None:
+        """The spaces are None where the number of rows changes during the run."""
+        space = self.observation_space
+        if space is None:
+            return
+        if self.checked and isinstance(space, gym.Space):
+            fits = space == observations
+        else:
+            fits = observations is not None and space.shape == observations.shape
+        if not fits and is_raw_space(space) and (not observations or is_raw_space(observations)):
+            raise InputError(
+                f"agent {agent} takes observations of shape {space.shape} only, so it "
+                "needs the max_flows and the number of streams that it was trained with"
+            )
+        if not fits:
+            raise InputError(
+                f"agent {agent} was trained with observations in {_described(space)}, but "
+                f"would be shown {_described(observations)}. Pass the wrappers that it was trained "
+                "through as wrapper=, on a scenario with the same max_flows and streams"
+            )
+        if isinstance(self.action_space, gym.Space) and self.action_space != actions:
+            raise InputError(
+                f"agent {agent} was trained with actions in {_described(self.action_space)}, "
+                f"not {_described(actions)}. Pass its action wrappers as wrapper="
+            )
+
+
+def _described(space: Any) -> str:
+    if isinstance(space, gym.spaces.Box):
+        return f"Box({space.low.min():g}, {space.high.max():g}, {space.shape}, {space.dtype})"
+    return "rows without a cap" if space is None else brief(space)
+
 
 def layers_of(env: gym.Env[Any, Any]) -> Iterator[Any]:
     """An env's wrappers, from the outermost."""
@@ -113,7 +156,7 @@ def changes_view(wrapper: type | str) -> bool:
 
 def is_raw_space(space: Any) -> bool:
     """Whether this is the env's observation space, for any number of rows."""
-    if not isinstance(space, spaces.Box):
+    if not isinstance(space, gym.spaces.Box):
         return False
     try:
         return space == observation_space(row_count(space.low), layout_of(space.low.shape[-1]))

@@ -99,11 +99,8 @@ class WrappedAgent(Delegate):
         if not isinstance(self.agent, PredictorAgent):
             self.agent.prepare(scenario)
         if scenario.max_flows is not None:  # or else the spaces depend on the run's flow limit
-            env = self.make_env(scenario, 0, scenario.max_flows)
-            try:
+            with self.make_env(scenario, 0, scenario.max_flows) as env:
                 self.prepare_through(env)
-            finally:
-                env.close()
 
     def prepare_through(self, env: gym.Env[Any, Any]) -> None:
         """Refuse a view that the agent cannot read."""

@@ -114,10 +114,9 @@ class Dependencies:
             self.has_short_numbers = True
         elif isinstance(value, GENERATORS) or id(value) in _GENERATOR_MAKERS:
             self.has_own_generator = True
-        elif value is random or value is np.random:
+        elif isinstance(getattr(value, "__self__", None), GENERATORS):
             self.draws_at_random = True
-        else:
-            self.draws_at_random |= isinstance(getattr(value, "__self__", None), GENERATORS)
+        self.draws_at_random |= value is random or value is np.random
 
 
 def frozen_by(code: Any) -> Any:
