@@ -1,6 +1,6 @@
 """Both networks in torch, and their critic. They compute nothing for empty rows."""
 
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import torch
