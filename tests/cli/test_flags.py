@@ -3,6 +3,7 @@ import pytest
 
 import wsl_gym
 from wsl_gym.cli import main
+from wsl_gym.cli.options import scenario_settings
 
 WHOLE_FLAGS = [
     (name, flag)
@@ -37,3 +38,26 @@ def test_whole_numbers_reach_the_run_exactly(cli):
 @pytest.mark.parametrize("seeds", [99999999, -3])
 def test_a_refused_count_of_seeds_is_quoted(cli, command, seeds):
     assert f"from 1 to 10,000, not {seeds}" in cli(*command, "--seeds", seeds, fails=True)
+
+
+def test_released_flags_of_the_scenario_are_listed_where_they_were(cli):
+    basic = "scenario arrival-rate load short-links long-links max-flows learning-period "
+    basic += "long-queue-weight blocking-weight"
+    further = "blocks report-delay report-period retry-delay backoff-db slot-seconds late-weight "
+    further += "load-pattern"
+    brief, whole = (set(cli("capacity", flag).split()) for flag in ("--help", "--help-all"))
+    assert {f"--{flag}" for flag in basic.split()} <= brief
+    assert {f"--{flag}" for flag in further.split()} <= whole - brief
+    assert not {"--name", "--classes", "--carrier"} & whole
+
+
+def test_flags_become_the_settings_of_their_names():
+    typed = "--max-flows none --blocks 1e1 --backoff-db 1.5 --load-pattern 1x9,3x1 --long-links G"
+    flags = main.commands["capacity"].make_context("capacity", typed.split()).params
+    assert scenario_settings(flags) == {
+        "max_flows": "none",
+        "blocks": 10,
+        "backoff_db": 1.5,
+        "load_pattern": {"factors": (1, 3), "slots": (9, 1), "random": False},
+        "long_links": "G",
+    }

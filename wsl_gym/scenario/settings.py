@@ -63,6 +63,7 @@ class Setting(NamedTuple):
         type: Such as `int` or `Carrier`, leaving aside that it may also be None.
         default: `...` if it is required.
         bounds: The values allowed, in words.
+        may_be_unlimited: Whether None means no limit, which files and flags write as "none".
         unit: Such as "slots".
         symbol: What stands for its value in a flag's help, if the unit does not.
         since: The format of scenario files that added it. From 2 on it is not written while at
@@ -78,6 +79,7 @@ class Setting(NamedTuple):
     type: Any = str
     default: Any = None
     bounds: str = ""
+    may_be_unlimited: bool = False
     unit: str = ""
     symbol: str = ""
     since: int = 1
@@ -89,10 +91,10 @@ class Setting(NamedTuple):
     @classmethod
     def of_field(cls, name: str, field: FieldInfo) -> "Setting":
         kind, constraints = _unwrapped(field.annotation)
-        bounds = _bounds(kind, [*constraints, *field.metadata])
+        bounds, unlimited = _bounds(kind, constraints + field.metadata), Unlimited in field.metadata
         default = ... if field.is_required() else field.get_default(call_default_factory=True)
         facts: Any = field.json_schema_extra or {}
-        return cls(name, field.description or "", kind, default, bounds, **facts)
+        return cls(name, field.description or "", kind, default, bounds, unlimited, **facts)
 
     @property
     def label(self) -> str:
