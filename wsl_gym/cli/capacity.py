@@ -16,7 +16,7 @@ from wsl_gym.cli.options import whole_option
 def capacity(optimum: bool, agents: str | None, slots: int, seeds: int, **flags: Any) -> None:
     """Print a scenario's capacity and, with --agents, their largest stable loads."""
     import wsl_gym
-    from wsl_gym.agents.spec import agent_list
+    from wsl_gym.agents.notation import agent_list
     from wsl_gym.cli.tables import print_scenario
     from wsl_gym.cli.terminal import print_table, progress_bar, say
     from wsl_gym.errors import InputError, printable

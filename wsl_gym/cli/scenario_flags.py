@@ -53,7 +53,7 @@ CELL_FLAGS = {name: flag for name, flag in _FLAGS.items() if name not in _BASIC_
 
 
 def given_settings(flags: dict[str, Any]) -> dict[str, Any]:
-    from wsl_gym.agents.spec import parse_value
+    from wsl_gym.agents.notation import parse_value
 
     given = {name: flags[name] for name in ("scenario", *_FLAGS) if flags[name] is not None}
     for name in given.keys() & _FLAGS:

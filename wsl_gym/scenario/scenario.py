@@ -413,13 +413,13 @@ _OF_PARTS = {**Carrier.declared, **_OF_FADING_LINKS}
 # All that `replace` takes, and so `make_scenario`, the envs, sweeps and flags.
 SETTINGS = {**_Intensity.declared, **PaperLinks.declared, **Scenario.declared, **_OF_PARTS}
 Scenario.replace.__doc__ = documented(
-    Scenario.replace.__doc__, "Keyword Args", (_OF_PARTS | PaperLinks.declared).values()
+    Scenario.replace.__doc__, "Keyword Args", {**_OF_PARTS, **PaperLinks.declared}.values()
 )
 
-_KINDS = (*LINK_KINDS.values(), *SIZE_KINDS.values())
+_PARTS: list[type[Description]] = [FlowClass, Stream, Carrier, LoadPattern]
 SCENARIO_FORMAT_VERSION = max(
     max(part.format_version, *(each.since for each in part.declared.values()))
-    for part in (Scenario, FlowClass, Stream, Carrier, LoadPattern, *_KINDS)
+    for part in (Scenario, *_PARTS, *LINK_KINDS.values(), *SIZE_KINDS.values())
 )
 
 
