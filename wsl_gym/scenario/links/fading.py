@@ -15,13 +15,14 @@ from wsl_gym.files import blamed_on
 from wsl_gym.scenario.base import Description, check_ordered
 from wsl_gym.scenario.links.fading_grid import GeneratedGrid
 from wsl_gym.scenario.links.given_grid import (
+    Doubt,
     FromComplex,
     GivenGrid,
+    doubt_about,
     encoded,
     is_packed,
     with_gains_packed,
 )
-from wsl_gym.scenario.links.grid_checks import Doubt, doubt_about
 from wsl_gym.scenario.links.rates import CQI_TABLES, Link, cqi_rates, drawable
 from wsl_gym.scenario.settings import Positive, Real, Setting, Whole, setting
 

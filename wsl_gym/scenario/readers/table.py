@@ -8,10 +8,11 @@ import numpy as np
 from wsl_gym.scenario.readers.columns import Column, Layout, find_layout
 from wsl_gym.scenario.readers.fields import Numbers, as_label, rows_after, to_numbers
 from wsl_gym.scenario.readers.mixed_logs import Where, no_such_rows, row_filter, warn_if_mixed
-from wsl_gym.scenario.readers.short_rows import RowFitter, warn_of_padded_rows
-from wsl_gym.scenario.readers.summaries import (
+from wsl_gym.scenario.readers.odd_rows import (
+    RowFitter,
     SummaryLabels,
     key_column,
+    warn_of_padded_rows,
     without_unlabelled_summaries,
 )
 from wsl_gym.scenario.readers.text import Source, name_lines
