@@ -4,13 +4,13 @@ import math
 from collections.abc import Sized
 from functools import lru_cache
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wsl_gym.engine import model
-from wsl_gym.engine.arrays import Floats, Ints, Records, Singles, records, zeros
+from wsl_gym.engine.arrays import Floats, Ints, Singles, records, zeros
 from wsl_gym.engine.draws import Alias, alias_table
 from wsl_gym.engine.model import ClassModel, LinkModel, Model, Phase, Settings, StreamModel
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
@@ -28,9 +28,9 @@ _TREATMENTS = {"long": model.AS_LONG, "short": model.AS_SHORT, "short_whole": mo
 class _Joiner:
     """Lays arrays of one dtype end to end, and tells where each begins."""
 
-    def __init__(self, empty: Any) -> None:
-        self.parts = [empty]
-        self.length = 0
+    def __init__(self, first: Any) -> None:
+        self.parts = [first]
+        self.length = len(first)
 
     def add(self, part: Sized) -> int:
         self.parts.append(part)
@@ -45,34 +45,24 @@ class _Joiner:
         return np.concatenate(self.parts).view(self.parts[0].dtype)
 
 
-class _Links(NamedTuple):
-    records: Records[LinkModel]
-    tables: Records[Alias]
-    rates: Ints
-    curves: Floats
-    gains: Singles
-
-
 @lru_cache(maxsize=64)
 def build_model(scenario: Scenario) -> Model:
     """Cached, so that every env of a scenario shares one copy of its traces."""
     link_index = {link: index for index, link in enumerate(scenario.links)}
-    built = _build_links(scenario.links, scenario.blocks)
-    tables, curves = _Joiner(zeros(Alias, 0)), _Joiner(np.zeros((0, 2)))
-    tables.add(built.tables)
-    curves.add(built.curves)
+    links, link_tables, rates, link_curves, gains = _build_links(scenario.links, scenario.blocks)
+    tables, curves = _Joiner(link_tables), _Joiner(link_curves)
     classes = [_class_fields(each, link_index[each.link], curves) for each in scenario.classes]
     streams = [_stream_fields(each, link_index[each.link], tables) for each in scenario.streams]
     return Model(
-        settings=records(Settings, [_settings(scenario, set(built.records["kind"]), tables)]),
+        settings=records(Settings, [_settings(scenario, set(links["kind"]), tables)]),
         phases=records(Phase, _phases(scenario, tables)),
-        links=built.records,
+        links=links,
         classes=records(ClassModel, classes),
         streams=records(StreamModel, streams),
         tables=tables.joined(),
-        rates=built.rates,
+        rates=rates,
         curves=curves.joined(),
-        gains=built.gains,
+        gains=gains,
     )
 
 
@@ -111,8 +101,11 @@ def _phases(scenario: Scenario, tables: _Joiner) -> list[dict[str, int]]:
 
 
 @lru_cache(maxsize=16)
-def _build_links(distinct: tuple[Link, ...], blocks: int) -> _Links:
-    """Cached apart from the model, so that a sweep over loads shares its traces too."""
+def _build_links(distinct: tuple[Link, ...], blocks: int) -> tuple[Any, ...]:
+    """The model's links, tables, rates, curves and gains, as far as the links make them.
+
+    Cached apart from the model, so that a sweep over loads shares its traces too.
+    """
     tables, rates = _Joiner(zeros(Alias, 0)), _Joiner(np.zeros(0, np.int64))
     curves = _Joiner(np.zeros((0, 2)))
     grids = dict.fromkeys(k.grid_source for k in distinct if isinstance(k, FadingLink))
@@ -124,8 +117,7 @@ def _build_links(distinct: tuple[Link, ...], blocks: int) -> _Links:
             grid = link.grid_source
             fields[-1] |= _fading_fields(link, curves)
             fields[-1] |= {"grid": starts[grid], "grid_slots": grid.shape(blocks)[0]}
-    parts = (tables.joined(), rates.joined(), curves.joined(), gains)
-    return _Links(records(LinkModel, fields), *parts)
+    return records(LinkModel, fields), tables.joined(), rates.joined(), curves.joined(), gains
 
 
 @lru_cache(maxsize=4)

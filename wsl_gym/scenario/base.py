@@ -5,21 +5,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Self, dataclass_transform
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    SerializerFunctionWrapHandler,
-    ValidationError,
-    model_serializer,
-    model_validator,
-)
+from pydantic import BaseModel, ConfigDict, ValidationError, model_serializer, model_validator
 
 from wsl_gym.errors import InputError, brief, check_keywords, check_names
 from wsl_gym.scenario.settings import Setting, documented, setting
 
 
-@dataclass_transform(kw_only_default=True, field_specifiers=(Field, setting))
+@dataclass_transform(kw_only_default=True, field_specifiers=(setting,))
 class Description(BaseModel):
     """Immutable, hashable, and checked when it is made. Its fields give its docstring's `Args:`."""
 
@@ -59,22 +51,19 @@ class Description(BaseModel):
         """A table, as in a file, is no call that its writer made, so it has its own message."""
         check_names(table, [*cls.declared, *cls.extra_settings], "setting")
 
-    @model_validator(mode="wrap")
-    @classmethod
-    def _with_known_keys(cls, value: Any, make: Callable[[Any], Self]) -> Self:
-        cls._check_keys(value if isinstance(value, dict) else ())
-        return make(value)
-
     def _check(self) -> None:
         """Refuse settings that are valid alone and wrong together."""
 
-    @model_validator(mode="after")
-    def _checked(self) -> Self:
-        self._check()
-        return self
+    @model_validator(mode="wrap")
+    @classmethod
+    def _checked(cls, value: Any, make: Callable[[Any], Self]) -> Self:
+        cls._check_keys(value if isinstance(value, dict) else ())
+        made = make(value)
+        made._check()
+        return made
 
     @model_serializer(mode="wrap")
-    def _without_unused_later_fields(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _without_unused_later_fields(self, dump: Callable[[Self], Any]) -> dict[str, Any]:
         unused = [key for key in self.later_fields if self._is_default(key)]
         return {key: value for key, value in dump(self).items() if key not in unused}
 

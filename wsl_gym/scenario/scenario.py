@@ -117,17 +117,10 @@ class Scenario(Description):
         super().__init__(**settings)
         if intensity != _Intensity():
             super().__init__(**{**settings, "classes": self._rescaled_classes(intensity)})
-        if self.arrival_rate > limits.MAX_ARRIVALS_PER_SLOT * (1 + 1e-9):
-            raise InputError(
-                f"the arrival rates sum to {self.arrival_rate:g}; "
-                f"at most {limits.MAX_ARRIVALS_PER_SLOT} flows arrive in a slot"
-            )
-        busiest = max(self.load_pattern.multipliers) if self.load_pattern else 1
-        if busiest * self.arrival_rate > limits.MAX_ARRIVALS_PER_SLOT * (1 + 1e-9):
-            raise InputError(
-                f"the busiest phase of load_pattern brings {busiest * self.arrival_rate:g} flows "
-                f"a slot; at most {limits.MAX_ARRIVALS_PER_SLOT} arrive in a slot"
-            )
+        _check_arrivals("the classes together", self.arrival_rate)
+        if self.load_pattern:
+            busiest = max(self.load_pattern.multipliers) * self.arrival_rate
+            _check_arrivals("the busiest phase of load_pattern", busiest)
 
     def _check(self) -> None:
         if not self.classes and not self.streams:
@@ -399,11 +392,7 @@ class Scenario(Description):
             raise InputError("arrival_rate and load need at least one class of short flows")
         if rate is None:
             rate = intensity.load * self.capacity if intensity.load else 0.0
-            if rate > limits.MAX_ARRIVALS_PER_SLOT:
-                raise InputError(
-                    f"load {intensity.load:g} is {rate:g} flows a slot; "
-                    f"at most {limits.MAX_ARRIVALS_PER_SLOT} arrive in a slot"
-                )
+            _check_arrivals(f"load {intensity.load}", rate)
         shares = zip(self.classes, self.class_shares, strict=True)
         return [each.replace(arrival_rate=rate * share) for each, share in shares]
 
@@ -421,6 +410,11 @@ SCENARIO_FORMAT_VERSION = max(
     max(part.format_version, *(each.since for each in part.declared.values()))
     for part in (Scenario, *_PARTS, *LINK_KINDS.values(), *SIZE_KINDS.values())
 )
+
+
+def _check_arrivals(cause: str, rate: float) -> None:
+    if rate > (most := limits.MAX_ARRIVALS_PER_SLOT) * (1 + 1e-9):
+        raise InputError(f"{cause} would bring {rate:g} flows a slot; at most {most} can arrive")
 
 
 def _taken(settings: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:

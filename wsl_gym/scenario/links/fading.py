@@ -25,8 +25,8 @@ from wsl_gym.scenario.links.given_grid import (
 )
 from wsl_gym.scenario.links.rates import CQI_TABLES, Link, cqi_rates, drawable
 from wsl_gym.scenario.settings import Positive, Real, Setting, Whole, setting
+from wsl_gym.scenario.sizes import Floats
 
-Floats = NDArray[np.float64]
 Grid = GeneratedGrid | GivenGrid
 Decibels = Annotated[Real, Field(ge=-30, le=100)]
 _SNR_STEP_DB = 0.1

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from wsl_gym.errors import InputError
 from wsl_gym.files import blamed_on
 from wsl_gym.limits import MAX_GRID_GAINS
+from wsl_gym.scenario.links.rates import inflate
 from wsl_gym.scenario.readers.grids import from_npy, is_ns3_trace, read_grid, read_ns3_trace
 
 _PACKED = "npy:"  # opens the text that stands for a grid in a file
@@ -69,7 +70,7 @@ def with_gains_packed(settings: dict[str, Any]) -> dict[str, Any]:
     gains, blocks = settings.get("gains"), settings.pop("gains_blocks", None)
     with blamed_on("gains"):
         if isinstance(gains, str) and is_packed(gains):
-            gains = _decoded(gains)
+            gains = inflate(gains.removeprefix(_PACKED), 4 * MAX_GRID_GAINS + 4096, "grid")
         if is_ns3_trace(gains):
             gains = read_ns3_trace(settings["gains"], blocks)
             settings["gains_are"] = settings.get("gains_are") or "decibels"
@@ -98,14 +99,6 @@ def _packed(value: Any) -> bytes:
         real = np.abs(gains) ** 2 if is_complex else gains
         np.save(content, np.ascontiguousarray(real.reshape(len(gains), -1), "<f4"))
     return FromComplex(content.getvalue()) if is_complex else content.getvalue()
-
-
-def _decoded(text: str) -> bytes:
-    try:
-        packed = base64.b64decode(text[len(_PACKED) :])
-        return zlib.decompressobj().decompress(packed, 4 * MAX_GRID_GAINS + 4096)
-    except (zlib.error, ValueError):
-        raise InputError("the packed grid is damaged") from None
 
 
 def encoded(packed: bytes | None) -> str | None:

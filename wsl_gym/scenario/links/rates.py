@@ -199,7 +199,7 @@ class RayleighLink(Link):
 
 def _pack_samples(value: Any) -> bytes:
     if isinstance(value, str):
-        value = _inflate(value)
+        value = inflate(value, 8 * limits.MAX_TRACE_SAMPLES + 8, "trace")
     if isinstance(value, bytes) and len(value) % 8 == 0:
         value = np.frombuffer(value, "<i8")
     rates = np.asarray(value)
@@ -217,14 +217,14 @@ def _pack_samples(value: Any) -> bytes:
     return rates.astype("<i8").tobytes()
 
 
-def _inflate(text: str) -> bytes:
+def inflate(text: str, most_bytes: int, what: str) -> bytes:
     inflater = zlib.decompressobj()
     try:
-        packed = inflater.decompress(base64.b64decode(text), 8 * limits.MAX_TRACE_SAMPLES + 8)
+        packed = inflater.decompress(base64.b64decode(text), most_bytes)
     except (zlib.error, ValueError):
-        raise InputError("the packed trace is damaged") from None
+        raise InputError(f"the packed {what} is damaged") from None
     if not inflater.eof:
-        raise InputError("the packed trace is cut short or too long")
+        raise InputError(f"the packed {what} is cut short or too long")
     return packed
 
 

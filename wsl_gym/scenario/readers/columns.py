@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from statistics import mode
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from wsl_gym.errors import InputError, brief, check_names, whole_number
 from wsl_gym.scenario.readers.fields import (
@@ -104,7 +104,7 @@ def header_naming(source: Source, column: Column) -> Layout:
     lines = source.lines
     headers = [header for header in possible_headers(lines) if column.label in header.labels]
     if not headers:
-        raise _unknown_name(likeliest_header(lines), column)
+        _refuse_name(likeliest_header(lines), column)
     # A title may hold the name too, but only the header has the shape of the rows below it.
     header = max(headers, key=lambda each: _fit(lines, each, each.labels.index(str(column.label))))
     if all(map(is_number, header.names)):
@@ -186,7 +186,7 @@ def chosen_index(layout: Layout, column: Column) -> int:
         return column.position
     indices = [i for i, label in enumerate(layout.labels) if label == column.label]
     if not indices:
-        raise _unknown_name(layout, column)
+        _refuse_name(layout, column)
     if len(indices) > 1:
         raise InputError(
             f"line {layout.start}: {len(indices)} columns are named {brief(column.choice)}; "
@@ -233,18 +233,15 @@ def _fit(lines: list[str], header: Layout, index: int) -> tuple[bool, bool, int,
     )
 
 
-def _unknown_name(header: Layout | None, column: Column) -> InputError:
+def _refuse_name(header: Layout | None, column: Column) -> NoReturn:
     if header is None:
-        return InputError(
+        raise InputError(
             f"it has no header, so no column is named {brief(column.choice)}; "
             f"take one by its number, as in {column.option}=1 for the first"
         )
     names = [brief(name.strip())[1:-1] for name in header.names[:50] if name.strip()]
-    try:
-        check_names([column.choice], names, "column")
-    except InputError as error:
-        return error
-    return InputError(f"no header names the column {brief(column.choice)}")
+    check_names([column.choice], names, "column")
+    raise InputError(f"no header names the column {brief(column.choice)}")
 
 
 def exactly_numbers(lines: list[str], width: int) -> Layout:

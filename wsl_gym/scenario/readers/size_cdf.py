@@ -111,15 +111,11 @@ def read_size_cdf(
         stated_mean, layout = _mean_above(source, layout, decimal)
         points, _ = read_rows(source, layout, decimal)
         _check_points(points)
+        # A number in a title may be a year, so it is no ground for a refusal.
+        must_fit = stated_mean is not None and interpolation is None
         mean = _mean_in_title(source, layout) if stated_mean is None else stated_mean
         if mean is not None:
-            fitting = _interpolations_with_mean(points, mean)
-            # A number in a title may be a year, so it is no ground for a refusal.
-            if not fitting and interpolation is None and stated_mean is not None:
-                raise InputError(f"{_means(points, mean)}. Neither fits; give one to read it so")
-            interpolation = interpolation or next(iter(fitting), "linear")
-            if interpolation not in fitting:
-                source.warn(f'{_means(points, mean)}; it is read as "{interpolation}"')
+            interpolation = _interpolation_for(mean, source, points, interpolation, must_fit)
         return _distribution(points, interpolation or "linear", unit)
 
 
@@ -166,20 +162,22 @@ def _check_points(points: Numbers) -> None:
         )
 
 
-def _interpolations_with_mean(points: Numbers, mean: float) -> list[str]:
-    """The nearest comes first."""
-    gaps = {each: abs(_distribution(points, each, 1).mean - mean) for each in INTERPOLATIONS}
-    return [
-        each for each in sorted(gaps, key=gaps.__getitem__) if gaps[each] <= _MEAN_TOLERANCE * mean
-    ]
-
-
-def _means(points: Numbers, stated: float) -> str:
-    linear, step = (_distribution(points, each, 1).mean for each in INTERPOLATIONS)
-    return (
-        f"the number above its points states a mean of {stated:.7g}, and they give "
-        f'{linear:.7g} with interpolation="linear" and {step:.7g} with "step"'
-    )
+def _interpolation_for(
+    stated: float, source: Source, points: Numbers, chosen: str | None, must_fit: bool
+) -> str:
+    """The chosen one, or else the one that gives the stated mean, or else the linear one."""
+    means = {each: _distribution(points, each, 1).mean for each in INTERPOLATIONS}
+    fitting = [each for each in means if abs(means[each] - stated) <= _MEAN_TOLERANCE * stated]
+    chosen = chosen or min(fitting, key=lambda each: abs(means[each] - stated), default="linear")
+    if chosen not in fitting:
+        misfit = (
+            f"the number above its points states a mean of {stated:.7g}, and they give "
+            f'{means["linear"]:.7g} with interpolation="linear" and {means["step"]:.7g} with "step"'
+        )
+        if must_fit:
+            raise InputError(f"{misfit}. Neither fits; give one to read it so")
+        source.warn(f'{misfit}; it is read as "{chosen}"')
+    return chosen
 
 
 def _distribution(points: Numbers, interpolation: str, unit: int) -> EmpiricalSize:
