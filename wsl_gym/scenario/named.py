@@ -28,13 +28,47 @@ FTP_SCENARIOS = {
 }
 
 
+def ftp_scenario(name: str) -> Scenario:
+    """File downloads on a 5G carrier, after FTP model 1 of 3GPP TR 36.814.
+
+    That model gives the files of 0.5 MB and their Poisson arrivals, and the rest is our assumption.
+    There are 12 blocks of 1.44 MHz, and a slot lasts 0.5 ms. The mean SNR is normal with a mean of
+    12 dB and a deviation of 7 dB, clipped to −3 to 28 dB. The channel is TDL-C with a delay spread
+    of 300 ns, and rates come from CQI table 2 with an overhead of 0.2. Reports are made every 10
+    slots and arrive 4 slots late, and a retry takes 8 slots.
+
+    Walking has a Doppler frequency of 10 Hz, with 0.95 (light), 2.7 and 4.2 (heavy) files a second.
+    Driving has 100 Hz, with 0.52, 1.23 and 1.6.
+    """
+    doppler_hz, files_per_second = FTP_SCENARIOS[name]
+    link = FadingLink(
+        mean_snr_db=NormalSnr(mean=12, std=7, min=-3, max=28),
+        bandwidth_hz=1.44e6,
+        slot_seconds=SLOT_SECONDS,
+        profile="TDL-C",
+        delay_spread_seconds=300e-9,
+        doppler_hz=doppler_hz,
+        cqi_table=2,
+        overhead=0.2,
+    )
+    files = FlowClass(
+        name="files",
+        arrival_rate=files_per_second * SLOT_SECONDS,
+        link=link,
+        size=FixedSize(size=500_000, unit=8),
+    )
+    carrier = Carrier(blocks=12, report_delay=4, report_period=10, retry_delay=8)
+    return Scenario(name=name, classes=(files,), carrier=carrier, max_flows=None)
+
+
 def _simulation_one(treat_as: Any, name: str) -> Scenario:
     stream = Scenario.paper(long_links="G").streams[0]
     m_flow = stream.replace(duration=10_000, treat_as=treat_as)
     return Scenario.paper(0.4, "G", max_flows=None, streams=[m_flow] * 3, name=name)
 
 
-_BUILT_FROM_THE_PAPER: dict[str, Callable[..., Scenario]] = {
+# Each is called with its `name`. The other named scenarios are the example files.
+_MAKERS: dict[str, Callable[..., Scenario]] = {
     "sim1-scheme1": partial(_simulation_one, "short"),
     "sim1-scheme1-whole": partial(_simulation_one, "short_whole"),
     "sim1-scheme2": partial(_simulation_one, "long"),
@@ -52,6 +86,7 @@ _BUILT_FROM_THE_PAPER: dict[str, Callable[..., Scenario]] = {
     "light": partial(Scenario.paper, load=0.5),
     "heavy": partial(Scenario.paper, load=0.95),
     "tight-cap": partial(Scenario.paper, max_flows=5),
+    **dict.fromkeys(FTP_SCENARIOS, ftp_scenario),
 }
 
 
@@ -65,12 +100,7 @@ def scenario_names() -> list[str]:
         >>> wsl_gym.scenario_names()[:2]
         ['default', 'sim1-scheme1']
     """
-    return [
-        "default",
-        *_BUILT_FROM_THE_PAPER,
-        *FTP_SCENARIOS,
-        *sorted(path.stem for path in _EXAMPLES.glob("*.toml")),
-    ]
+    return ["default", *_MAKERS, *sorted(path.stem for path in _EXAMPLES.glob("*.toml"))]
 
 
 def make_scenario(scenario: ScenarioLike = None, **settings: Any) -> Scenario:
@@ -112,45 +142,10 @@ def _resolve(scenario: ScenarioLike) -> Scenario:
             f"not {brief(scenario)}"
         )
     if isinstance(scenario, str):
-        if scenario in _BUILT_FROM_THE_PAPER:
-            return _BUILT_FROM_THE_PAPER[scenario](name=scenario)
-        if scenario in FTP_SCENARIOS:
-            return ftp_scenario(scenario)
+        if scenario in _MAKERS:
+            return _MAKERS[scenario](name=scenario)
         if scenario in scenario_names():
             return Scenario.from_file(_EXAMPLES / f"{scenario}.toml")
         if not (Path(scenario).suffix or os.sep in scenario or os.path.isfile(scenario)):
             check_names([scenario], scenario_names(), "scenario")
     return Scenario.from_file(scenario)
-
-
-def ftp_scenario(name: str) -> Scenario:
-    """File downloads on a 5G carrier, after FTP model 1 of 3GPP TR 36.814.
-
-    That model gives the files of 0.5 MB and their Poisson arrivals, and the rest is our assumption.
-    There are 12 blocks of 1.44 MHz, and a slot lasts 0.5 ms. The mean SNR is normal with a mean of
-    12 dB and a deviation of 7 dB, clipped to −3 to 28 dB. The channel is TDL-C with a delay spread
-    of 300 ns, and rates come from CQI table 2 with an overhead of 0.2. Reports are made every 10
-    slots and arrive 4 slots late, and a retry takes 8 slots.
-
-    Walking has a Doppler frequency of 10 Hz, with 0.95 (light), 2.7 and 4.2 (heavy) files a second.
-    Driving has 100 Hz, with 0.52, 1.23 and 1.6.
-    """
-    doppler_hz, files_per_second = FTP_SCENARIOS[name]
-    link = FadingLink(
-        mean_snr_db=NormalSnr(mean=12, std=7, min=-3, max=28),
-        bandwidth_hz=1.44e6,
-        slot_seconds=SLOT_SECONDS,
-        profile="TDL-C",
-        delay_spread_seconds=300e-9,
-        doppler_hz=doppler_hz,
-        cqi_table=2,
-        overhead=0.2,
-    )
-    files = FlowClass(
-        name="files",
-        arrival_rate=files_per_second * SLOT_SECONDS,
-        link=link,
-        size=FixedSize(size=500_000, unit=8),
-    )
-    carrier = Carrier(blocks=12, report_delay=4, report_period=10, retry_delay=8)
-    return Scenario(name=name, classes=(files,), carrier=carrier, max_flows=None)

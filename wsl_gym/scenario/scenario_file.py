@@ -85,14 +85,12 @@ def _without_none(value: Any) -> Any:
 def _describe(
     table: Any, kinds: dict[str, Any], readers: dict[str, Callable[..., Any]], folder: Path
 ) -> Any:
-    if not isinstance(table, dict) or "kind" not in table:
-        return of_kind(table, kinds)
-    check_names([table["kind"]], [*kinds, *readers], "kind")
-    if table["kind"] == "fading":
-        return _fading_link(table, folder)
-    if table["kind"] in kinds:
-        return of_kind(table, kinds)
-    reader = readers[table["kind"]]
+    kind = table.get("kind") if isinstance(table, dict) else None
+    if kind is not None:
+        check_names([kind], [*kinds, *readers], "kind")
+    if kind not in readers:
+        return _fading_link(table, folder) if kind == "fading" else of_kind(table, kinds)
+    reader = readers[kind]
     options = {key: value for key, value in table.items() if key != "kind"}
     _check_reader_options(reader, options)
     path = _beside(folder, options.pop("file"))
@@ -106,6 +104,7 @@ def _describe(
 
 
 def _fading_link(table: dict[str, Any], folder: Path) -> FadingLink:
+    FadingLink._check_keys(table)
     if names_a_file(table.get("gains")):
         table = {**table, "gains": _beside(folder, table["gains"])}
     # Packed first, so that a grid which an earlier release took is doubted and not refused.
@@ -125,9 +124,8 @@ def _check_reader_options(reader: Callable[..., Any], options: dict[str, Any]) -
     if reader in _TRACE_READERS.values():
         required, optional = [*required, "slot_seconds"], [*optional, "mode"]
     check_names(options, [*required, *optional], "key")
-    for key in required:
-        if key not in options:
-            raise InputError(f"{key} is required")
+    if absent := [key for key in required if key not in options]:
+        raise InputError(f"{absent[0]} is required")
     if not isinstance(where := options.get("where", {}), dict):
         raise InputError(f"where must be a table, such as {{ rnti = 70 }}, not {brief(where)}")
     for key, value in (*options.items(), *where.items()):

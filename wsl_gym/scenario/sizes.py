@@ -27,7 +27,8 @@ class Size(Description):
     """
 
     def _upper_end(self) -> float | None:
-        raise NotImplementedError
+        """The largest draw, in units, or None if there is no end."""
+        return getattr(self, "max", None)
 
     def _survival(self, draw: Floats) -> Floats:
         """P(the continuous draw ≥ `draw`), below the upper end."""
@@ -115,9 +116,6 @@ class ExponentialSize(Size):
     max: Amount | None = None
     """Larger draws are clipped to this many units."""
 
-    def _upper_end(self) -> float | None:
-        return self.max
-
     def _survival(self, draw: Floats) -> Floats:
         return np.exp(-draw / self.mean)
 
@@ -138,9 +136,6 @@ class ParetoSize(Size):
         super()._check()
         check_ordered(self.min, self.max)
 
-    def _upper_end(self) -> float:
-        return self.max
-
     def _survival(self, draw: Floats) -> Floats:
         cut = (self.min / self.max) ** self.shape
         return ((self.min / draw.clip(self.min, self.max)) ** self.shape - cut) / (1 - cut)
@@ -157,9 +152,6 @@ class LogNormalSize(Size):
     """The standard deviation of the size's natural logarithm."""
     max: Amount | None = None
     """Larger draws are clipped to this many units."""
-
-    def _upper_end(self) -> float | None:
-        return self.max
 
     def _survival(self, draw: Floats) -> Floats:
         from scipy.special import ndtr

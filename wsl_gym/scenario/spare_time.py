@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_DISTINCT_L_FLOWS
+from wsl_gym.scenario.sizes import Floats
 from wsl_gym.scenario.traffic import Stream
 
-Floats = NDArray[np.float64]
 _TOLERANCE = 1e-7
 _MOST_POLICIES = 5_000
 # The price, in slots, of leaving a group's demand unmet. It keeps the programme feasible.

@@ -148,14 +148,10 @@ def _scale_advice(mean: float) -> str:
     if _factor_from_one(mean) <= _UNREMARKED or not 0 < mean < np.inf:
         return ""
     decibels = 10 * math.log10(mean)
+    if_snrs = f", and mean_snr_db={decibels:.2f} if the numbers are SNRs" * (mean > _ACCEPTED)
     return (
         f"The mean power gain is {mean:.3g}, so the mean SNR is {decibels:+.1f} dB from "
-        "mean_snr_db. Set normalise_gains to true, which scales the mean to 1"
-        + (
-            f", and mean_snr_db={decibels:.2f} if the numbers are SNRs."
-            if mean > _ACCEPTED
-            else "."
-        )
+        f"mean_snr_db. Set normalise_gains to true, which scales the mean to 1{if_snrs}."
     )
 
 

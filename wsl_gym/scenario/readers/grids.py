@@ -56,12 +56,9 @@ def from_npy(content: bytes) -> NDArray[Any]:
     """Without `np.load`, which would allocate whatever a damaged header claims."""
     stream, npy = io.BytesIO(content), np.lib.format
     try:
-        read = (
-            npy.read_array_header_1_0
-            if npy.read_magic(stream)[0] == 1
-            else npy.read_array_header_2_0
-        )
-        shape, by_column, dtype = read(stream)
+        major, _ = npy.read_magic(stream)
+        read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+        shape, by_column, dtype = read_header(stream)
         values = np.frombuffer(content, dtype, offset=stream.tell())
         return values.reshape(shape, order="F" if by_column else "C")
     except Exception:  # its header is parsed as Python, which can raise anything

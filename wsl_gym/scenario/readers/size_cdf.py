@@ -111,11 +111,13 @@ def read_size_cdf(
         stated_mean, layout = _mean_above(source, layout, decimal)
         points, _ = read_rows(source, layout, decimal)
         _check_points(points)
-        # A number in a title may be a year, so it is no ground for a refusal.
+        # A number in a title may be a year, so only Homa's is a ground for a refusal.
         must_fit = stated_mean is not None and interpolation is None
-        mean = _mean_in_title(source, layout) if stated_mean is None else stated_mean
-        if mean is not None:
-            interpolation = _interpolation_for(mean, source, points, interpolation, must_fit)
+        titles = filter(None, map(_MEAN_TITLE.fullmatch, source.lines[: layout.start]))
+        if stated_mean is None:
+            stated_mean = next((float(title["mean"]) for title in titles), None)
+        if stated_mean is not None:
+            interpolation = _interpolation_for(stated_mean, source, points, interpolation, must_fit)
         return _distribution(points, interpolation or "linear", unit)
 
 
@@ -140,11 +142,6 @@ def _mean_above(source: Source, layout: Layout, decimal: str | None) -> tuple[fl
             mean = to_numbers([fields], [number], layout.delimiter, decimal).values[0, 0]
             return float(mean), layout._replace(start=number)
     return None, layout
-
-
-def _mean_in_title(source: Source, layout: Layout) -> float | None:
-    titles = (_MEAN_TITLE.fullmatch(line) for line in source.lines[: layout.start])
-    return next((float(title["mean"]) for title in titles if title), None)
 
 
 def _check_points(points: Numbers) -> None:

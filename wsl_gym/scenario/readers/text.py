@@ -148,8 +148,7 @@ def refuse_binary(content: bytes) -> None:
 
 
 def refuse_other_than_table(text: str) -> None:
-    kind = _kind_of_text(text[:_CHARACTERS_SEARCHED].lstrip())
-    if kind:
+    if kind := _kind_of_text(text[:_CHARACTERS_SEARCHED].lstrip()):
         raise InputError(
             f"it is {kind}, not a table. What is read is text with one sample or point on each "
             "line, in columns separated by commas, semicolons, tabs or spaces, such as CSV"

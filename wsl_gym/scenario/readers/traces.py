@@ -26,8 +26,8 @@ TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _THROUGHPUT = r"throughput|rate|bandwidth|bps|bit/s"
 _AMOUNT = r"bytes|bits"
 _BEST_CQI = len(CQI_EFFICIENCY) - 1
-_NO_CQI = 255  # ns-3
-_NO_READING = 2**31 - 1  # Android
+_NO_READING = (2**31 - 1,)  # Android
+_NO_CQI = (255, *_NO_READING)  # ns-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +177,7 @@ def read_rate_trace(
     check_names([unit], RATE_UNITS, "unit")
     sample_seconds = positive_number("sample_seconds", sample_seconds)
     with opened(path) as source:
-        table = read_samples(source, [Column("column", column)], decimal, where, [_NO_READING])
+        table = read_samples(source, [Column("column", column)], decimal, where, _NO_READING)
         table, missing = _complete_rows(source, table)
         table.refuse_first(table.values[:, 0] < 0, 0, "the rate {} is negative")
     return Trace(table.values[:, 0] * RATE_UNITS[unit], sample_seconds, missing)
@@ -281,7 +281,7 @@ def read_throughput(
         raise InputError("give time_column or duration_column, not both")
     measured = Column("column", column, _AMOUNT if unit in SIZE_UNITS else _THROUGHPUT)
     with opened(path) as source:
-        table = read_samples(source, [timing, measured], decimal, where, [_NO_READING])
+        table = read_samples(source, [timing, measured], decimal, where, _NO_READING)
         _, missing = _complete_rows(source, table)
         table = table.where(~np.isnan(table.values[:, 0]))
         times, values = table.values.T
@@ -319,10 +319,10 @@ def _cqi_and_missing(
     path: PathLike, column: str | int, decimal: str | None, where: Where | None
 ) -> tuple[NDArray[np.int64], int]:
     with opened(path) as source:
-        choice = _usual_cqi_name(source) if column == "CQI" else column
-        table = read_samples(
-            source, [Column("column", choice)], decimal, where, [_NO_CQI, _NO_READING]
-        )
+        header = likeliest_header(source.lines) if column == "CQI" else None
+        if header and "dl cqi" in header.labels and "cqi" not in header.labels:
+            column = "dl_cqi"  # as srsRAN and Colosseum call it
+        table = read_samples(source, [Column("column", column)], decimal, where, _NO_CQI)
         table, missing = _complete_rows(source, table)
         cqi = table.values[:, 0]
         table.refuse_first((cqi < 0) | (cqi > _BEST_CQI), 0, "CQI {} is not from 0 to 15")
@@ -334,13 +334,6 @@ def _cqi_and_missing(
             )
     # Halves are common in averages, and rounding them all up would raise the mean.
     return np.rint(cqi).astype(np.int64), missing
-
-
-def _usual_cqi_name(source: Source) -> str:
-    """srsRAN and Colosseum call the column dl_cqi."""
-    header = likeliest_header(source.lines)
-    labels = header.labels if header else []
-    return "dl_cqi" if "dl cqi" in labels and "cqi" not in labels else "CQI"
 
 
 def _complete_rows(source: Source, table: Numbers) -> tuple[Numbers, int]:
