@@ -31,6 +31,11 @@ RANDOM_SEEDS = {
     "validation": range(1_000_000, 2_000_000),
     "test": range(2_000_000, 3_000_000),
 }
+"""The seeds of `random_scenario`, in three sets.
+
+Design or train on "training", choose between schedulers on "validation", and report a result on
+"test", once, when all choices have been made.
+"""
 Option = TypeVar("Option")
 
 

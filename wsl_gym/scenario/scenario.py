@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -438,10 +439,10 @@ Scenario.replace.__doc__ = documented(
     Scenario.replace.__doc__, "Keyword Args", {**_OF_PARTS, **PaperLinks.declared}.values()
 )
 
-_PARTS: list[type[Description]] = [FlowClass, Stream, Carrier, LoadPattern]
+_PARTS: list[type[Description]] = [Scenario, FlowClass, Stream, Carrier, LoadPattern]
 SCENARIO_FORMAT_VERSION = max(
     max(part.format_version, *(each.since for each in part.declared.values()))
-    for part in (Scenario, *_PARTS, *LINK_KINDS.values(), *SIZE_KINDS.values())
+    for part in chain(_PARTS, LINK_KINDS.values(), SIZE_KINDS.values())
 )
 
 
