@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist
 
 import wsl_gym
 from wsl_gym.reports import plots
-from wsl_gym.reports.colours import line_styles
+from wsl_gym.reports.drawing import line_styles
 
 PLOTS = (wsl_gym.plot_delays, wsl_gym.plot_slowdown, wsl_gym.plot_flows)
 

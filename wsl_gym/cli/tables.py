@@ -14,7 +14,7 @@ from wsl_gym.evaluation.result import CATALOGUE, Result, reference_of
 from wsl_gym.reports import labels
 from wsl_gym.reports.columns import COLUMNS, Column, Units, filled, main_metrics, shown_unasked
 from wsl_gym.reports.columns import figure as figure
-from wsl_gym.reports.entries import Swept, entries_of
+from wsl_gym.reports.labels import Swept, entries_of
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.auto_tuning import NO_NEW_ALPHA
 

@@ -9,8 +9,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from wsl_gym.errors import InputError, brief, printable
-from wsl_gym.reports.entries import Results
-from wsl_gym.reports.labels import MARKS
+from wsl_gym.reports.labels import MARKS, Results
 from wsl_gym.reports.latex_text import missing_characters, to_tex, width_of
 from wsl_gym.reports.table import Cell, Metrics, Table, make_table
 

@@ -1,10 +1,14 @@
-"""Tables in Markdown and HTML, in which a user's text stays text."""
+"""Tables in Markdown and HTML, in which a user's text stays text, and a notebook's display."""
 
+import base64
 import html
 from collections.abc import Callable
+from typing import Any
 
-from wsl_gym.reports.entries import Results
+from wsl_gym.evaluation.result import Result
+from wsl_gym.reports.labels import Results
 from wsl_gym.reports.latex import to_latex as to_latex
+from wsl_gym.reports.plots import result_figure
 from wsl_gym.reports.table import Metrics, Table, make_table
 
 # Not every Markdown takes a backslash before the second group, but all take an entity.
@@ -50,3 +54,15 @@ def _cells(table: Table, escape: Callable[[str], str], bold: str) -> list[list[s
 
 def _markdown(text: str) -> str:
     return text.translate(_MARKDOWN)
+
+
+def result_html(result: Result) -> str:
+    return table_and_figure(result, result_figure(result))
+
+
+def table_and_figure(results: Results, figure: Any) -> str:
+    picture = base64.b64encode(figure._repr_png_()).decode()
+    return (
+        f'{to_html(results)}\n<img alt="A plot of the results above" style="max-width: 100%" '
+        f'src="data:image/png;base64,{picture}">'
+    )

@@ -8,18 +8,31 @@ import numpy as np
 
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike
-from wsl_gym.reports.colours import COLOURS as COLOURS
-from wsl_gym.reports.colours import MARKERS, line_styles
 from wsl_gym.reports.columns import METRIC_LABELS as METRIC_LABELS
 from wsl_gym.reports.columns import Units, filled, main_metrics
+from wsl_gym.reports.drawing import COLOURS as COLOURS
+from wsl_gym.reports.drawing import (
+    MARKERS,
+    as_text,
+    draw_band,
+    line_styles,
+    scenario_title,
+    tidy,
+    wrapped,
+)
 from wsl_gym.reports.drawing import add_legend as add_legend
-from wsl_gym.reports.drawing import as_text, draw_band, scenario_title, tidy, wrapped
 from wsl_gym.reports.drawing import check_plot_path as check_plot_path
 from wsl_gym.reports.drawing import new_figure as new_figure
 from wsl_gym.reports.drawing import plain_log_ticks as plain_log_ticks
 from wsl_gym.reports.drawing import save_figure as save_figure
-from wsl_gym.reports.entries import distinct_scenarios, entries_of, entries_of_one_scenario
-from wsl_gym.reports.labels import agent_label, scenario_name, written
+from wsl_gym.reports.labels import (
+    agent_label,
+    distinct_scenarios,
+    entries_of,
+    entries_of_one_scenario,
+    scenario_name,
+    written,
+)
 from wsl_gym.reports.record_plots import draw_delays, draw_flows, draw_slowdown
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
 

@@ -10,20 +10,26 @@ from wsl_gym.errors import InputError, brief
 from wsl_gym.evaluation.metrics.histograms import DELAYS
 from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.result import Result, quantile_shares
-from wsl_gym.reports.colours import MARKERS, line_styles
 from wsl_gym.reports.columns import METRIC_LABELS, Units, filled
 from wsl_gym.reports.drawing import (
+    MARKERS,
     add_legend_below,
     as_text,
     draw_band,
     embed_true_type,
+    line_styles,
     make_room_for,
     new_figure,
     plain_log_ticks,
     scenario_title,
 )
-from wsl_gym.reports.entries import Entry, Results, entries_of_one_scenario
-from wsl_gym.reports.labels import agent_label, scenario_name
+from wsl_gym.reports.labels import (
+    Entry,
+    Results,
+    agent_label,
+    entries_of_one_scenario,
+    scenario_name,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

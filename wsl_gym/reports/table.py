@@ -8,7 +8,7 @@ from wsl_gym.errors import InputError, brief, check_names, printable
 from wsl_gym.evaluation.result import Result
 from wsl_gym.reports import labels
 from wsl_gym.reports.columns import Column, Units, columns_of, main_metrics
-from wsl_gym.reports.entries import Entry, Results, distinct_scenarios, entries_of
+from wsl_gym.reports.labels import Entry, Results, distinct_scenarios, entries_of
 
 Metrics = str | Iterable[str] | None
 

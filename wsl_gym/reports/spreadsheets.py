@@ -1,17 +1,23 @@
-"""Results as rows of a CSV file."""
+"""Results and their records as rows: CSV files and data frames. Pandas is loaded late."""
 
+import csv
+import io
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.result_files import FORMAT_VERSION
-from wsl_gym.files import PathLike
+from wsl_gym.files import PathLike, check_writable, write_atomically
 from wsl_gym.reports.columns import columns_of
-from wsl_gym.reports.csv_output import write_csv
-from wsl_gym.reports.entries import Results, Swept, entries_of
-from wsl_gym.reports.labels import plain_settings
+from wsl_gym.reports.labels import Results, Swept, entries_of, plain_settings
 from wsl_gym.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def write_results_csv(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
@@ -87,3 +93,51 @@ def _further_settings(scenario: Scenario) -> dict[str, Any]:
         settings["backoff_db"] = backoffs.pop()
     settings |= plain_settings(scenario)
     return settings | ({"slot_seconds": scenario.slot_length} if scenario.slot_length else {})
+
+
+def to_dataframe(results: Results) -> "DataFrame":
+    """A row for each result of a list, a dict or a sweep, with the columns of the CSV files.
+
+    A metric's column holds its mean, in slots and bits, and `<metric>_ci95` half its interval.
+    """
+    import pandas as pd
+
+    return pd.DataFrame(entry_rows(results, unlimited=None))
+
+
+def write_records_csv(path: PathLike, results: Results) -> None:
+    """The `flow_records` of recorded results, one after another, with the agent's name."""
+    check_writable(path)
+    parts: list[str] = []
+    for entry in entries_of(results):
+        records = entry.result.flow_records
+        records = records.assign(flow_class=records["flow_class"].map(as_text))
+        records.insert(0, "agent", as_text(entry.label))
+        parts.append(
+            records.to_csv(
+                index=False, header=not parts, float_format="%.10g", lineterminator="\r\n"
+            )
+        )
+    write_atomically(path, "".join(parts))
+
+
+def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row.get(key, "")) for key in columns] for row in rows)
+    write_atomically(path, text.getvalue())
+
+
+def as_text(text: str) -> str:
+    """Quoted, if a spreadsheet would run it."""
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return as_text(value)
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    return value
