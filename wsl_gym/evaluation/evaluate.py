@@ -148,8 +148,10 @@ def _run_in_threads(
 
     compile_loop(agent, scenario)
     check_rule(agent, scenario)
-    draws = agent.draws_at_random()
-    with ThreadPoolExecutor(min(workers, len(protocol.seeds))) as pool:
+    draws, threads = agent.draws_at_random(), min(workers, len(protocol.seeds))
+    if threads == 1 and not draws:  # seeding would change the caller's own generators
+        return Played.joined(list(map(play_seed, protocol.seeds)))
+    with ThreadPoolExecutor(threads) as pool:
         try:
             return Played.joined(list(pool.map(play_seed, protocol.seeds)))
         finally:

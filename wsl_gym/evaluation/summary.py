@@ -12,6 +12,7 @@ from wsl_gym.evaluation.agent_facts import facts_of
 from wsl_gym.evaluation.checks.doubts import outcome_warnings, setting_warnings
 from wsl_gym.evaluation.checks.trends import diverging
 from wsl_gym.evaluation.metrics.declaration import Percentile
+from wsl_gym.evaluation.metrics.histograms import running_sums
 from wsl_gym.evaluation.metrics.quantile import Quantile
 from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.metrics.tally import Tally, sums_of
@@ -49,7 +50,7 @@ def summarise(agent: Agent, scenario: Scenario, protocol: Protocol, played: Play
 
 def _estimates(tally: Tally, scenario: Scenario) -> dict[str, Any]:
     """A quantile is that of all seeds' flows together. Any other metric is the seeds' mean."""
-    sums, running = sums_of(tally), cache(lambda counts: getattr(tally, counts).cumsum(axis=1))
+    sums, running = sums_of(tally), cache(lambda counts: running_sums(getattr(tally, counts)))
     of_classes: Any = tally.by_class
     found: dict[str, Any] = {}
     for name, metric in CATALOGUE.items():
@@ -57,9 +58,9 @@ def _estimates(tally: Tally, scenario: Scenario) -> dict[str, Any]:
             bins, share = metric.measure
             found[name] = Quantile.among(running(bins.counted_in), share, bins)
             continue
-        found[name] = Estimate.of(metric.measure(sums))
+        found[name] = Estimate.of(metric.measure(sums).tolist())
         if metric.by_class:
-            by_class = map(Estimate.of, metric.measure(of_classes).T)
+            by_class = map(Estimate.of, metric.measure(of_classes).T.tolist())
             found[metric.by_class] = dict(zip(scenario.class_names, by_class, strict=True))
     return found
 

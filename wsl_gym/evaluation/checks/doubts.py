@@ -96,11 +96,11 @@ def outcome_warnings(result: Result, tally: Tally, course: Course) -> Iterator[s
             "the cell had not settled. Use a longer warm-up and count more slots."
         )
     elif tally.totals["finished"].any() and not _meant_to_change(scenario, course):
-        yield from _doubtful_intervals(result.delay, tally, course)
+        yield from _doubtful_intervals(result, tally, course)
 
 
-def _doubtful_intervals(delay: Estimate, tally: Tally, course: Course) -> Iterator[str]:
-    if tally.totals["finished"].sum() < (needed := _flows_for_a_tail(course.scenario, tally)):
+def _doubtful_intervals(result: Result, tally: Tally, course: Course) -> Iterator[str]:
+    if tally.totals["finished"].sum() < (needed := _flows_for_a_tail(result.load, tally)):
         yield (
             f"Under {needed:,.0f} flows finished over all seeds, too few to bound the 99th "
             "percentile of their delays at this load. Count more slots."
@@ -110,31 +110,32 @@ def _doubtful_intervals(delay: Estimate, tally: Tally, course: Course) -> Iterat
             "The number of flows changes too slowly for the run to see its range, so the "
             "intervals of delays may be too narrow. Count more slots."
         )
-    elif _biased(delay, tally):
+    elif _biased(result.delay, tally):
         yield (
             "Each seed's run is so short that the mean delay is biased, which its interval does "
             "not allow for. Use a longer warm-up and count more slots, with fewer seeds if need be."
         )
 
 
-def _flows_for_a_tail(scenario: Scenario, tally: Tally) -> float:
+def _flows_for_a_tail(load: float, tally: Tally) -> float:
     """Near capacity the tail comes from rare congestion, and a run that missed it looks calm.
 
     So the load must tell: a queue's excursions lengthen as (load / (1 − load))², up to its cap.
     """
-    if tally.totals["blocked"].any() or not scenario.load > 0.5:
+    if tally.totals["blocked"].any() or not load > 0.5:
         return _FEWEST_FOR_A_TAIL
-    load = min(scenario.load, 0.99)
+    load = min(load, 0.99)
     return _FEWEST_FOR_A_TAIL * (load / (1 - load)) ** 2
 
 
 def _biased(delay: Estimate, tally: Tally) -> bool:
     """Little's law over all seeds is a second estimate, which does not weigh seeds alike."""
-    waited, finished = tally.totals["flows"], tally.totals["finished"]
-    by_little = delay.mean + (waited - delay.mean * finished) / finished.mean()
-    gap = Estimate.of(by_little - delay.values)
+    waited, finished, mean = tally.totals["flows"], tally.totals["finished"], delay.mean
+    by_little = mean + (waited - mean * finished) / finished.mean()
+    gaps = Estimate.of(by_little - delay.values)
+    gap = abs(gaps.mean)
     # A gap is no accident if it is over 1%, or well clear of its own interval.
-    return abs(gap.mean) > max(_MOST_BIAS * delay.ci95, min(0.01 * delay.mean, 2 * gap.ci95))
+    return gap > _MOST_BIAS * delay.ci95 and gap > min(0.01 * mean, 2 * gaps.ci95)
 
 
 def _overload(scenario: Scenario) -> str:

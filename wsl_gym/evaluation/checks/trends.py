@@ -4,6 +4,7 @@ baselines/verdict.py measures the error rates that these thresholds give.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,8 +33,9 @@ def diverging(backlog: Means, least_rise: float) -> NDArray[np.bool_]:
 def still_growing(backlog: Means, least_rise: float) -> bool:
     """Whether the seeds rise together."""
     judged, last_half = _judged(backlog), backlog[:, backlog.shape[1] // 2 :]
-    goes_on = _slopes(last_half).mean() > _LEVELLED_OFF * _slopes(judged).mean()
-    return bool(goes_on) and _rises(judged, least_rise)
+    return _rises(judged, least_rise) and bool(
+        _slopes(last_half).mean() > _LEVELLED_OFF * _slopes(judged).mean()
+    )
 
 
 def drifts(means: Means) -> bool:
@@ -61,10 +63,12 @@ def _left_the_others(backlog: Means, least_rise: float) -> NDArray[np.bool_]:
     calm = min(peaks[(seeds - 1) // 4], _FAR * peaks[0])
     # The largest of many chance excursions grows as the logarithm of their number.
     far = calm * max(_FAR, 2 + math.log(seeds))
-    straight = _slopes(judged) > _STRAIGHT * _slope_errors(judged)
     ends = backlog[:, -2:].min(axis=1)
     # A seed may be high throughout, if its stream drew a poor link.
     halfway = (ends > far / 2) & (ends > 2 * backlog.min(axis=1))
+    if not halfway.any():
+        return halfway
+    straight = _slopes(judged) > _STRAIGHT * _slope_errors(judged)
     # Once one seed is beyond doubt, those that follow it count too.
     return halfway & (halfway & (straight | (ends > far))).any()
 
@@ -99,5 +103,6 @@ def _slope_errors(means: Means) -> Means:
     return (means - np.outer(_slopes(means), times)).std(axis=1, ddof=2) / np.linalg.norm(times)
 
 
+@cache
 def _centred_times(parts: int) -> Means:
-    return np.linspace(0, parts - 1, parts) - (parts - 1) / 2
+    return np.arange(parts) - (parts - 1) / 2

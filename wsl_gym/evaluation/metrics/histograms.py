@@ -1,6 +1,7 @@
 """Quantiles from counts in bins, each of which spans less than 1% of its value."""
 
 import math
+import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ def delay_at(place: float) -> float:
 
 
 def throughput_at(place: float) -> float:
-    return float(np.int32((place + _FIRST_BIN) * 2**_DROPPED_BITS).view(np.float32))
+    return struct.unpack("f", struct.pack("i", int((place + _FIRST_BIN) * 2**_DROPPED_BITS)))[0]
 
 
 class Bins(NamedTuple):
@@ -59,6 +60,12 @@ class Bins(NamedTuple):
 DELAYS, THROUGHPUTS = Bins("delays", delay_at, EXACT_DELAYS), Bins("throughputs", throughput_at, 0)
 
 
+def running_sums(histograms: Ints) -> Ints:
+    """[seed, bin], without the empty bins at the top, which are most."""
+    used = np.flatnonzero(histograms.any(axis=0))
+    return histograms[:, : used[-1] + 1 if len(used) else 1].cumsum(axis=1)
+
+
 def smooth_quantile(histogram: Ints, share: float, value_at: Callable[[float], float]) -> float:
     """Without steps, for a search to follow."""
     place = place_of(histogram.cumsum(), share) if 0 < share <= 1 else math.nan
@@ -70,11 +77,11 @@ def place_of(running: Ints, share: float) -> float:
     found = bin_of(running, share)
     if found is None:
         return math.nan
-    below = running[found - 1] if found else 0
-    return found + (share * running[-1] - below) / (running[found] - below)
+    below = running.item(found - 1) if found else 0
+    return found + (share * running.item(-1) - below) / (running.item(found) - below)
 
 
 def bin_of(running: Ints, share: float) -> int | None:
-    flows = int(running[-1])
+    flows = running.item(-1)
     # A search for a float would first convert every count.
     return int(running.searchsorted(math.ceil(share * flows))) if flows else None

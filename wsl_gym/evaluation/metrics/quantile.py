@@ -52,13 +52,13 @@ class Quantile(Pooled):
         together, flows, value_at = running.sum(axis=0), running[:, -1], bins.value_at
         if not together[-1]:
             return cls(values, math.nan, math.nan, math.nan, (0.0,) * len(values))
-        place = float(place_of(together, share))
+        place = place_of(together, share)
         found = math.ceil(place) - 1
         below = running[:, found - 1] if found else 0
         excess = share * flows - (below + (place - found) * (running[:, found] - below))
         centre, arm, gap = bins.quantile(together, share), math.nan, 0.0
         if np.count_nonzero(flows) > 1:
-            ends = _share_interval(share, excess[flows > 0], int(together[-1])).tolist()
+            ends = _share_interval(share, excess[flows > 0], int(together[-1]))
             arm = max(abs(bins.quantile(together, end) - centre) for end in ends)
             arm += centre - value_at(found)  # a bin of many values is known only by its middle
             low, high = (math.ceil(place_of(together, end)) for end in ends)
@@ -96,21 +96,21 @@ class Quantile(Pooled):
 
 def _widest_gap(running: Ints, start: int, stop: int, bins: Bins) -> float:
     """The widest stretch between two flows in these bins."""
-    counts = np.diff(running[start:stop], prepend=running[start - 1] if start else 0)
-    held = (start + np.flatnonzero(counts)).tolist()
+    sums = [running[start - 1] if start else 0, *running[start:stop].tolist()]
+    held = [place for place, (a, b) in enumerate(pairwise(sums), start) if b > a]
     gaps = (bins.value_at(b) - bins.value_at(a + 1) for a, b in pairwise(held) if b > a + 1)
     return max(gaps, default=0.0)
 
 
-def _share_interval(share: float, excess: Floats, flows: int) -> Floats:
+def _share_interval(share: float, excess: Floats, flows: int) -> list[float]:
     """On the scale of log odds, which keeps it between 0 and 1."""
-    from scipy.special import expit, logit
-
     seeds, independent = len(excess), flows * share * (1 - share)
     across_seeds = student_quantile(seeds - 1, 0.975) * math.sqrt(seeds) * excess.std(ddof=1)
     # Seeds can agree by chance, but flows tell no more than independent ones would.
     reach = max(across_seeds, 1.96 * math.sqrt(independent)) / independent
-    return expit(logit(share) + np.array([-reach, reach])).clip(0.5 / flows)
+    log_odds = math.log(share / (1 - share))
+    ends = ((1 + math.tanh(end / 2)) / 2 for end in (log_odds - reach, log_odds + reach))
+    return [max(end, 0.5 / flows) for end in ends]
 
 
 def _unit(vector: Floats) -> Floats:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,15 +63,13 @@ class Estimate:
         return f"{self}"
 
 
+@cache
 def student_quantile(freedom: int, share: float) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, share))
 
 
-def divide(
-    numerators: NDArray[np.generic], denominators: NDArray[np.generic]
-) -> NDArray[np.float64]:
+def divide(numerators: NDArray[Any], denominators: NDArray[Any]) -> NDArray[np.float64]:
     """NaN where the denominator is 0."""
-    empty = np.full(np.shape(numerators), math.nan)
-    return np.divide(numerators, denominators, out=empty, where=denominators != 0)
+    return numerators / np.where(denominators != 0, denominators, math.nan)

@@ -1,17 +1,19 @@
 """A run whose agent decides inside the compiled loop."""
 
 from collections.abc import Callable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent, Shown
-from wsl_gym.agents.decide import UNDECIDED, Scratch, highest, tie_bits
+from wsl_gym.agents.decide import UNDECIDED, Decider, Scratch, highest, tie_bits
 from wsl_gym.engine.addresses import call_at
 from wsl_gym.engine.arrays import Bits, Floats
 from wsl_gym.engine.cells import HOLD, new_outputs
 from wsl_gym.engine.jit import with_and_without
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Airs, Lane, State, air_of, lane_of, rows_in_use
+from wsl_gym.evaluation.metrics.declaration import has_carrier
 from wsl_gym.evaluation.metrics.tally import Tally, play_decision
 from wsl_gym.evaluation.runs.journal import Journal
 from wsl_gym.evaluation.runs.run import Run
@@ -19,6 +21,8 @@ from wsl_gym.scenario.scenario import Scenario
 
 # A kernel cannot be interrupted, so it returns after about this many flow-slots of work.
 _WORK_PER_CALL = 400_000
+# Which of the two loops each decider has run in.
+_compiled: WeakKeyDictionary[Decider, set[bool]] = WeakKeyDictionary()
 
 
 class CompiledRun(Run):
@@ -70,7 +74,10 @@ class CompiledRun(Run):
 
 def compile_loop(agent: CompiledAgent, scenario: Scenario) -> None:
     """Call it before any threads start, so that Ctrl-C can reach the compiler."""
-    CompiledRun(agent, scenario, 0, 1).play_period(1, lambda slots: None)
+    done = _compiled.setdefault(agent.decider(), set())
+    if (kind := has_carrier(scenario)) not in done:  # a short run would notice the time
+        CompiledRun(agent, scenario, 0, 1).play_period(1, lambda slots: None)
+        done.add(kind)
 
 
 @with_and_without

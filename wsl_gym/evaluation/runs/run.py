@@ -31,8 +31,10 @@ class Played(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Played"]) -> "Played":
         tallies, sums, ends, notes, _ = zip(*parts, strict=True)
+        # Without `dtype`, NumPy would take longer to work it out than to copy.
+        joined = (np.concatenate(each, dtype=each[0].dtype) for each in zip(*tallies, strict=True))
         return cls(
-            Tally._make(map(np.concatenate, zip(*tallies, strict=True))),
+            Tally._make(joined),
             list(map(np.concatenate, zip(*sums, strict=True))),
             [end for each in ends for end in each],
             [note for each in notes for note in each],
@@ -87,7 +89,7 @@ class Run(ABC):
                 self._recorder.add_unfinished(lane, flows)
 
     def _so_far(self) -> Floats:
-        return np.column_stack([self.tally.totals[name] for name in NOTED])
+        return np.array([self.tally.totals[name] for name in NOTED]).T
 
     def play_period(self, slots: int, report: Report) -> None:
         while slots:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,11 +38,14 @@ class Course:
         return self._means(name, _cuts(self.warmup, self.slots, self.scenario))
 
     def _means(self, name: str, cuts: list[int]) -> NDArray[np.float64]:
-        noted = dict(
+        sums = np.array([self._noted[cut] for cut in cuts])[:, :, NOTED.index(name)]
+        return divide(np.diff(sums.T.copy()), np.diff(cuts))
+
+    @cached_property
+    def _noted(self) -> dict[int, NDArray[np.float64]]:
+        return dict(
             zip(checkpoints(self.warmup, self.slots, self.scenario), self.sums, strict=True)
         )
-        sums = np.column_stack([noted[cut][:, NOTED.index(name)] for cut in cuts])
-        return divide(np.diff(sums), np.diff(cuts))
 
 
 def too_few_cycles(slots: int, scenario: Scenario) -> bool:
