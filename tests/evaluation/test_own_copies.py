@@ -105,6 +105,12 @@ def test_several_seeds_leave_the_agent_alone_and_one_seed_runs_the_agent_itself(
     assert ["An earlier run" in " ".join(run.warnings) for run in runs] == [False, True, True]
 
 
+def test_an_agent_may_keep_the_observations_that_it_is_shown():
+    kept = []
+    result = evaluate(lambda seen: kept.append(seen) or 0, seeds=1, **SHORT)
+    assert wsl_gym.view(np.array(kept)).short_flows.mean() == pytest.approx(result.flows.mean)
+
+
 def test_state_that_the_seeds_wrappers_share_is_a_warning():
     def warnings(change):
         def wrapper(env):

@@ -1,10 +1,11 @@
 """A run whose agent is called from Python, with one lane for each seed."""
 
 from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 
-from wsl_gym.agents.adapters.calling import Caller
+from wsl_gym.agents.adapters.functions_and_models import Caller, FunctionAgent, PredictorAgent
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.arrays import Ints
 from wsl_gym.engine.cells import HOLD, checked_actions, new_outputs
@@ -25,28 +26,34 @@ class BatchedRun(Run):
     ) -> None:
         super().__init__(scenario, seeds, flow_limit)
         self._agent, self._caller = agent, Caller(agent)
-        self._wide = agent.sees_wide(scenario)
-        self._look = np.full(len(seeds), HOLD, np.int64)
+        self._hold = np.full(len(seeds), HOLD, np.int64)
+        # A copy of an agent plays one lane, so what a decision costs here is not shared by a batch.
+        self._outputs = cache(partial(new_outputs, len(seeds), wide=agent.sees_wide(scenario)))
+        self._short_flows = self.cells.state.cells["short_flows"]
 
     def _advance(self, most: int) -> int:
-        cells, slots = self.cells, min(most, SLOTS_PER_REPORT)
+        cells, agent, slots = self.cells, self._agent, min(most, SLOTS_PER_REPORT)
+        # These two check their own actions, and keep their own state.
+        is_adapter, uses_truth = type(agent) in (FunctionAgent, PredictorAgent), agent.uses_truth
         for _ in range(slots * cells.scenario.blocks):
             rows = self._rows_to_show()
-            seen = cells.step(self._look, new_outputs(cells.lanes, rows, self._wide))
-            truth = cells.truth(rows) if self._agent.uses_truth else None
-            starts = self._caller.starts(cells.lanes)
-            actions = self._caller(
-                seen.observation, starts, truth=truth, action_masks=seen.action_mask
-            )
-            orders = checked_actions(actions, (cells.lanes,), rows)
-            play_actions(self, orders)
+            seen = cells.step(self._hold, self._outputs(rows))
+            observations = seen.observation.copy()  # the agent may keep them
+            truth = cells.truth(rows) if uses_truth else None
+            if is_adapter:
+                actions = agent.choose(observations, truth)
+            else:
+                starts, masks = self._caller.starts(cells.lanes), seen.action_mask.copy()
+                answer = self._caller(observations, starts, truth=truth, action_masks=masks)
+                actions = checked_actions(answer, (cells.lanes,), rows)
+            play_actions(self, actions)
         return slots
 
     def _rows_to_show(self) -> int:
         """With no cap, observations have room for the fullest cell, in powers of two."""
         if self.cells.scenario.max_flows is not None:
             return self.cells.rows
-        fullest = int(self.cells.state.cells["short_flows"].max())
+        fullest = max(self._short_flows.tolist())
         room = len(self.cells.scenario.streams) + max(16, 1 << fullest.bit_length())
         return min(room, self.cells.rows)
 
