@@ -1,11 +1,12 @@
 """Where the study's outputs go, and how its tables get into the docs."""
 
 import argparse
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from marks import filled, markdown_table
 
 import wsl_gym
 
@@ -46,16 +47,11 @@ class Report:
         self, page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     ) -> None:
         """Print a table, and put it between the page's <!-- name --> and <!-- end --> marks."""
-        lines = [header, ["---"] * len(header), *rows]
-        table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+        table = markdown_table(header, rows)
         print(table, flush=True)
         if self.out is None:
             path = ROOT / page
-            marks = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-            text, found = marks.subn(lambda m: m[1] + table + m[2], path.read_text("utf-8"))
-            if not found:
-                raise SystemExit(f"{page} has no <!-- {name} --> mark")
-            path.write_text(text, "utf-8")
+            path.write_text(filled(path.read_text("utf-8"), name, table), "utf-8")
 
 
 def label(result: wsl_gym.Result, name: str | None = None) -> str:

@@ -30,7 +30,7 @@ def test_deadlines_the_aim_and_each_class_have_columns(cli):
     flags = ("--scenario", "deadlines", *WSLO, "--json", "r.json")
     output = cli("compare", *flags, "--metric", "slowdown")
     (result,) = wsl_gym.load_results("r.json")
-    late, slowdown = (float(cell.split("±")[0]) for cell in row_of(output, "wslo", "late %"))
+    late, slowdown = (float(text.split("±")[0]) for text in row_of(output, "wslo", "late %"))
     assert (late, slowdown) == pytest.approx(
         (100 * result.late_share.mean, result.slowdown.mean), rel=0.01
     )

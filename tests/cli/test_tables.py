@@ -40,7 +40,7 @@ def test_each_warning_is_shown_once_as_text(cli, monkeypatch):
     assert "\nWarning for srpt: The backlog" in output
 
 
-def test_a_sweep_names_the_cells_that_a_warning_is_about_also_when_resumed(cli):
+def test_a_sweep_names_the_points_that_a_warning_is_about_also_when_resumed(cli):
     for _ in range(2):
         output = cli("sweep", "--agents", "wslo,ws", "--over", "load=0.5,1.2", *QUICK)
         assert "Warning for wslo at load=1.2, ws at load=1.2: The load is 1.2" in output

@@ -77,7 +77,7 @@ class Namesake(First):
         ("wslo", [Namesake()]),
     ],
 )
-def test_a_label_never_gets_the_cells_of_another_agent(earlier, later, tmp_path):
+def test_a_label_never_gets_the_points_of_another_agent(earlier, later, tmp_path):
     settings = {"out": tmp_path, "workers": 1, "slots": 20, "warmup": 0, "seeds": 1}
     sweep(earlier, "load", [0.5], **settings)
     reused = []

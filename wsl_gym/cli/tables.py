@@ -14,7 +14,7 @@ from wsl_gym.evaluation.result import CATALOGUE, Result, reference_of
 from wsl_gym.reports import labels
 from wsl_gym.reports.columns import COLUMNS, Column, Units, filled, main_metrics, shown_unasked
 from wsl_gym.reports.columns import figure as figure
-from wsl_gym.reports.labels import Swept, entries_of
+from wsl_gym.reports.labels import Swept, named_results
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.auto_tuning import NO_NEW_ALPHA
 
@@ -70,16 +70,16 @@ def print_comparison(
 
 
 def print_sweep(sweep: Swept, aim: str) -> None:
-    entries = entries_of(sweep)
-    results = [entry.result for entry in entries]
-    keys = {sweep.setting: [labels.written(entry.value) for entry in entries]}
+    listed = named_results(sweep)
+    results = [each.result for each in listed]
+    keys = {sweep.setting: [labels.written(each.value) for each in listed]}
     if not all(math.isnan(result.load) for result in results):
         keys["load"] = ["-" if math.isnan(r.load) else f"{r.load:.3f}" for r in results]
     on_carrier = any(has_carrier(result.scenario) for result in results)
     metrics = ["cost", "flows", "blocking", *shown_unasked("on a carrier") * on_carrier]
     columns = [COLUMNS[name] for name in filled([*metrics, "late_share", aim], results)]
     _print_columns(columns, results, 5 - len(keys), keys)
-    by_label = {entry.label: entry.result for entry in entries}
+    by_label = {each.label: each.result for each in listed}
     _print_variants(by_label)
     say()
     print_notes(by_label)

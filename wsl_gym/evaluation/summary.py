@@ -19,14 +19,14 @@ from wsl_gym.evaluation.metrics.tally import Tally, sums_of
 from wsl_gym.evaluation.recording import Recording
 from wsl_gym.evaluation.result import CATALOGUE, Protocol, Result
 from wsl_gym.evaluation.runs.run import Played
-from wsl_gym.evaluation.runs.timeline import Course, too_few_cycles
+from wsl_gym.evaluation.runs.timeline import Timeline, too_few_cycles
 from wsl_gym.scenario.scenario import Scenario
 
 
 def summarise(agent: Agent, scenario: Scenario, protocol: Protocol, played: Played) -> Result:
-    tally, course = played.tally, Course(protocol.warmup, protocol.slots, scenario, played.sums)
+    tally, timeline = played.tally, Timeline(protocol.warmup, protocol.slots, scenario, played.sums)
     stopped = tally.totals["stopped"] > 0
-    diverged = int(stopped.sum()) + _growing_seeds(course, ~stopped)
+    diverged = int(stopped.sum()) + _growing_seeds(timeline, ~stopped)
     recording = Recording(scenario, protocol.seeds, protocol.warmup, played.ends, played.notes)
     result = Result(
         **facts_of(agent, scenario),
@@ -41,7 +41,7 @@ def summarise(agent: Agent, scenario: Scenario, protocol: Protocol, played: Play
     )
     warnings = (
         *setting_warnings(scenario, protocol.warmup, protocol.slots),
-        *outcome_warnings(result, tally, course),
+        *outcome_warnings(result, tally, timeline),
         *agent.cautions(scenario),
         *played.warnings,
     )
@@ -65,14 +65,16 @@ def _estimates(tally: Tally, scenario: Scenario) -> dict[str, Any]:
     return found
 
 
-def _growing_seeds(course: Course, judged: NDArray[np.bool_]) -> int:
-    scenario = course.scenario
+def _growing_seeds(timeline: Timeline, judged: NDArray[np.bool_]) -> int:
+    scenario = timeline.scenario
     if not judged.any():
         return 0
-    if too_few_cycles(course.warmup + course.slots, scenario) and not scenario.load > 1:
+    if too_few_cycles(timeline.warmup + timeline.slots, scenario) and not scenario.load > 1:
         return 0  # it cannot be told, and a warning says so
     # Rises of less than a flow, or of a slot's service, are noise.
     one_slot = max((stream.link.max_rate for stream in scenario.streams), default=1)
     least_rises = {"flows": 1, "long_queue": one_slot}
-    found = [diverging(course.whole_run(name)[judged], rise) for name, rise in least_rises.items()]
+    found = [
+        diverging(timeline.whole_run(name)[judged], rise) for name, rise in least_rises.items()
+    ]
     return int(np.any(found, axis=0).sum())

@@ -9,12 +9,13 @@ from wsl_gym.evaluation.result import Result
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
 
 _WORDED = ("slot_seconds", "carrier", "load_pattern")
-MARKS = {
+_MARKS = {
     "*": "oracle: it knows the true links, which observations hide",
     "^": "the backlog was still growing, so the figures depend on the run's length",
     "!": "a policy that was not trained for this scenario",
     "~": "not tuned, though the rules were",
 }
+MARK_NOTES = {f"{mark} {meaning}": mark for mark, meaning in _MARKS.items()}
 
 
 @runtime_checkable
@@ -31,7 +32,7 @@ class Swept(Protocol):
 Results = Result | Iterable[Result] | Mapping[str, Result] | Swept
 
 
-class Entry(NamedTuple):
+class NamedResult(NamedTuple):
     """A result, and what sets it apart from others of its agent: a swept value, or a scenario."""
 
     agent: str
@@ -44,10 +45,10 @@ class Entry(NamedTuple):
         return self.agent + f" at {self.setting}={written(self.value)}" * bool(self.setting)
 
 
-def entries_of(results: Results) -> list[Entry]:
+def named_results(results: Results) -> list[NamedResult]:
     if isinstance(results, Swept):
-        cells = results.results.items()
-        return [Entry(agent, result, results.setting, value) for (agent, value), result in cells]
+        setting, points = results.setting, results.results.items()
+        return [NamedResult(agent, result, setting, value) for (agent, value), result in points]
     given = results.values() if isinstance(results, Mapping) else results
     listed = list(given) if isinstance(given, Iterable) else [given]
     if not listed or not all(isinstance(result, Result) for result in listed):
@@ -57,17 +58,17 @@ def entries_of(results: Results) -> list[Entry]:
     keys = list(map(str, results)) if isinstance(results, Mapping) else None
     scenarios = distinct_scenarios(listed)
     if len(scenarios) == 1:
-        return list(map(Entry, keys or _numbered([result.agent for result in listed]), listed))
+        return list(map(NamedResult, keys or _numbered([r.agent for r in listed]), listed))
     names = dict(zip(scenarios, _numbered(list(map(scenario_name, scenarios))), strict=True))
     keys = keys or [names[result.scenario] for result in listed]
-    return [Entry(r.agent, r, "scenario", key) for key, r in zip(keys, listed, strict=True)]
+    return [NamedResult(r.agent, r, "scenario", key) for key, r in zip(keys, listed, strict=True)]
 
 
-def entries_of_one_scenario(results: Results) -> list[Entry]:
-    entries = entries_of(results)
-    if len(distinct_scenarios(entry.result for entry in entries)) > 1:
+def named_on_one_scenario(results: Results) -> list[NamedResult]:
+    listed = named_results(results)
+    if len(distinct_scenarios(each.result for each in listed)) > 1:
         raise InputError("this plot shows one scenario, but these results are of several")
-    return entries
+    return listed
 
 
 def distinct_scenarios(results: Iterable[Result]) -> list[Scenario]:
@@ -153,7 +154,7 @@ def marks_of(result: Result) -> str:
 def mark_notes(results: list[Result]) -> list[str]:
     """What the marks in a table of these results mean."""
     used = "".join(map(marks_of, results))
-    notes = [f"{mark} {meaning}" for mark, meaning in MARKS.items() if mark in used]
+    notes = [note for note, mark in MARK_NOTES.items() if mark in used]
     if limits := [result.protocol.flow_limit for result in results if result.unstable]:
         notes.append(f"unstable: a seed passed {min(limits):,} flows and was stopped")
     return notes

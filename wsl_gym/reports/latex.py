@@ -9,9 +9,9 @@ from itertools import groupby
 from typing import NamedTuple
 
 from wsl_gym.errors import InputError, brief, printable
-from wsl_gym.reports.labels import MARKS, Results
+from wsl_gym.reports.labels import MARK_NOTES, Results
 from wsl_gym.reports.latex_text import missing_characters, to_tex, width_of
-from wsl_gym.reports.table import Cell, Metrics, Table, make_table
+from wsl_gym.reports.table import Entry, Metrics, Table, make_table
 
 # The size is fixed, at the \footnotesize of a 10 pt paper, so that the layout can be made here.
 _FONT = r"\fontsize{8}{9.5}\selectfont"
@@ -75,8 +75,8 @@ def to_latex(
 
 
 def _warn_of_missing_characters(table: Table) -> None:
-    cells = (cell.text for row in table.rows for cell in row)
-    text = " ".join([table.caption, *table.headers, *cells, *table.notes])
+    entries = (entry.text for row in table.rows for entry in row)
+    text = " ".join([table.caption, *table.headers, *entries, *table.notes])
     if missing := missing_characters(text):
         warnings.warn(
             f"pdflatex cannot set {brief(' '.join(missing))}, so the table shows codes such as "
@@ -89,9 +89,9 @@ def _widths(table: Table) -> list[float]:
     """If the page is full, short headers wrap as long ones do, and then names wrap."""
 
     def widths(header_room: float, name_room: float) -> Iterator[float]:
-        for column, (header, *cells) in enumerate(zip(table.headers, *table.rows, strict=True)):
+        for column, (header, *entries) in enumerate(zip(table.headers, *table.rows, strict=True)):
             words = [header] if width_of(header) <= header_room else header.split()
-            widest = max(map(_cell_width, cells))
+            widest = max(map(_entry_width, entries))
             yield max(
                 min(max(map(width_of, words)), _NARROWEST_NAME),
                 min(widest, name_room) if column < table.names else widest,
@@ -103,8 +103,10 @@ def _widths(table: Table) -> list[float]:
     return list(widths(*next(fitting, roomy)))
 
 
-def _cell_width(cell: Cell) -> float:
-    return width_of(cell.text + cell.marks) * (_BOLD if cell.best else 1) + 1.5 * bool(cell.power)
+def _entry_width(entry: Entry) -> float:
+    return width_of(entry.text + entry.marks) * (_BOLD if entry.best else 1) + 1.5 * bool(
+        entry.power
+    )
 
 
 def _span(widths: list[float]) -> float:
@@ -122,9 +124,9 @@ def _column_groups(widths: list[float], names: int) -> list[list[int]]:
     return groups
 
 
-def _row_groups(table: Table, widths: list[float]) -> list[list[list[Cell]]]:
+def _row_groups(table: Table, widths: list[float]) -> list[list[list[Entry]]]:
     """Each fits a page. The rows of one value of a sweep stay together if they can."""
-    groups: list[list[list[Cell]]] = [[]]
+    groups: list[list[list[Entry]]] = [[]]
     for rivals in _rivals(table, table.rows):
         for place, row in enumerate(rivals):
             coming = [row] if place else rivals
@@ -134,13 +136,13 @@ def _row_groups(table: Table, widths: list[float]) -> list[list[list[Cell]]]:
     return groups
 
 
-def _rivals(table: Table, rows: list[list[Cell]]) -> list[list[list[Cell]]]:
+def _rivals(table: Table, rows: list[list[Entry]]) -> list[list[list[Entry]]]:
     """The rows that compete for the bold, unless each is alone."""
     parts = [list(part) for _, part in groupby(rows, lambda row: row[: table.names - 1])]
     return parts if len(parts) < len(rows) else [rows]
 
 
-def _height(table: Table, rows: list[list[Cell]], widths: list[float]) -> float:
+def _height(table: Table, rows: list[list[Entry]], widths: list[float]) -> float:
     names = range(table.names)
     lines = sum(max(_lines(row[c].text + row[c].marks, widths[c]) for c in names) for row in rows)
     return lines + len(_rivals(table, rows)) / 2
@@ -151,19 +153,21 @@ def _lines(text: str, room: float) -> int:
     return 1 if width <= room else math.ceil(1.2 * width / room)  # lines are seldom full
 
 
-def _tabular(table: Table, rows: list[list[Cell]], widths: dict[int, float], width: int) -> Piece:
-    def name(cell: Cell, room: float) -> str:
-        source = to_tex(cell.text, room - width_of(cell.marks)) + _marks(cell.marks)
-        return _wrapped(source, room, "t", "right") if _cell_width(cell) > room else source
+def _tabular(table: Table, rows: list[list[Entry]], widths: dict[int, float], width: int) -> Piece:
+    def name(entry: Entry, room: float) -> str:
+        source = to_tex(entry.text, room - width_of(entry.marks)) + _marks(entry.marks)
+        return _wrapped(source, room, "t", "right") if _entry_width(entry) > room else source
 
     def header(column: int, room: float) -> str:
         text, side = table.headers[column], "right" if column < table.names else "left"
         source = to_tex(text, room)
         return _wrapped(source, room, "b", side) if width_of(text) > room else source
 
-    def line(row: list[Cell]) -> str:
-        cells = (name(row[c], w) if c < table.names else _figure(row[c]) for c, w in widths.items())
-        return " & ".join(cells) + r" \\"
+    def line(row: list[Entry]) -> str:
+        entries = (
+            name(row[c], w) if c < table.names else _figure(row[c]) for c, w in widths.items()
+        )
+        return " & ".join(entries) + r" \\"
 
     alignment = ("l" * table.names).ljust(len(widths), "r")
     lines = [
@@ -183,10 +187,10 @@ def _wrapped(source: str, room: float, anchor: str, ragged: str) -> str:
     return rf"\parbox[{anchor}]{{{round(room, 2):g}em}}{{\ragged{ragged}\strut {source}\strut}}"
 
 
-def _figure(cell: Cell) -> str:
-    source = to_tex(cell.text.removesuffix(f"e{cell.power}"), math.inf)
-    source += rf"$\times$10\textsuperscript{{{cell.power}}}" * bool(cell.power)
-    return rf"\textbf{{{source}}}" if cell.best else "--" if source == "-" else source
+def _figure(entry: Entry) -> str:
+    source = to_tex(entry.text.removesuffix(f"e{entry.power}"), math.inf)
+    source += rf"$\times$10\textsuperscript{{{entry.power}}}" * bool(entry.power)
+    return rf"\textbf{{{source}}}" if entry.best else "--" if source == "-" else source
 
 
 def _marks(marks: str) -> str:
@@ -197,7 +201,7 @@ def _marks(marks: str) -> str:
 def _notes(table: Table, width: int) -> Iterator[Piece]:
     for note in table.notes:
         for text in textwrap.wrap(note, _LONGEST_PARAGRAPH):
-            mark = text[0] if note[0] in MARKS else ""
+            mark = MARK_NOTES.get(note, "")
             source = _marks(mark) + to_tex(text.removeprefix(mark))
             yield Piece(_wrapped(source, width, "t", "right"), _lines(text, width) + 0.3)
 

@@ -21,7 +21,7 @@ _MARKDOWN = str.maketrans(
 def to_markdown(results: Results, metrics: Metrics = None) -> str:
     """The table of `to_latex`, in Markdown."""
     table = make_table(results, metrics)
-    head, *rows = _cells(table, _markdown, "**%s**")
+    head, *rows = _marked_up(table, _markdown, "**%s**")
     rule = [":--"] * table.names + ["--:"] * (len(head) - table.names)
     grid = "\n".join(f"| {' | '.join(row)} |" for row in (head, rule, *rows))
     return "\n\n".join([_markdown(table.caption), grid, *map(_markdown, table.notes)]) + "\n"
@@ -29,7 +29,7 @@ def to_markdown(results: Results, metrics: Metrics = None) -> str:
 
 def to_html(results: Results, metrics: Metrics = None) -> str:
     table = make_table(results, metrics)
-    head, *rows = _cells(table, html.escape, "<b>%s</b>")
+    head, *rows = _marked_up(table, html.escape, "<b>%s</b>")
     lines = [
         # The classes stop a notebook from reading $…$ as mathematics.
         '<div class="tex2jax_ignore mathjax_ignore">',
@@ -43,10 +43,10 @@ def to_html(results: Results, metrics: Metrics = None) -> str:
     return "\n".join(lines)
 
 
-def _cells(table: Table, escape: Callable[[str], str], bold: str) -> list[list[str]]:
+def _marked_up(table: Table, escape: Callable[[str], str], bold: str) -> list[list[str]]:
     """The headers, and then the rows."""
     rows = [
-        [(bold if cell.best else "%s") % escape(cell.text + cell.marks) for cell in row]
+        [(bold if entry.best else "%s") % escape(entry.text + entry.marks) for entry in row]
         for row in table.rows
     ]
     return [list(map(escape, table.headers)), *rows]

@@ -28,8 +28,8 @@ from wsl_gym.reports.drawing import save_figure as save_figure
 from wsl_gym.reports.labels import (
     agent_label,
     distinct_scenarios,
-    entries_of,
-    entries_of_one_scenario,
+    named_on_one_scenario,
+    named_results,
     scenario_name,
     written,
 )
@@ -108,7 +108,7 @@ def sweep_figure(setting: str, values: Sequence[Any], curves: Curves) -> "Figure
 
 def comparison_figure(results: Sequence[Result]) -> "Figure":
     """Bars of the main metrics, and below them the delay's tail."""
-    entries = entries_of_one_scenario(results)
+    listed = named_on_one_scenario(results)
     settled = [i for i, r in enumerate(results) if not r.unstable and filled(["delay"], [r])]
     metrics, units = _shown_metrics(results), Units(results)
     styles = line_styles([result.title for result in results])
@@ -130,7 +130,7 @@ def comparison_figure(results: Sequence[Result]) -> "Figure":
     if settled:
         grid: Any = panels[0].get_gridspec()
         tail = tidy(figure.add_subplot(grid[-1, :]))
-        draw_delays(tail, [entries[i] for i in settled], styles=[styles[i] for i in settled])
+        draw_delays(tail, [listed[i] for i in settled], styles=[styles[i] for i in settled])
         add_legend(figure)
     _add_title(figure, results[0].scenario)
     return figure
@@ -145,7 +145,7 @@ def result_figure(result: Result) -> "Figure":
         return comparison_figure([result])
     figure, panels = new_figure(1, len(drawers))
     for draw, axes in zip(drawers, panels, strict=True):
-        draw(axes, entries_of(result))
+        draw(axes, named_results(result))
     _add_title(figure, result.scenario)
     add_legend(figure)
     return figure

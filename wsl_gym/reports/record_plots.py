@@ -24,10 +24,10 @@ from wsl_gym.reports.drawing import (
     scenario_title,
 )
 from wsl_gym.reports.labels import (
-    Entry,
+    NamedResult,
     Results,
     agent_label,
-    entries_of_one_scenario,
+    named_on_one_scenario,
     scenario_name,
 )
 
@@ -64,20 +64,20 @@ def plot_flows(results: Results, ax: "Axes | None" = None, *, seed: int | None =
     return _plot(partial(draw_flows, seed=seed), results, ax)
 
 
-def _plot(draw: Callable[["Axes", list[Entry]], None], results: Results, ax: Any) -> "Figure":
+def _plot(draw: Callable[["Axes", list[NamedResult]], None], results: Results, ax: Any) -> "Figure":
     from matplotlib.axes import Axes
 
-    entries = entries_of_one_scenario(results)
-    if any(entry.result.recording is None for entry in entries):
+    listed = named_on_one_scenario(results)
+    if any(each.result.recording is None for each in listed):
         raise InputError("this plot needs records; evaluate or compare with record=True")
     if ours := ax is None:
         figure, (ax,) = new_figure(1, 1)
         figure.set_size_inches(4.4, 3.2)
     elif not isinstance(ax, Axes):
         raise InputError(f"ax must be one Axes of matplotlib, not {brief(ax)}")
-    draw(ax, entries)
+    draw(ax, listed)
     # A second scenario on the same axes is named below the first.
-    scenario, (width, height) = entries[0].result.scenario, ax.bbox.size / ax.figure.dpi
+    scenario, (width, height) = listed[0].result.scenario, ax.bbox.size / ax.figure.dpi
     title, before = scenario_title(scenario, int(14 * width) + 1), ax.get_title()
     if not ours and title.count("\n") > _TITLE_LINES_AN_INCH * height:
         title = as_text(scenario_name(scenario))  # its settings would leave no room for the data
@@ -93,11 +93,11 @@ def _plot(draw: Callable[["Axes", list[Entry]], None], results: Results, ax: Any
 
 
 def draw_delays(
-    axes: "Axes", entries: list[Entry], tail: bool = True, styles: Styles | None = None
+    axes: "Axes", listed: list[NamedResult], tail: bool = True, styles: Styles | None = None
 ) -> None:
     """A result without records gives three points of its tail: its percentiles."""
-    units, quantiles = Units(entry.result for entry in entries), quantile_shares(DELAYS)
-    for result, style, marker in _lines(axes, entries, styles):
+    units, quantiles = Units(each.result for each in listed), quantile_shares(DELAYS)
+    for result, style, marker in _lines(axes, listed, styles):
         scale = units.scale("delay", result)
         if result.recording is None:
             estimates = [getattr(result, metric) for metric in quantiles]
@@ -122,10 +122,10 @@ def draw_delays(
         _say_none_finished(axes)
 
 
-def draw_slowdown(axes: "Axes", entries: list[Entry]) -> None:
-    sizes = np.concatenate([_finished(entry.result)["size"] for entry in entries])
+def draw_slowdown(axes: "Axes", listed: list[NamedResult]) -> None:
+    sizes = np.concatenate([_finished(each.result)["size"] for each in listed])
     edges = np.geomspace(sizes.min(initial=2**62), sizes.max(initial=1), _SIZE_BINS + 1)[1:-1]
-    for result, style, marker in _lines(axes, entries):
+    for result, style, marker in _lines(axes, listed):
         flows = _finished(result)
         bins = flows.groupby(np.searchsorted(edges, flows["size"]))
         middles = bins["size"].mean().to_numpy()
@@ -149,18 +149,18 @@ def draw_slowdown(axes: "Axes", entries: list[Entry]) -> None:
         _say_none_finished(axes)
 
 
-def draw_flows(axes: "Axes", entries: list[Entry], seed: int | None = None) -> None:
-    seed = entries[0].result.seeds[0] if seed is None else seed
-    if any(seed not in entry.result.seeds for entry in entries):
+def draw_flows(axes: "Axes", listed: list[NamedResult], seed: int | None = None) -> None:
+    seed = listed[0].result.seeds[0] if seed is None else seed
+    if any(seed not in each.result.seeds for each in listed):
         raise InputError(f"seed {brief(seed)} is not among the seeds of every result")
-    seconds = entries[0].result.scenario.slot_length
-    points = _POINTS_IN_COMPANY if entries[1:] else _POINTS_ALONE
-    window = -(-max(entry.result.protocol.slots for entry in entries) // points)
-    shown = "flows" if filled(["flows"], [entry.result for entry in entries]) else "long_queue"
-    for result, style, marker in _lines(axes, entries):
+    seconds = listed[0].result.scenario.slot_length
+    points = _POINTS_IN_COMPANY if listed[1:] else _POINTS_ALONE
+    window = -(-max(each.result.protocol.slots for each in listed) // points)
+    shown = "flows" if filled(["flows"], [each.result for each in listed]) else "long_queue"
+    for result, style, marker in _lines(axes, listed):
         run = result.series[result.series["seed"] == seed]
         means = run.groupby(np.arange(len(run)) // window)[["slot", shown]].mean()
-        if entries[1:]:
+        if listed[1:]:
             style |= {"linewidth": 1.1, "marker": marker, "markersize": 4, "markevery": 5}
         axes.plot(means["slot"] * (seconds or 1), means[shown], **style)
     axes.set_xlabel(f"{'time (s)' if seconds else 'slot'}, seed {seed}")
@@ -171,17 +171,17 @@ def draw_flows(axes: "Axes", entries: list[Entry], seed: int | None = None) -> N
 
 
 def _lines(
-    axes: "Axes", entries: list[Entry], styles: Styles | None = None
+    axes: "Axes", listed: list[NamedResult], styles: Styles | None = None
 ) -> Iterator[tuple[Result, dict[str, Any], str]]:
     """Delays leave out the flows that never finish, so a line's label says how many those are."""
     from matplotlib.colors import to_hex
 
     # An earlier call may have drawn on these axes.
     drawn = [to_hex(line.get_color()) for line in axes.lines if str(line.get_label())[:1] != "_"]
-    styles = styles or line_styles([entry.result.title for entry in entries], drawn)
-    for place, (entry, style) in enumerate(zip(entries, styles, strict=True), len(drawn)):
-        result = entry.result
-        label = agent_label(result, entry.label)
+    styles = styles or line_styles([each.result.title for each in listed], drawn)
+    for place, (each, style) in enumerate(zip(listed, styles, strict=True), len(drawn)):
+        result = each.result
+        label = agent_label(result, each.label)
         if result.status != "stable":
             label += f", {result.status}"
         if result.recording is None:

@@ -11,7 +11,7 @@ from wsl_gym.evaluation.result import Result, reference_of
 from wsl_gym.evaluation.result_files import FORMAT_VERSION
 from wsl_gym.files import PathLike, check_writable, write_atomically
 from wsl_gym.reports.columns import columns_of
-from wsl_gym.reports.labels import Results, Swept, entries_of, plain_settings
+from wsl_gym.reports.labels import Results, Swept, named_results, plain_settings
 from wsl_gym.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -37,9 +37,9 @@ def write_results_csv(path: PathLike, results: Sequence[Result], **notes: Any) -
     )
 
 
-def entry_rows(results: Results, unlimited: str | None = "none") -> list[dict[str, Any]]:
+def result_rows(results: Results, unlimited: str | None = "none") -> list[dict[str, Any]]:
     rows = []
-    for agent, result, setting, value in entries_of(results):
+    for agent, result, setting, value in named_results(results):
         row = {**result_row(result, unlimited), "agent": agent}
         if isinstance(results, Swept):
             swept = {"setting": setting, "value": unlimited if value is None else value}
@@ -102,17 +102,17 @@ def to_dataframe(results: Results) -> "DataFrame":
     """
     import pandas as pd
 
-    return pd.DataFrame(entry_rows(results, unlimited=None))
+    return pd.DataFrame(result_rows(results, unlimited=None))
 
 
 def write_records_csv(path: PathLike, results: Results) -> None:
     """The `flow_records` of recorded results, one after another, with the agent's name."""
     check_writable(path)
     parts: list[str] = []
-    for entry in entries_of(results):
-        records = entry.result.flow_records
+    for each in named_results(results):
+        records = each.result.flow_records
         records = records.assign(flow_class=records["flow_class"].map(as_text))
-        records.insert(0, "agent", as_text(entry.label))
+        records.insert(0, "agent", as_text(each.label))
         parts.append(
             records.to_csv(
                 index=False, header=not parts, float_format="%.10g", lineterminator="\r\n"
@@ -125,8 +125,8 @@ def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
     columns = list(dict.fromkeys(key for row in rows for key in row))
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(key, "")) for key in columns] for row in rows)
+    writer.writerow(map(_entry, columns))
+    writer.writerows([_entry(row.get(key, "")) for key in columns] for row in rows)
     write_atomically(path, text.getvalue())
 
 
@@ -135,7 +135,7 @@ def as_text(text: str) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
-def _cell(value: Any) -> Any:
+def _entry(value: Any) -> Any:
     if isinstance(value, str):
         return as_text(value)
     if isinstance(value, float):

@@ -1,4 +1,4 @@
-"""A table of results as plain text cells, before any markup."""
+"""A table of results as entries of plain text, before any markup."""
 
 import math
 from collections.abc import Iterable
@@ -8,12 +8,12 @@ from wsl_gym.errors import InputError, brief, check_names, printable
 from wsl_gym.evaluation.result import Result
 from wsl_gym.reports import labels
 from wsl_gym.reports.columns import Column, Units, columns_of, main_metrics
-from wsl_gym.reports.labels import Entry, Results, distinct_scenarios, entries_of
+from wsl_gym.reports.labels import NamedResult, Results, distinct_scenarios, named_results
 
 Metrics = str | Iterable[str] | None
 
 
-class Cell(NamedTuple):
+class Entry(NamedTuple):
     text: str
     best: bool = False
     marks: str = ""
@@ -25,32 +25,32 @@ class Table(NamedTuple):
     key: str  # the end of the caption, which says how to read the figures
     headers: list[str]
     names: int  # how many columns, from the left, hold names and not figures
-    rows: list[list[Cell]]
+    rows: list[list[Entry]]
     notes: list[str]
 
 
 def make_table(results: Results, metrics: Metrics = None) -> Table:
-    entries = entries_of(results)
-    plain = [entry.result for entry in entries]
-    chosen, units, setting = _chosen(plain, metrics), Units(plain), entries[0].setting
+    listed = named_results(results)
+    plain = [each.result for each in listed]
+    chosen, units, setting = _chosen(plain, metrics), Units(plain), listed[0].setting
     rows = []
-    for value in dict.fromkeys(entry.value for entry in entries):
-        rivals = [entry for entry in entries if entry.value == value]
+    for value in dict.fromkeys(each.value for each in listed):
+        rivals = [each for each in listed if each.value == value]
         figures = [_column(column, rivals, units) for column in chosen]
-        for entry, *cells in zip(rivals, *figures, strict=True):
-            name = printable(entry.result.agent if setting else entry.agent)
-            agent = Cell(name, marks=labels.marks_of(entry.result))
-            if entry.result.unstable:
-                cells = [Cell("unstable"), *[Cell("-")] * (len(cells) - 1)]
-            rows.append([*[Cell(labels.written(value))] * bool(setting), agent, *cells])
+        for each, *entries in zip(rivals, *figures, strict=True):
+            name = printable(each.result.agent if setting else each.agent)
+            agent = Entry(name, marks=labels.marks_of(each.result))
+            if each.result.unstable:
+                entries = [Entry("unstable"), *[Entry("-")] * (len(entries) - 1)]
+            rows.append([*[Entry(labels.written(value))] * bool(setting), agent, *entries])
     names = [setting] * bool(setting) + ["agent"]
-    notes = labels.mark_notes(plain) + labels.warning_notes({e.label: e.result for e in entries})
+    notes = labels.mark_notes(plain) + labels.warning_notes({n.label: n.result for n in listed})
     if len({type(result.delay_p99) for result in plain}) > 1:
         notes.append(
             "Warning: Some results are from before release 0.3, so their quantiles are means of "
             "the seeds' own, and cannot be compared with the others'. Run them again."
         )
-    key = _key(plain, any(cell.best for row in rows for cell in row))
+    key = _key(plain, any(entry.best for row in rows for entry in row))
     headers = names + [units.header(column) for column in chosen]
     return Table(f"{_subject(plain, setting)} {key}", key, headers, len(names), rows, notes)
 
@@ -67,20 +67,19 @@ def _chosen(results: list[Result], metrics: Metrics) -> list[Column]:
     return [known[name] for name in chosen]
 
 
-def _column(column: Column, rivals: list[Entry], units: Units) -> list[Cell]:
+def _column(column: Column, rivals: list[NamedResult], units: Units) -> list[Entry]:
     """Only a stable run can be the best, and means that are printed alike share the place."""
-    better, results = column.metric.better, [entry.result for entry in rivals]
+    better, results = column.metric.better, [each.result for each in rivals]
     figures = [units.rounded(column, result) for result in results]
     means = [units.estimate(column, result).mean for result in results]
     ranked = [i for i, r in enumerate(results) if r.status == "stable" and not math.isnan(means[i])]
     best = []
     if ranked and better != "neither":
-        first = figures[(max if better == "more" else min)(ranked, key=means.__getitem__)]
-        best = [
-            i for i in ranked if (figures[i].mean, figures[i].power) == (first.mean, first.power)
-        ]
+        first = (max if better == "more" else min)(ranked, key=means.__getitem__)
+        printed = [(figure.mean, figure.power) for figure in figures]
+        best = [i for i in ranked if printed[i] == printed[first]]
     return [
-        Cell(str(figure), i in best and len(best) < len(figures), power=figure.power)
+        Entry(str(figure), i in best and len(best) < len(figures), power=figure.power)
         for i, figure in enumerate(figures)
     ]
 

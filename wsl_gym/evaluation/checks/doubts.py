@@ -14,7 +14,7 @@ from wsl_gym.evaluation.checks.trends import drifts, persistence
 from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.metrics.tally import Tally
 from wsl_gym.evaluation.result import Result
-from wsl_gym.evaluation.runs.timeline import Course, too_few_cycles
+from wsl_gym.evaluation.runs.timeline import Timeline, too_few_cycles
 from wsl_gym.scenario.scenario import Scenario
 
 _SETTLING_SPANS = 20  # a run should last this many times as long as anything slow in its cell
@@ -69,7 +69,7 @@ def setting_warnings(scenario: Scenario, warmup: int, slots: int) -> Iterator[st
             )
 
 
-def outcome_warnings(result: Result, tally: Tally, course: Course) -> Iterator[str]:
+def outcome_warnings(result: Result, tally: Tally, timeline: Timeline) -> Iterator[str]:
     """Those that follow from what happened in the run."""
     scenario, seeds = result.scenario, f"in {result.diverged} of {len(result.seeds)} seeds"
     if result.unstable:
@@ -85,27 +85,27 @@ def outcome_warnings(result: Result, tally: Tally, course: Course) -> Iterator[s
             f"The backlog was still growing {seeds}, so the figures depend on the run's length. "
             "Run for longer to see whether it levels off, or lower the load."
         )
-    elif _flows_outlast(tally, course.slots):
+    elif _flows_outlast(tally, timeline.slots):
         yield (
             "Some flows stay for much of the run, so delays leave out the slowest and the cell "
             "may not have settled. Use a longer warm-up and count more slots."
         )
-    elif drifts(course.counted("cost")) and not _meant_to_change(scenario, course):
+    elif drifts(timeline.counted("cost")) and not _meant_to_change(scenario, timeline):
         yield (
             "The cost drifted between the first and the second half of the counted slots, so "
             "the cell had not settled. Use a longer warm-up and count more slots."
         )
-    elif tally.totals["finished"].any() and not _meant_to_change(scenario, course):
-        yield from _doubtful_intervals(result, tally, course)
+    elif tally.totals["finished"].any() and not _meant_to_change(scenario, timeline):
+        yield from _doubtful_intervals(result, tally, timeline)
 
 
-def _doubtful_intervals(result: Result, tally: Tally, course: Course) -> Iterator[str]:
+def _doubtful_intervals(result: Result, tally: Tally, timeline: Timeline) -> Iterator[str]:
     if tally.totals["finished"].sum() < (needed := _flows_for_a_tail(result.load, tally)):
         yield (
             f"Under {needed:,.0f} flows finished over all seeds, too few to bound the 99th "
             "percentile of their delays at this load. Count more slots."
         )
-    elif persistence(course.counted("flows")) > _MOST_PERSISTENCE:
+    elif persistence(timeline.counted("flows")) > _MOST_PERSISTENCE:
         yield (
             "The number of flows changes too slowly for the run to see its range, so the "
             "intervals of delays may be too narrow. Count more slots."
@@ -186,9 +186,9 @@ def _flows_outlast(tally: Tally, slots: int) -> bool:
     return bool(unseen or _SETTLING_SPANS * squared / 2 > slots * delay)
 
 
-def _meant_to_change(scenario: Scenario, course: Course) -> bool:
+def _meant_to_change(scenario: Scenario, timeline: Timeline) -> bool:
     """A run over the life of an M-flow measures a passing state on purpose."""
-    if too_few_cycles(course.slots, scenario):
+    if too_few_cycles(timeline.slots, scenario):
         return True
-    end = course.warmup + course.slots
-    return any(s.duration and course.warmup < s.duration <= end for s in scenario.streams)
+    end = timeline.warmup + timeline.slots
+    return any(s.duration and timeline.warmup < s.duration <= end for s in scenario.streams)

@@ -23,7 +23,7 @@ class Played(NamedTuple):
     """What some seeds counted."""
 
     tally: Tally
-    sums: list[Floats]  # at each checkpoint, as a `Course` takes them
+    sums: list[Floats]  # at each checkpoint, as a `Timeline` takes them
     ends: list[int]  # the slot at which each seed ended
     notes: list[Notes]  # none unless the run was recorded
     warnings: tuple[str, ...] = ()

@@ -1,4 +1,4 @@
-"""The course of a run: the slots at which its totals are noted, and the means between them."""
+"""The timeline of a run: the slots at which its totals are noted, and the means between them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ def checkpoints(warmup: int, slots: int, scenario: Scenario) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Course:
+class Timeline:
     """`sums` has an array [seed, NOTED] for each checkpoint, summed from the run's first slot."""
 
     warmup: int
