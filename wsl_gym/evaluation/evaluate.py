@@ -18,13 +18,9 @@ from wsl_gym.evaluation.checks.cautions import warn_about
 from wsl_gym.evaluation.checks.rule_sample import check_rule
 from wsl_gym.evaluation.recording import check_record_size
 from wsl_gym.evaluation.result import Protocol, Result
+from wsl_gym.evaluation.runs import python_agents
 from wsl_gym.evaluation.runs.compiled import CompiledRun, compile_loop
-from wsl_gym.evaluation.runs.python_agents import (
-    play_apart,
-    play_in_place,
-    play_together,
-    serves_all_seeds,
-)
+from wsl_gym.evaluation.runs.python_agents import Job
 from wsl_gym.evaluation.runs.run import Played
 from wsl_gym.evaluation.summary import summarise
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
@@ -111,24 +107,20 @@ def play(
     in_place: bool = False,
 ) -> Played:
     """With `in_place`, a single seed runs on the agent itself, and may change it."""
-    workers, report = worker_count(workers), progress or (lambda slots: None)
-    if serves_all_seeds(agent):
+    workers = worker_count(workers)
+    job = Job(scenario, protocol, progress or (lambda slots: None), record)
+    if python_agents.serves_all_seeds(agent):
         agent.prepare(scenario)
         if isinstance(agent, CompiledAgent):
-            return _run_in_threads(agent, scenario, protocol, workers, report, record)
-        return play_together(agent, scenario, protocol, report, record)
-    python_run = play_in_place if in_place and len(protocol.seeds) == 1 else play_apart
-    return python_run(agent, scenario, protocol, report, record)
+            return _play_compiled(agent, job, workers)
+        return python_agents.play_together(agent, job)
+    if in_place and len(protocol.seeds) == 1:
+        return python_agents.play_in_place(agent, job)
+    return python_agents.play_apart(agent, job)
 
 
-def _run_in_threads(
-    agent: CompiledAgent,
-    scenario: Scenario,
-    protocol: Protocol,
-    workers: int,
-    progress: Progress,
-    record: bool,
-) -> Played:
+def _play_compiled(agent: CompiledAgent, job: Job, workers: int) -> Played:
+    scenario, protocol, progress, record = job
     abandoned, one_at_a_time = threading.Event(), threading.Lock()
 
     def report(slots: int) -> None:

@@ -5,7 +5,7 @@ from collections import deque
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,15 @@ _SHARED_BY_WRAPPERS = (
 )
 
 
+class Job(NamedTuple):
+    """What an agent is asked to play."""
+
+    scenario: Scenario
+    protocol: Protocol
+    report: Report
+    record: bool
+
+
 def serves_all_seeds(agent: Agent) -> bool:
     """Whether one agent is known to keep nothing that could pass from one seed to another."""
     scheduler = scheduler_of(agent)
@@ -53,9 +62,8 @@ def serves_all_seeds(agent: Agent) -> bool:
     return isinstance(core_of(agent), CompiledAgent) or declared is True
 
 
-def play_together(
-    agent: Agent, scenario: Scenario, protocol: Protocol, report: Report, record: bool
-) -> Played:
+def play_together(agent: Agent, job: Job) -> Played:
+    scenario, protocol, report, record = job
     settings = (scenario, protocol.seeds, protocol.flow_limit)
     if not isinstance(agent, WrappedAgent):
         return BatchedRun(agent, *settings).play(protocol.warmup, protocol.slots, report, record)
@@ -67,62 +75,52 @@ def play_together(
     return played._replace(warnings=(_SHARED_BY_WRAPPERS,) * shared)
 
 
-def play_in_place(
-    agent: Agent, scenario: Scenario, protocol: Protocol, report: Report, record: bool
-) -> Played:
+def play_in_place(agent: Agent, job: Job) -> Played:
     """A single seed needs no copy, so its user can see afterwards what the agent has noted."""
     before = _state_of(scheduler_of(agent))
-    played = _play_seed(agent, scenario, protocol, report, record)
+    played = _play_seed(agent, job, job.protocol.seeds[0])
     carried_over, after = before in _left_by_runs, _state_of(scheduler_of(agent))
     if after not in (before, None):
         _left_by_runs.append(after)
     return played._replace(warnings=(_CARRIED_OVER,) * carried_over)
 
 
-def play_apart(
-    agent: Agent, scenario: Scenario, protocol: Protocol, report: Report, record: bool
-) -> Played:
+def play_apart(agent: Agent, job: Job) -> Played:
     """One seed after another, so that each also has the global random generators to itself."""
     snapshot = _checked_snapshot(agent)
-
-    def play(own: Agent, seed: int, protocol: Protocol, report: Report, record: bool) -> Played:
-        return _play_seed(own, scenario, replace(protocol, seeds=(seed,)), report, record)
-
-    def opening() -> bytes:
-        slots = _PROBED_FLOWS / (scenario.arrival_rate or 1)
-        slots = min(slots, _PROBED_DECISIONS / scenario.blocks, protocol.slots / 4)
-        short = replace(protocol, warmup=0, slots=math.ceil(slots))
-        own = snapshot.restore()
-        state = snapshot.unties and _state_of(scheduler_of(own))
-        played = play(own, protocol.seeds[0], short, lambda slots: None, False)
-        if snapshot.unties and state != _state_of(scheduler_of(own)):
-            raise InputError(
-                f"agent {agent.name} changes as it runs, and has parts that share memory, as a "
-                "tensor and its numpy() do. They would not in a copy, and each seed needs a copy "
-                "of its own. Keep only one of them, or run one seed at a time"
-            )
-        return np.asarray(played.tally.totals).tobytes()
-
     try:
-        before = opening()
+        before = _opening(snapshot, job)
     except Exception as error:
         if not isinstance(error, InputError):
             error.add_note("This was a copy of the agent. With one seed, the agent itself runs.")
         raise
-    played = Played.joined(
-        [play(snapshot.restore(), seed, protocol, report, record) for seed in protocol.seeds]
-    )
+    played = [_play_seed(snapshot.restore(), job, seed) for seed in job.protocol.seeds]
     carried_over = bool(_left_by_runs) and _state_of(scheduler_of(agent)) in _left_by_runs
-    doubts = (_CARRIED_OVER,) * carried_over + (_NOT_REPEATED,) * (before != opening())
-    return played._replace(warnings=doubts)
+    differs = before != _opening(snapshot, job)
+    doubts = (_CARRIED_OVER,) * carried_over + (_NOT_REPEATED,) * differs
+    return Played.joined(played)._replace(warnings=doubts)
 
 
-def _play_seed(
-    agent: Agent, scenario: Scenario, protocol: Protocol, report: Report, record: bool
-) -> Played:
-    with seeded_generators(protocol.seeds[0]):
-        agent.prepare(scenario)
-        return play_together(agent, scenario, protocol, report, record)
+def _opening(snapshot: Snapshot, job: Job) -> bytes:
+    """What a fresh copy counts in the first slots of the first seed."""
+    slots = _PROBED_FLOWS / (job.scenario.arrival_rate or 1)
+    slots = min(slots, _PROBED_DECISIONS / job.scenario.blocks, job.protocol.slots / 4)
+    short, own = replace(job.protocol, warmup=0, slots=math.ceil(slots)), snapshot.restore()
+    state = snapshot.unties and _state_of(scheduler_of(own))
+    played = _play_seed(own, Job(job.scenario, short, lambda slots: None, False), short.seeds[0])
+    if snapshot.unties and state != _state_of(scheduler_of(own)):
+        raise InputError(
+            f"agent {own.name} changes as it runs, and has parts that share memory, as a "
+            "tensor and its numpy() do. They would not in a copy, and each seed needs a copy "
+            "of its own. Keep only one of them, or run one seed at a time"
+        )
+    return np.asarray(played.tally.totals).tobytes()
+
+
+def _play_seed(agent: Agent, job: Job, seed: int) -> Played:
+    with seeded_generators(seed):
+        agent.prepare(job.scenario)
+        return play_together(agent, job._replace(protocol=replace(job.protocol, seeds=(seed,))))
 
 
 def _snapshot(value: Any) -> Snapshot:
