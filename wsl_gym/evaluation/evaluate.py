@@ -74,17 +74,44 @@ def evaluate(
     record: bool = False,
     warn: bool = True,
 ) -> Result:
-    """Run anything that `make_agent` takes, for `warmup` uncounted slots and then `slots`.
+    """Run one agent on one scenario, once for each seed, and measure it with 95% intervals.
 
-    `seeds` is a list, or a count that stands for 0, 1, …. A seed gives every agent the same
-    traffic. Each of several seeds gets a fresh copy of a Python agent, unless its
-    `serves_all_seeds` is True. With no cap, a seed stops when more than `flow_limit` flows are
-    present, and the result is marked unstable. Compiled agents use `workers` threads, by default
-    one for each core; the figures do not depend on it. `progress` is called with each number of
-    slots done, by one thread at a time. With `wrapper`, a function that wraps an env, the agent
-    acts through the user's Gymnasium wrappers; the traffic and the figures are still those of the
-    cell. The result's `warnings` are also issued as Python warnings, unless `warn` is False. With
-    `record`, the result also has `flow_records` and `series`.
+    Each run starts from an empty cell. A seed gives every agent the same traffic. Rules and the
+    package's policies run in a compiled loop. Any other agent is called from Python, and each of
+    several seeds gets a fresh copy of it, one after another. One that keeps nothing between calls
+    may set `serves_all_seeds = True`, and then gets all seeds as one batch.
+
+    With `wrapper`, each seed has a seeded env of its own, stepped from Python. The traffic is the
+    same and the figures are counted in the cell, so a wrapper may repeat actions or change rewards.
+    A run is one long episode, which a wrapper may not end or reset. A built-in agent is refused if
+    a wrapper changes the spaces. A wrapper given to `make_agent` lies outside this one. For a
+    `NormalizeObservation` to use the training's statistics, set its `obs_rms` to those, and its
+    `update_running_mean` to False.
+
+    Args:
+        agent: Anything that `make_agent` takes.
+        scenario: A `Scenario`, its name or its file. None is the default scenario.
+        slots: The slots that are counted, for each seed.
+        warmup: The slots before those, which are not counted.
+        seeds: A list, or a count that stands for 0, 1, and so on.
+        flow_limit: With no cap, a seed stops when more short flows than this are present, and the
+            result is `unstable`. A wrapped env has this many places.
+        workers: Threads for a compiled agent; None is one for each core. No figure depends on it.
+        progress: Called with each number of slots done, by one thread at a time.
+        wrapper: A function that takes an env and returns it in the user's Gymnasium wrappers.
+        record: Whether to keep the result's `flow_records` and `series`.
+        warn: Whether the result's `warnings` are also issued, each as a `ResultWarning`.
+
+    Returns:
+        Every metric, the verdict on stability, and any reasons to doubt them.
+
+    Raises:
+        InputError: If an argument is wrong, or the agent cannot schedule this scenario.
+
+    Examples:
+        >>> result = wsl_gym.evaluate("wslo", "light", slots=20_000, seeds=4)
+        >>> print(result.status, result.delay)
+        stable 8.445 ± 0.13
     """
     protocol = make_protocol(slots, warmup, seeds, flow_limit)
     agent, scenario = agent_through(agent, wrapper), make_scenario(scenario)

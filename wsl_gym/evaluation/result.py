@@ -295,12 +295,25 @@ class Result:
 
     @property
     def flow_records(self) -> "DataFrame":
-        """A row for each short flow that finished, was blocked or was left unfinished."""
+        """A pandas frame with a row for each short flow, if the run had `record=True`.
+
+        It has the flows that finished or were blocked in the counted slots, or were there at the
+        end, so one may have arrived in the warm-up. The columns are `seed`, `flow_class`, `arrival`
+        (a slot, from the start of the warm-up), `size` in bits, `delay`, `slowdown` and
+        `throughput` (NaN unless it finished), `late` (known to have missed a deadline) and
+        `outcome` ("finished", "unfinished" or "blocked").
+
+        Records take 40 bytes a flow and 24 a slot, and a run that would need over 2 GiB is refused.
+        `save_results` does not save them.
+        """
         return self._recorded().flows
 
     @property
     def series(self) -> "DataFrame":
-        """A row for each counted slot: seed, slot, flows, long_queue, cost."""
+        """A pandas frame with a row for each counted slot of each seed, if the run was recorded.
+
+        The columns are `seed`, `slot`, `flows`, `long_queue` and `cost`.
+        """
         return self._recorded().series
 
     def _recorded(self) -> Recording:
@@ -310,10 +323,29 @@ class Result:
 
     @property
     def seeds(self) -> tuple[int, ...]:
+        """The seeds, in the order of each estimate's `values`."""
         return self.protocol.seeds
 
     @property
     def status(self) -> str:
+        """The verdict on stability: "unstable", "growing" or "stable".
+
+        "unstable" means that a seed passed `flow_limit`, and "growing" that the number of flows or
+        the streams' backlog was still rising in some seed. Very slow growth can pass as "stable".
+
+        The whole run, warm-up included, is cut into 16 parts, and a line is fitted to the backlog's
+        means over the last 12. The seeds grow together if all of these hold:
+
+        - The line rises by over 20% of the mean, and by over one flow or one slot's service.
+        - Student's test across seeds finds the rise at 99%, or every seed rises and the slope is
+          over four standard errors, judged by the scatter of the parts.
+        - The slope in the last half is still over a tenth of the line's.
+
+        One seed is enough if its backlog has doubled and ends at four times the peak of a calm
+        seed, or twice if it rises along a straight line. The factor grows slowly with the number of
+        seeds. Under a load pattern that repeats, the parts are whole cycles. With fewer than six
+        cycles of any pattern, a run is not called "growing" unless its load is above 1.
+        """
         return "unstable" if self.unstable else "growing" if self.growing else "stable"
 
     @property
@@ -327,14 +359,51 @@ class Result:
         return self.variant or self.agent
 
     def difference(self, other: "Result", metric: str = "cost") -> Estimate:
-        """This agent's metric minus the other's, with an interval paired on the same traffic."""
+        """This agent's metric minus another's, with an interval paired on the same traffic.
+
+        It is the mean of the seeds' differences, with Student's interval. A quantile is compared
+        over all seeds' flows together: the two intervals are combined by their correlation across
+        seeds, widened by any gap that a quantile could jump, and rounded up to a whole slot or bin.
+
+        Args:
+            other: A result with the same scenario, seeds, slots, warm-up and flow limit.
+            metric: The name of a metric.
+
+        Returns:
+            The difference, or NaN if either is `unstable`. A seed for which either has no value is
+            left out.
+
+        Raises:
+            InputError: If the results do not pair up.
+
+        Examples:
+            >>> wslo, pf = wsl_gym.compare("wslo,pf", "small", slots=20_000, seeds=4)
+            >>> print(wslo.difference(pf, "delay"))
+            -0.3842 ± 0.074
+        """
         mine, theirs = self._paired(other, metric)
         if isinstance(mine, Quantile) and isinstance(theirs, Quantile):
             return mine.minus(theirs)
         return Estimate.of(np.subtract(mine.values, theirs.values))
 
     def ratio(self, other: "Result", metric: str = "cost") -> Estimate:
-        """This agent's metric over the other's, with an interval paired on the same traffic."""
+        """This agent's metric over another's, with an interval paired on the same traffic.
+
+        It is one mean over the other, so a seed in which `other` scored 0 counts like any other.
+        Its `values` are the seeds' own ratios, and `ci95` is the longer arm of Fieller's interval.
+        Quantiles are paired as in `difference`.
+
+        Args:
+            other: A result with the same scenario, seeds, slots, warm-up and flow limit.
+            metric: The name of a metric.
+
+        Returns:
+            The ratio, or NaN if either is `unstable` or the mean of `other` is 0. Its `ci95` is
+            infinite if the interval of `other` reaches 0, as it often does for rare blocking.
+
+        Raises:
+            InputError: If the results do not pair up.
+        """
         mine, theirs = self._paired(other, metric)
         if isinstance(mine, Quantile) and isinstance(theirs, Quantile):
             return mine.over(theirs)

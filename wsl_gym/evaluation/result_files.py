@@ -40,7 +40,19 @@ _REQUIRED |= {*METRICS[: METRICS.index("invalid_actions")]}
 
 
 def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
-    """Write results that share a scenario and seeds. `notes` are stored beside them."""
+    """Write results to a JSON file that `load_results` reads back.
+
+    It holds a format version, the package version, the whole scenario, the seeds, each seed's
+    values and the warnings, but no records. NaN is written as `null`.
+
+    Args:
+        path: The file, which is replaced in one step.
+        results: Results that share a scenario and seeds, as those of `compare` do.
+        **notes: Any further values to store beside them.
+
+    Raises:
+        InputError: If the results do not pair up, or the file cannot be written.
+    """
     if not results:
         raise InputError("there are no results to save")
     reference = reference_of(results)
@@ -57,6 +69,21 @@ def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> Non
 
 
 def load_results(path: PathLike) -> list[Result]:
+    """Read a file of `save_results`, from this or any earlier release.
+
+    A metric that the file lacks is NaN. One that this version does not know is left out, with a
+    `ResultWarning`. In formats 1 and 2 a quantile is the mean of the seeds' own, and stays so;
+    pairing it with a newer one warns. Format 1 gets the warnings that follow from its settings.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The results, in the order in which they were saved.
+
+    Raises:
+        InputError: If the file is damaged, or of a newer format.
+    """
     with blamed_on(path):
         content = read_bytes(path)
         body = parse_document(content, FORMAT, FORMAT_VERSION)

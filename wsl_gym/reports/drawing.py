@@ -49,11 +49,29 @@ _LONGEST_LEGEND_LINE, _LEGEND_GAP_EMS = 44, 3.2
 
 
 def check_plot_path(path: PathLike) -> None:
+    """Fail now, before the work, if a figure could not be saved here.
+
+    Args:
+        path: A .png, .svg, .pdf or .eps file.
+
+    Raises:
+        InputError: If it has another ending, or cannot be written.
+    """
     check_names([Path(path).suffix.lower()], (".png", ".svg", ".pdf", ".eps"), "plot file type")
     check_writable(path)
 
 
 def new_figure(rows: int, columns: int, **settings: Any) -> tuple["Figure", list["Axes"]]:
+    """Make a grid of panels in the package's style, without pyplot.
+
+    Args:
+        rows: The rows of panels.
+        columns: The panels in each row.
+        **settings: For Matplotlib's `Figure.subplots`, such as `sharey`.
+
+    Returns:
+        The figure, and its axes row by row in one list.
+    """
     from wsl_gym.reports.notebook_figure import NotebookFigure
 
     figure = NotebookFigure(figsize=(3.9 * columns, 2.9 * rows + 0.6), layout="constrained")
@@ -86,6 +104,12 @@ def tidy(axes: "Axes") -> "Axes":
 
 
 def save_figure(figure: "Figure", path: PathLike) -> None:
+    """Save a figure, replacing the file in one step.
+
+    Args:
+        figure: A Matplotlib figure.
+        path: A .png, .svg, .pdf or .eps file.
+    """
     check_plot_path(path)
     content = io.BytesIO()
     figure.savefig(content, format=Path(path).suffix.lower()[1:], dpi=100)
@@ -93,7 +117,11 @@ def save_figure(figure: "Figure", path: PathLike) -> None:
 
 
 def add_legend(figure: "Figure") -> None:
-    """One legend below the figure, for the labelled lines of all its panels."""
+    """Put one legend below a figure, for the labelled lines of all its panels.
+
+    Args:
+        figure: A figure of `new_figure`. It grows by the legend's height.
+    """
     below: Any = "outside lower center"
     make_room_for(_fitted_legend(partial(figure.legend, loc=below), figure.axes, figure.bbox.width))
 
@@ -130,7 +158,7 @@ def _fitted_legend(make: Callable[..., "Legend"], panels: list["Axes"], room: fl
 
 
 def wrapped(label: str, width: int) -> str:
-    """Of text that `as_text` has escaped."""
+    """Break into lines a label that `as_text` may already have escaped."""
     return as_text(textwrap.fill(label.replace(r"\$", "$"), width))
 
 
@@ -143,6 +171,12 @@ def draw_band(axes: "Axes", x: Any, low: Any, high: Any, colour: str) -> None:
 
 
 def plain_log_ticks(axis: Any, wide: bool = False) -> None:
+    """Label a logarithmic axis with plain numbers, at 1, 2 and 5 times each power of ten.
+
+    Args:
+        axis: Such as `axes.yaxis`.
+        wide: Label only the powers of ten.
+    """
     from matplotlib.ticker import LogLocator, NullFormatter
 
     axis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5)))

@@ -40,7 +40,8 @@ def to_latex(
 ) -> str:
     r"""A table with 95% intervals and the best values in bold. It needs only booktabs.
 
-    A table that is too wide for one column of two is a `table*`. Columns that would pass the
+    It has the content of `to_markdown`, in 8 pt type, and fits the `article` class. A table that
+    is too wide for one column of two is a `table*`. Long names wrap, columns that would pass the
     page's edge go below the others, and rows that would pass its foot go into a further table.
 
     Args:
@@ -137,7 +138,7 @@ def _row_groups(table: Table, widths: list[float]) -> list[list[list[Entry]]]:
 
 
 def _rivals(table: Table, rows: list[list[Entry]]) -> list[list[list[Entry]]]:
-    """The rows that compete for the bold, unless each is alone."""
+    """The groups of rows that compete for the bold, or one group if each row is alone."""
     parts = [list(part) for _, part in groupby(rows, lambda row: row[: table.names - 1])]
     return parts if len(parts) < len(rows) else [rows]
 

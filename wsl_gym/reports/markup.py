@@ -19,7 +19,30 @@ _MARKDOWN = str.maketrans(
 
 
 def to_markdown(results: Results, metrics: Metrics = None) -> str:
-    """The table of `to_latex`, in Markdown."""
+    """Make a Markdown table, with 95% intervals and the best values in bold.
+
+    Delays are in ms and throughputs in Mbit/s if every scenario has a slot length. A run that was
+    unstable or still growing is never the best, and each scenario or swept value has a best of its
+    own. Bold is no test of significance: for that, use `Result.difference`. Warnings, and what any
+    mark beside an agent means, are written below the table.
+
+    Args:
+        results: A result, a list or dict of them, or a sweep.
+        metrics: The columns, such as `["cost", "delay_p99", "delay[G]"]`, where the last is for one
+            class of flows. By default, the main ones that the scenario can fill.
+
+    Returns:
+        The caption, the table and its notes.
+
+    Examples:
+        >>> results = wsl_gym.compare("pf,wslo", "small", slots=20_000, seeds=4)
+        >>> print(wsl_gym.to_markdown(results, ["cost", "delay"]).strip())
+        Results for “small” (load 0.593, ...
+        | agent | cost | mean delay |
+        | :-- | --: | --: |
+        | pf | 2.190±0.119 | 4.25±0.17 |
+        | wslo | **1.908±0.098** | **3.86±0.11** |
+    """
     table = make_table(results, metrics)
     head, *rows = _marked_up(table, _markdown, "**%s**")
     rule = [":--"] * table.names + ["--:"] * (len(head) - table.names)

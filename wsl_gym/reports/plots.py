@@ -8,23 +8,22 @@ import numpy as np
 
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike
-from wsl_gym.reports.columns import METRIC_LABELS as METRIC_LABELS
-from wsl_gym.reports.columns import Units, filled, main_metrics
-from wsl_gym.reports.drawing import COLOURS as COLOURS
+from wsl_gym.reports.columns import METRIC_LABELS, Units, filled, main_metrics
 from wsl_gym.reports.drawing import (
+    COLOURS,
     MARKERS,
+    add_legend,
     as_text,
+    check_plot_path,
     draw_band,
     line_styles,
+    new_figure,
+    plain_log_ticks,
+    save_figure,
     scenario_title,
     tidy,
     wrapped,
 )
-from wsl_gym.reports.drawing import add_legend as add_legend
-from wsl_gym.reports.drawing import check_plot_path as check_plot_path
-from wsl_gym.reports.drawing import new_figure as new_figure
-from wsl_gym.reports.drawing import plain_log_ticks as plain_log_ticks
-from wsl_gym.reports.drawing import save_figure as save_figure
 from wsl_gym.reports.labels import (
     agent_label,
     distinct_scenarios,
@@ -40,6 +39,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+__all__ = [
+    "COLOURS",
+    "METRIC_LABELS",
+    "add_legend",
+    "check_plot_path",
+    "comparison_figure",
+    "draw_capacity",
+    "draw_curves",
+    "new_figure",
+    "plain_log_ticks",
+    "plot_comparison",
+    "plot_sweep",
+    "result_figure",
+    "save_figure",
+    "sweep_figure",
+]
+
 Curves = Mapping[str, Sequence[Result]]
 _COLUMNS, _FEWEST_PANELS = 3, 6
 # Narrow enough that the text is still 8 pt when three panels span a page of 7 inches.
@@ -47,7 +63,16 @@ _PANEL_INCHES, _BAR_LINE_INCHES, _LONGEST_LABEL_LINE = 2.9, 0.19, 26
 
 
 def draw_curves(axes: "Axes", xs: Sequence[float], curves: Curves, metric: str) -> None:
-    """Means with 95% bands. A hollow point still grew; a cross on the top edge diverged."""
+    """Draw a line for each agent, with a 95% band.
+
+    A hollow point was still growing, and a cross on the top edge diverged.
+
+    Args:
+        axes: The Matplotlib axes to draw on.
+        xs: The places along the x axis, in any order.
+        curves: For each agent's name, a result at each of those.
+        metric: The name of the metric on the y axis.
+    """
     order, shown = np.argsort(xs), []
     units = Units(_all_of(curves))
     styles = line_styles([results[0].title for results in curves.values()])
@@ -78,10 +103,26 @@ def draw_curves(axes: "Axes", xs: Sequence[float], curves: Curves, metric: str) 
 
 
 def draw_capacity(axes: "Axes", x: float) -> None:
+    """Mark the capacity with a dashed vertical line.
+
+    Args:
+        axes: The Matplotlib axes to draw on.
+        x: The capacity, in the unit of the x axis.
+    """
     axes.axvline(x, color="grey", linestyle="--", label="capacity")
 
 
 def sweep_figure(setting: str, values: Sequence[Any], curves: Curves) -> "Figure":
+    """Plot the main metrics against a setting, as `Sweep.plot` does.
+
+    Args:
+        setting: The name of what was swept.
+        values: The values that it took.
+        curves: For each agent's name, a result at each of those.
+
+    Returns:
+        A figure with a panel for each metric.
+    """
     results = _all_of(curves)
     metrics = _shown_metrics(results)
     figure, panels = _grid(len(metrics), 2.3)
@@ -107,7 +148,16 @@ def sweep_figure(setting: str, values: Sequence[Any], curves: Curves) -> "Figure
 
 
 def comparison_figure(results: Sequence[Result]) -> "Figure":
-    """Bars of the main metrics, and below them the delay's tail."""
+    """Plot bars of the main metrics and the delay's tail, as `Comparison.plot` does.
+
+    The tail is the whole curve for a result with records, and otherwise three percentiles.
+
+    Args:
+        results: Results on one scenario.
+
+    Returns:
+        The figure.
+    """
     listed = named_on_one_scenario(results)
     settled = [i for i, r in enumerate(results) if not r.unstable and filled(["delay"], [r])]
     metrics, units = _shown_metrics(results), Units(results)
@@ -137,7 +187,14 @@ def comparison_figure(results: Sequence[Result]) -> "Figure":
 
 
 def result_figure(result: Result) -> "Figure":
-    """The delay's tail and whatever else its records allow, or bars if there is none of that."""
+    """Plot what a notebook shows of one result.
+
+    Args:
+        result: The result. If it has records, its slowdown and its flows are plotted too.
+
+    Returns:
+        A figure of the delay's tail, or of bars if there is nothing else to show.
+    """
     finished, recorded = bool(filled(["delay"], [result])), bool(result.recording)
     drawers: list[Any] = [draw_delays, *[draw_slowdown] * recorded] * finished
     drawers += [draw_flows] * recorded
@@ -152,10 +209,24 @@ def result_figure(result: Result) -> "Figure":
 
 
 def plot_sweep(path: PathLike, setting: str, values: Sequence[Any], curves: Curves) -> None:
+    """Save a `sweep_figure`.
+
+    Args:
+        path: A .png, .svg, .pdf or .eps file.
+        setting: The name of what was swept.
+        values: The values that it took.
+        curves: For each agent's name, a result at each of those.
+    """
     save_figure(sweep_figure(setting, values, curves), path)
 
 
 def plot_comparison(path: PathLike, results: Sequence[Result]) -> None:
+    """Save a `comparison_figure`.
+
+    Args:
+        path: A .png, .svg, .pdf or .eps file.
+        results: Results on one scenario.
+    """
     save_figure(comparison_figure(results), path)
 
 

@@ -43,23 +43,47 @@ Styles = list[dict[str, Any]]
 
 
 def plot_delays(results: Results, ax: "Axes | None" = None, *, tail: bool = True) -> "Figure":
-    """The share of finished flows that took longer than each delay, on logarithmic axes.
+    """Plot the share of finished flows that took longer than each delay, on logarithmic axes.
 
-    `results` is a result, or a list of them on one scenario, made with `record=True`. The plot is
-    drawn on `ax`, or in a new figure. With `tail=False` it is the cumulative distribution.
+    The legend gives the share of flows that did not finish. It goes below the axes, so a figure of
+    yours gets a `tight_layout` unless its layout is constrained. An agent's colour follows from
+    what ran, whatever its label or parameters, unless an earlier agent in the plot has it.
+
+    Args:
+        results: A result, or a list or dict of them on one scenario, made with `record=True`.
+        ax: The Matplotlib axes to draw on. None makes a new figure.
+        tail: False plots the cumulative distribution instead.
+
+    Returns:
+        The figure. Its `savefig` embeds TrueType fonts in PDF and EPS files, since publishers
+        refuse Type 3. For `PdfPages`, set `rcParams["pdf.fonttype"] = 42` yourself.
     """
     return _plot(partial(draw_delays, tail=tail), results, ax)
 
 
 def plot_slowdown(results: Results, ax: "Axes | None" = None) -> "Figure":
-    """The mean slowdown of finished flows by their size, with 95% bands across seeds."""
+    """Plot the mean slowdown of finished flows by their size, with 95% bands across seeds.
+
+    Args:
+        results: A result, or a list or dict of them on one scenario, made with `record=True`.
+        ax: The Matplotlib axes to draw on. None makes a new figure.
+
+    Returns:
+        The figure, laid out as by `plot_delays`.
+    """
     return _plot(draw_slowdown, results, ax)
 
 
 def plot_flows(results: Results, ax: "Axes | None" = None, *, seed: int | None = None) -> "Figure":
-    """The short flows in the cell over one seed's run, by default the first seed's.
+    """Plot the number of short flows over one seed's run, or the backlog of a cell of streams.
 
-    For a cell of streams alone, it shows their backlog.
+    Args:
+        results: A result, or a list or dict of them on one scenario, made with `record=True`.
+        ax: The Matplotlib axes to draw on. None makes a new figure.
+        seed: One of the results' seeds. None is the first.
+
+    Returns:
+        The figure, laid out as by `plot_delays`.
     """
     return _plot(partial(draw_flows, seed=seed), results, ax)
 

@@ -21,7 +21,16 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def write_results_csv(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
-    """One row for each agent, with its paired difference from the reference agent."""
+    """Write a CSV file with a row for each agent, and the columns of `to_dataframe`.
+
+    `cost_difference` is paired with the `reference` agent: WSLO if it ran, or else the first. Text
+    that a spreadsheet would run as a formula gets an apostrophe in front.
+
+    Args:
+        path: The file.
+        results: Results that share a scenario and seeds, as those of `compare` do.
+        **notes: Further columns, each with the same value in every row.
+    """
     reference = reference_of(results)
     write_csv(
         path,
@@ -96,9 +105,22 @@ def _further_settings(scenario: Scenario) -> dict[str, Any]:
 
 
 def to_dataframe(results: Results) -> "DataFrame":
-    """A row for each result of a list, a dict or a sweep, with the columns of the CSV files.
+    """Make a pandas frame with a row for each result.
 
-    A metric's column holds its mean, in slots and bits, and `<metric>_ci95` half its interval.
+    A metric's column holds its mean, and `<metric>_ci95` half its interval. One class's is named
+    like `delay[G]`. Figures are always in slots and bits; `slot_seconds` converts them, where a
+    scenario has a slot length. A sweep's frame also has `setting` and `value`.
+
+    Args:
+        results: A result, a list or dict of them, or a sweep.
+
+    Returns:
+        The frame, with the agent, the scenario's main settings, the status and every metric.
+
+    Examples:
+        >>> results = wsl_gym.compare("pf,wslo", "small", slots=20_000, seeds=4)
+        >>> wsl_gym.to_dataframe(results)["agent"].tolist()
+        ['pf', 'wslo']
     """
     import pandas as pd
 
@@ -106,7 +128,14 @@ def to_dataframe(results: Results) -> "DataFrame":
 
 
 def write_records_csv(path: PathLike, results: Results) -> None:
-    """The `flow_records` of recorded results, one after another, with the agent's name."""
+    """Write the `flow_records` of several results to one CSV file, with a column for the agent.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe in front.
+
+    Args:
+        path: The file.
+        results: A result, or a list or dict of them, made with `record=True`.
+    """
     check_writable(path)
     parts: list[str] = []
     for each in named_results(results):

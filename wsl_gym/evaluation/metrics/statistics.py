@@ -12,16 +12,40 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """One value for each seed. NaN marks a seed that has none, such as a delay with no flows."""
+    """A figure with a 95% interval, from one value for each seed.
+
+    It prints as `4.2 ± 0.3`, or `4.2 ± 0.3 (6 of 8 seeds)` if some seeds have no value, and takes a
+    format such as `f"{estimate:.2f}"`.
+
+    A quantile's `mean` is that quantile of all seeds' flows together, and its `values` are each
+    seed's own. Its `ci95` is the longer arm of Woodruff's interval: the share of flows below the
+    quantile has an interval across seeds, and the quantiles at its two ends bound this one.
+
+    Attributes:
+        values: One for each seed. NaN marks a seed with none, such as a delay with no flows.
+
+    Examples:
+        >>> wsl_gym.Estimate.of([4.0, 5.0, 6.0])
+        5 ± 2.5
+    """
 
     values: tuple[float, ...]
 
     @classmethod
     def of(cls, values: Iterable[float]) -> "Estimate":
+        """Make an estimate from any numbers.
+
+        Args:
+            values: One for each seed.
+
+        Returns:
+            Their mean, with Student's interval.
+        """
         return cls(tuple(map(float, values)))
 
     @property
     def mean(self) -> float:
+        """The mean over the seeds that have a value; NaN if none has."""
         known = self._known()
         return float(known.mean()) if len(known) else math.nan
 
@@ -35,7 +59,14 @@ class Estimate:
         return student_quantile(len(known) - 1, 0.975) * error
 
     def scaled(self, factor: float) -> "Estimate":
-        """The same estimate in other units: `mean`, `ci95` and `values` times `factor`."""
+        """Change the unit.
+
+        Args:
+            factor: What `mean`, `ci95` and `values` are multiplied by.
+
+        Returns:
+            A new estimate of the same kind.
+        """
         return Estimate.of(factor * value for value in self.values)
 
     def _known(self) -> NDArray[np.float64]:

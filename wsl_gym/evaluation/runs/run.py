@@ -75,11 +75,12 @@ class Run(ABC):
             part[self.tally.totals["stopped"] == 0] = 0
 
     def count_unfinished(self) -> None:
-        """The oldest flows of each cell. Any others arrived in the slot after the run's last."""
+        """Add the flows left at the end to the deadlines' counts, and to the records."""
         if not (self._recorder or self.cells.model.settings["has_deadlines"][0]):
             return
         state, first = self.cells.state, len(self.cells.scenario.streams)
         for lane, count in enumerate(self.tally.totals["unfinished"].tolist()):
+            # These are the oldest. Any others arrived in the slot after the run's last.
             flows, own = state.flows[lane][first : first + count], self.tally.by_class[lane]
             due = flows["deadline"] != NO_DEADLINE
             late = due & (state.cells["slot"][lane] - flows["born"] + 1 > flows["deadline"])
