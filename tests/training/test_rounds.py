@@ -82,6 +82,18 @@ def test_a_run_is_never_overwritten_mixed_or_resumed_from_damage(tmp_path):
         wsl_gym.make_agent(tmp_path / "model.zip")
 
 
+@pytest.mark.parametrize("offset", [10, 33], ids=["compression", "comment length"])
+def test_a_checkpoint_with_a_damaged_list_of_files_is_refused(offset, tmp_path):
+    content = bytearray(
+        (Path(__file__).parents[1] / "project/stored/v3/checkpoint.zip").read_bytes()
+    )
+    entry = content.rindex(b"PK\1\2", 0, content.rindex(b"search/momentum.npy"))
+    content[entry + offset] = 99
+    (tmp_path / "checkpoint.zip").write_bytes(content)
+    with pytest.raises(InputError, match="cut short or damaged"):
+        train(out=tmp_path, resume=True)
+
+
 def test_each_key_is_explained_and_its_flag_follows(cli):
     assert all(f"\n    {key}: " in Recipe.__doc__ for key in Recipe.model_fields)
     shown = " ".join(cli("train", "--help").split())

@@ -7,12 +7,12 @@ kept all three there.
 """
 
 import io
-import pickle
-import zipfile
 import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, NamedTuple, Self
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from wsl_gym.training.recipe import Recipe
 from wsl_gym.training.validation import Yardstick
 
 FORMAT, FORMAT_VERSION = "wsl-gym checkpoint", 3
-_DAMAGE = (zipfile.BadZipFile, zlib.error, pickle.UnpicklingError, KeyError, TypeError, ValueError)
+_DAMAGE = (BadZipFile, zlib.error, UnpicklingError, KeyError, RuntimeError, TypeError, ValueError)
 
 
 class Round(NamedTuple):
@@ -61,8 +61,7 @@ class Checkpoint:
             "rounds": self.rounds,
         }
         arrays, content = {"latest": self.latest, "best": self.best}, io.BytesIO()
-        with zipfile.ZipFile(content, "w") as archive:
-            archive.writestr("state.json", dump_document(FORMAT, FORMAT_VERSION, state))
+        with ZipFile(content, "w") as archive:
             if self.recipe.torch_settings:
                 archive.writestr("tensors.pt", sb3_if_installed().write_tensors(arrays))
                 arrays = {}
@@ -70,13 +69,15 @@ class Checkpoint:
                 for key, value in values.items():
                     with archive.open(f"{part}/{key}.npy", "w") as file:
                         np.save(file, value, allow_pickle=False)
+            # Last, so that a zip whose list of files breaks off cannot pass for a whole one.
+            archive.writestr("state.json", dump_document(FORMAT, FORMAT_VERSION, state))
         write_atomically(path, content.getvalue())
 
     @classmethod
     def load(cls, path: Path) -> Self:
         with blamed_on(path):
             try:
-                with zipfile.ZipFile(io.BytesIO(read_bytes(path))) as archive:
+                with ZipFile(io.BytesIO(read_bytes(path))) as archive:
                     files = {name: archive.read(name) for name in archive.namelist()}
                 state = parse_document(files.pop("state.json"), FORMAT, FORMAT_VERSION)
                 recipe = Recipe(**state["recipe"])
