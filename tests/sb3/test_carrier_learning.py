@@ -14,7 +14,8 @@ import wsl_gym
 from wsl_gym import InputError, Scenario, SlotWeights
 from wsl_gym.envs.cell import CellEnv
 from wsl_gym.sb3 import CellVecEnv, Recipe, train
-from wsl_gym.sb3.learner import _WideWarmStarted
+from wsl_gym.sb3.learner import Learner, _WideWarmStarted
+from wsl_gym.training.validation import Yardstick
 
 STALE = Scenario.paper(0.5, max_flows=4, blocks=3, report_delay=1, retry_delay=2)
 
@@ -79,6 +80,12 @@ def test_a_warm_start_is_counted_in_slots():
     env.baselines, env.warm_start = [wsl_gym.make_agent("pf")], 10
     env.reset()
     assert env._lanes.blocks[0].cells.state.cells["slot"].tolist() == [10]
+
+
+def test_evolution_on_unlike_carriers_still_has_a_model_for_its_zip():
+    recipe = Recipe.load().replace(scenarios=[STALE, "small"], envs_per_scenario=1)
+    learner = Learner(recipe, [Yardstick("pf", 1.0)] * 2)
+    assert learner.model.observation_space == CellVecEnv(1, STALE).observation_space
 
 
 def test_a_recipe_trains_on_a_carrier(tmp_path):

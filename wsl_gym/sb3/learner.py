@@ -70,11 +70,13 @@ class Learner:
 
     def __init__(self, recipe: Recipe, yardsticks: list[Yardstick]) -> None:
         self.recipe, self._yardsticks = recipe, yardsticks[: len(recipe.scenarios)]
-        self._scenarios = list(recipe.scenarios)
-        if recipe.learning_rounds or recipe.clone_from:  # or else no env is ever stepped
+        if recipe.learning_rounds or recipe.clone_from:
             self._scenarios = recipe.training_scenarios()
             drawn = self._scenarios[len(recipe.scenarios) :]
             self._yardsticks += [measure_yardstick(recipe, s, recipe.baseline) for s in drawn]
+        else:  # the env is never stepped, so it can leave out what would not share an env
+            blocks = recipe.scenarios[0].blocks
+            self._scenarios = [each for each in recipe.scenarios if each.blocks == blocks]
         settings = dict(recipe.options)
         policy: Any = "MlpPolicy"
         if recipe.view == "flows":
