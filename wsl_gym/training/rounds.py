@@ -45,7 +45,7 @@ def train(
     validation seeds, and the checkpoint is replaced in one step. The policy of the best round is
     kept, unless the recipe keeps the last. On one machine a recipe gives one result, with or
     without the `train` extra, however many cores it had and however often it was interrupted.
-    Another processor rounds differently, and gives similar weights but not the same.
+    Another processor or NumPy rounds differently, and gives similar weights but not the same.
 
     | File | Content |
     | --- | --- |
