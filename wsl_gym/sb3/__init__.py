@@ -5,10 +5,9 @@ from wsl_gym.errors import require_extra
 require_extra("train", "torch", "stable_baselines3", "sb3_contrib")
 
 from wsl_gym.sb3.adapter import export_policy  # noqa: E402
-from wsl_gym.sb3.adaptive_policy import AdaptivePolicy, pretrained_model  # noqa: E402
 from wsl_gym.sb3.cloning import clone  # noqa: E402
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer  # noqa: E402
-from wsl_gym.sb3.policy import FlowDQN, FlowPolicy, FlowQPolicy  # noqa: E402
+from wsl_gym.sb3.policy import AdaptivePolicy, FlowDQN, FlowPolicy, FlowQPolicy, pretrained_model  # noqa: E402
 from wsl_gym.sb3.vec_env import CellVecEnv, DownlinkVecEnv  # noqa: E402
 from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward  # noqa: E402
 from wsl_gym.training.recipe import Recipe  # noqa: E402

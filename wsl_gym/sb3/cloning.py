@@ -11,8 +11,8 @@ from wsl_gym.agents.making import make_agent
 from wsl_gym.agents.networks.adaptive_features import costs_of
 from wsl_gym.agents.networks.flow_network import Weights
 from wsl_gym.errors import InputError, whole_number
-from wsl_gym.sb3.adaptive_policy import AdaptivePolicy
 from wsl_gym.sb3.networks import EXCLUDED
+from wsl_gym.sb3.policy import AdaptivePolicy
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 from wsl_gym.training.recipe import MAX_UPDATES
 

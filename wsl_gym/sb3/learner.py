@@ -19,10 +19,9 @@ from wsl_gym.agents.making import make_agent
 from wsl_gym.agents.networks.adaptive_features import CostWeights, costs_of
 from wsl_gym.agents.networks.adaptive_network import AdaptiveWeights
 from wsl_gym.errors import InputError, check_names
-from wsl_gym.sb3.adaptive_policy import AdaptivePolicy
 from wsl_gym.sb3.cloning import clone, follow
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer
-from wsl_gym.sb3.policy import FlowDQN, FlowPolicy, FlowQPolicy, check_settings
+from wsl_gym.sb3.policy import AdaptivePolicy, FlowDQN, FlowPolicy, FlowQPolicy, check_settings
 from wsl_gym.sb3.vec_env import DownlinkVecEnv
 from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward
 from wsl_gym.training.evolution import FIRST_TRAINING_SEED

@@ -15,12 +15,12 @@ from wsl_gym.errors import InputError, check_format_version, check_names
 from wsl_gym.evaluation.metrics.aims import check_aim
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.limits import MAX_ENVS, MAX_FLOWS, MAX_SLOTS
-from wsl_gym.scenario.base import Description, Positive, Real, Whole
+from wsl_gym.scenario.base import Description
 from wsl_gym.scenario.named import make_scenario, scenario_names
 from wsl_gym.scenario.random_cells import RANDOM_SEEDS, random_scenario
 from wsl_gym.scenario.readers.text import read_toml
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.scenario.settings import setting
+from wsl_gym.scenario.settings import Positive, Real, Whole, setting
 from wsl_gym.training.trials import Evolution
 
 FORMAT_VERSION = 2

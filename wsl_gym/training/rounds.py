@@ -18,7 +18,7 @@ from wsl_gym.agents.notation import agent_list
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.evaluate import worker_count
 from wsl_gym.files import PathLike, check_writable, holds_files, write_atomically
-from wsl_gym.reports.csv_output import write_csv
+from wsl_gym.reports.spreadsheets import write_csv
 from wsl_gym.training.checkpoint import Checkpoint, Round
 from wsl_gym.training.evolution import evolve_round
 from wsl_gym.training.extra import sb3_if_installed, sb3_needed

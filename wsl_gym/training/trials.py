@@ -14,9 +14,9 @@ from wsl_gym.engine.cells import HOLD, RESTART, new_outputs
 from wsl_gym.evaluation.metrics.aims import aim
 from wsl_gym.evaluation.runs.compiled import CompiledRun
 from wsl_gym.limits import MAX_SLOTS
-from wsl_gym.scenario.base import Description, Positive, Whole
+from wsl_gym.scenario.base import Description
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.scenario.settings import setting
+from wsl_gym.scenario.settings import Positive, Whole, setting
 from wsl_gym.training.perturbations import PERTURBERS, AdaptivePerturber, Perturber
 
 _FLOW_LIMIT = 400
