@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.addresses import address_of
 from wsl_gym.engine.arrays import Bits, Floats, Ints, Singles
 from wsl_gym.engine.draws import below, draw
-from wsl_gym.engine.jit import compile_for, inline, kernel, renamed
+from wsl_gym.engine.jit import address_of, compile_for, inline, kernel, renamed
 from wsl_gym.engine.observe import Seen, rows_shown
 from wsl_gym.engine.state import Lane, new_state
 

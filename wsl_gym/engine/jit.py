@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled, cached and called, and two things that Numba lacks."""
 
 import hashlib
 import threading
@@ -11,7 +11,9 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import overload, register_jitable
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Rest = ParamSpec("Rest")
@@ -22,6 +24,8 @@ Answer = TypeVar("Answer")
 # Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _compiling = threading.Lock()
+_CACHE_LINE = 64
+_COMPILED = not numba.config.DISABLE_JIT
 
 
 def _sources() -> dict[Path, int]:
@@ -157,3 +161,59 @@ def _source_digest() -> str:
     for path in _sources():
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
+
+
+def address_of(function: Any) -> Any:
+    """What `call_at` takes, for a function from `compile_for`. It is a number, unless Numba is off.
+
+    Calling by address lets one compiled kernel serve every agent. Numba's own function arguments
+    do that too, but look the address up in Python at every call of the kernel, and hold the GIL.
+    Keep `function` for as long as its address is in use.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    (compiled,) = function.overloads.values()
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+def _call(function: Callable[..., int], arguments: tuple[Any, ...]) -> int:
+    return function(*arguments)
+
+
+@intrinsic
+def _call_compiled(typing_context: Any, address: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        convention, kinds = context.call_conv, tuple(arguments)
+        pointer = convention.get_function_type(numba.int64, kinds).as_pointer()
+        function = builder.inttoptr(given[0], pointer)
+        values = [builder.extract_value(given[1], place) for place in range(len(kinds))]
+        status, answer = convention.call_function(builder, function, numba.int64, kinds, values)
+        with builder.if_then(status.is_error, likely=False):
+            convention.return_status_propagate(builder, status)
+        return answer
+
+    return numba.int64(address, arguments), generate
+
+
+# The arguments must have the types that the function was compiled for. Nothing checks that.
+call_at: Callable[[Callable[..., int], tuple[Any, ...]], int]
+call_at = _call if numba.config.DISABLE_JIT else _call_compiled
+
+
+@inline
+def prefetch(array: Any) -> None:
+    """Ask the processor to fetch a contiguous array that is about to be written."""
+    for offset in range(0, array.nbytes * _COMPILED, _CACHE_LINE):
+        _prefetch_address(array.ctypes.data + np.uint64(offset))
+
+
+@intrinsic
+def _prefetch_address(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        write, keep_close, data = (cgutils.int32_t(flag) for flag in (1, 3, 1))
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, *[write.type] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        builder.call(function, [pointer, write, keep_close, data])
+
+    return numba.void(address), generate

@@ -9,15 +9,28 @@ from typing import NamedTuple
 import numpy as np
 
 from wsl_gym.engine.arrays import Bits
-from wsl_gym.engine.arrivals import arrival, count_arrivals, start_phases
-from wsl_gym.engine.blocks import fade_blocks, open_channel, show_block, true_rate
+from wsl_gym.engine.carrier import (
+    fade_blocks,
+    forget_retries,
+    hold_back,
+    open_channel,
+    release_due,
+    show_block,
+    true_rate,
+)
 from wsl_gym.engine.channel import NO_STATE, fade, rate_in_slot
 from wsl_gym.engine.draws import draw, signed
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.model import FADING, NO_DEADLINE, Model
-from wsl_gym.engine.retries import forget_retries, hold_back, release_due
 from wsl_gym.engine.state import Air, FlowState, Lane, rows_in_use
-from wsl_gym.engine.streams import advance_head, open_buffer, receive
+from wsl_gym.engine.traffic import (
+    advance_head,
+    arrival,
+    count_arrivals,
+    open_buffer,
+    receive,
+    start_phases,
+)
 
 # The cell's running averages are plain means of this many samples, and exponential after that.
 AVERAGING_SPAN = 1024

@@ -1,4 +1,4 @@
-"""A carrier's channel: what each flow reports on each block, and what the block can truly carry."""
+"""A carrier: what each flow reports on each block, what the block truly carries, and retries."""
 
 import numpy as np
 
@@ -142,3 +142,28 @@ def _faded_rate(
     for level in range(1, link.levels):
         cqi += snr >= model.curves[link.thresholds + level, 0]
     return model.rates[link.first_rate + cqi]
+
+
+@inline
+def forget_retries(air: Air) -> None:
+    for slot in range(len(air.retries)):
+        for retry in air.retries[slot]:
+            retry.bits = 0
+
+
+@inline
+def hold_back(lane: Lane, air: Air, flow: FlowState, bits: int) -> None:
+    """The bits of a failed transmission stay in the flow's queue, but cannot be sent until due."""
+    retry = air.retries[lane.cell.slot % len(air.retries)][lane.cell.block]
+    retry.key, retry.bits = flow.key, bits
+    flow.retry_bits += bits
+
+
+@inline
+def release_due(lane: Lane, air: Air) -> None:
+    for retry in air.retries[lane.cell.slot % len(air.retries)]:
+        # Rows shift as flows leave, so a retry finds its flow by the key.
+        for row in range(rows_in_use(lane) if retry.bits else 0):
+            if lane.flows[row].key == retry.key:
+                lane.flows[row].retry_bits -= retry.bits
+        retry.bits = 0
