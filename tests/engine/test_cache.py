@@ -44,6 +44,16 @@ def test_an_edit_to_a_constant_in_any_file_is_noticed(package):
     assert imported_afresh().units() == 16
 
 
+def test_the_cache_is_empty_until_an_engine_kernel_of_this_source_is_compiled(package):
+    shutil.copy(package / "agents/network.py", package / "engine")
+    for units in (8, 16):
+        (package / "agents/sizes.py").write_text(f"UNITS = {units}")
+        imported_afresh()
+        assert sys.modules["tiny.engine.jit"].cache_is_empty()
+        importlib.import_module("tiny.engine.network").units()
+        assert not sys.modules["tiny.engine.jit"].cache_is_empty()
+
+
 def test_an_edit_between_import_and_compilation_leaves_nothing_stale(package):
     earlier = imported_afresh()
     (package / "agents/sizes.py").write_text("UNITS = 16")

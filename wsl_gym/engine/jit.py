@@ -141,6 +141,17 @@ def compile_for(function: Function, arguments: tuple[Any, ...], cached: bool = T
     return _finished(numba.njit(nogil=True, **_OPTIONS)(function), signature)
 
 
+def cache_is_empty() -> bool:
+    """Whether the engine's kernels can be cached on disk, and none of this source is there yet."""
+    if numba.config.DISABLE_JIT or _sources() != _AS_IMPORTED:
+        return False
+    try:
+        folder = numba.njit(cache=True)(_finished).stats.cache_path
+    except RuntimeError:  # no directory is writable
+        return False
+    return not any(Path(folder).glob(f"*_{_source_digest()}*"))
+
+
 def _finished(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
     dispatcher.compile(signature)
     dispatcher.disable_compile()
