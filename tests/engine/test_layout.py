@@ -6,7 +6,7 @@ import pytest
 
 import wsl_gym
 from wsl_gym.engine import layout as declared
-from wsl_gym.engine.cells import HOLD, RESTART, Cells, new_outputs
+from wsl_gym.engine.cells import HOLD, Cells, new_outputs
 from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, LAYOUTS, Cell, Flow, layout_of, rows_in
 from wsl_gym.engine.observe import cell_of, flow_at
 from wsl_gym.envs.observation import observation_space
@@ -56,7 +56,7 @@ def test_the_released_flag_and_indices_still_work():
     assert observation_space(3, True) == observation_space(3, CELL_V0) != observation_space(3)
     assert (declared.QUEUE, declared.RATE_REPEATS, declared.wide_at(1, 2)) == (2, 8, 32)
     cells = Cells(wsl_gym.make_scenario(), 2, 20, wide=False)
-    cells.order_all(RESTART)
+    cells.restart()
     assert cells.layout == DOWNLINK_V0 and not cells.wide
     told, bare = cells.look(23, CELL_V0), cells.order_all(HOLD, new_outputs(2, 23, wide=True))
     assert np.array_equal(told.observation, bare.observation)

@@ -8,7 +8,7 @@ import numpy as np
 
 from wsl_gym.engine.arrays import Flags, Floats, Ints, Singles
 from wsl_gym.engine.building import build_model
-from wsl_gym.engine.jit import inline, kernel, prefetch, with_and_without
+from wsl_gym.engine.jit import inline, kernel, macro, prefetch, with_and_without
 from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, Layout, accepts_wide, layout_of, rows_in
 from wsl_gym.engine.model import FOREVER, NO_DEADLINE, Model
 from wsl_gym.engine.observe import Seen, flow_at, rows_shown, streams_shown, write_in_layout
@@ -173,6 +173,10 @@ class Cells:
     def order_all(self, order: int, outputs: Outputs | None = None) -> Outputs:
         return self.step(np.full(self.lanes, order, np.int64), outputs)
 
+    def restart(self) -> None:
+        """Start every lane's next episode. It compiles no code that writes an observation."""
+        _restart_lanes[self.airs is not None](self.model, self.state, self.airs)
+
     def look(self, rows: int, layout: Layout) -> Outputs:
         """The cells as they are now. `rows` must be enough for the fullest."""
         outputs = new_outputs(self.lanes, rows, layout)
@@ -270,7 +274,15 @@ def _write_masks(observations: Singles, masks: Flags) -> None:
         _write_mask(observations[lane], masks[lane])
 
 
-@inline
+@with_and_without
+def _restart_lanes(model: Model, state: State, airs: Airs | None) -> None:
+    for index in range(len(state.cells)):
+        lane, air = lane_of(state, index), air_of(airs, index)
+        start_episode(model, lane, air)
+        begin_slot(model, lane, air)
+
+
+@macro  # as `inline`, the whole of a step would be optimised once more
 def _step_lane(
     model: Model,
     lane: Lane,
