@@ -12,9 +12,11 @@ from wsl_gym.scenario.links.fading import FadingLink
 from wsl_gym.scenario.links.rates import Link
 from wsl_gym.scenario.scenario import Scenario
 
-# The table opens with these for each class and stream. From _START on stand a link's rows, each
-# of 1 + _LEVELS numbers: its rates, then its outlook, then its outlook at each mean SNR.
-_MEAN_SIZE, _START, _LEVELS, _OUTLOOKS, _FACTS = range(5)
+# The table opens with these facts for each class and stream. From _START on stand its link's rows,
+# each of 1 + _LEVELS numbers: the rates, then _OUTLOOKS outlooks. An outlook is the expected
+# improvement on each rate, and then the largest rate. The first is that of the whole link, and
+# there is one more for each mean SNR that it may draw.
+_MAX_RATE, _MEAN_SIZE, _START, _LEVELS, _OUTLOOKS, _FACTS = range(6)
 _ENDLESS = 1e30
 
 
@@ -33,12 +35,15 @@ def fact_table(scenario: Scenario) -> Floats:
     rows = {link: _link_rows(link) for link in scenario.links}
     edges = _FACTS * len(sources) + np.cumsum([0, *(each.size for each in rows.values())])
     starts = dict(zip(rows, edges, strict=False))
-    facts = [(size, starts[k], rows[k].shape[1] - 1, len(rows[k]) - 1) for k, size in sources]
-    return np.concatenate([np.array(facts, float), *rows.values()], axis=None)
+    facts = np.empty((len(sources), _FACTS))
+    for own, (link, mean_size) in zip(facts, sources, strict=True):
+        rates, *outlooks = rows[link]
+        own[_MAX_RATE], own[_MEAN_SIZE], own[_START] = outlooks[0][-1], mean_size, starts[link]
+        own[_LEVELS], own[_OUTLOOKS] = len(rates) - 1, len(outlooks)
+    return np.concatenate([facts, *rows.values()], axis=None)
 
 
 def _link_rows(link: Link) -> Floats:
-    """An outlook is the expected improvement on each rate, followed by the largest rate."""
     rates, pooled = link.distribution
     chances, as_observed = pooled[None], rates.astype(np.float32)
     if isinstance(link, FadingLink) and link.draws_snr:
@@ -56,12 +61,13 @@ def _link_rows(link: Link) -> Floats:
 def truth_of(table: Floats, source: int, rate: float) -> FlowTruth:
     """`source` is a flow's `FlowState.tag`, or its entry of `Truth.tags()`."""
     first = np.uint64(_FACTS * (source & (SOURCE_SPAN - 1)))
+    max_rate, mean_size = table[first + np.uint64(_MAX_RATE)], table[first + np.uint64(_MEAN_SIZE)]
     low, levels = int(table[first + np.uint64(_START)]), int(table[first + np.uint64(_LEVELS)])
-    # A level that the link lacks can only come from a user, and must not lead out of the table.
-    outlook = min(max(source // SOURCE_SPAN, 0), int(table[first + np.uint64(_OUTLOOKS)]) - 1)
-    onward = (1 + outlook) * (1 + levels)
-    max_rate = table[np.uint64(low + onward + levels)]
-    mean_size = table[first + np.uint64(_MEAN_SIZE)]
+    onward = 1 + levels  # from a rate to its place in the flow's outlook
+    if source >= SOURCE_SPAN:
+        # A level that the link lacks can only come from a user, and must not lead out of the table.
+        onward *= min(1 + source // SOURCE_SPAN, int(table[first + np.uint64(_OUTLOOKS)]))
+        max_rate = table[np.uint64(low + onward + levels)]
     if rate >= max_rate:
         return FlowTruth(max_rate, mean_size, 0.0)
     high = low + levels - 1
