@@ -125,11 +125,11 @@ def test_an_env_pickled_by_the_first_release_goes_on(started):
     start, action = started
     env = start()
     state = env.__getstate__()
-    blocks = [tuple(block) for block in state.pop("_lanes").blocks]
+    groups = [tuple(group) for group in state.pop("_lanes").groups]
     if state.pop("_shares", None):
-        state.update(_blocks=blocks, scenarios=[env.scenario])
+        state.update(_blocks=groups, scenarios=[env.scenario])
     else:
-        state.update(_cells=blocks[0][1], scenario=env.scenario)
+        state.update(_cells=groups[0][1], scenario=env.scenario)
     old = object.__new__(type(env))
     old.__setstate__(state)
     assert observations(old, action, 5) == observations(env, action, 5)

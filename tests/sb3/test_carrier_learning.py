@@ -79,7 +79,7 @@ def test_a_warm_start_is_counted_in_slots():
     env = _WideWarmStarted(1, STALE, seed=0, max_episode_steps=-1)
     env.baselines, env.warm_start = [wsl_gym.make_agent("pf")], 10
     env.reset()
-    assert env._lanes.blocks[0].cells.state.cells["slot"].tolist() == [10]
+    assert env._lanes.groups[0].cells.state.cells["slot"].tolist() == [10]
 
 
 def test_evolution_on_unlike_carriers_still_has_a_model_for_its_zip():

@@ -94,8 +94,8 @@ class LaneEnv:
     def __setstate__(self, saved: dict[str, Any]) -> None:
         state = _with_own_arrays(saved)  # they may lie in a read-only buffer or a mapped file
         if "_lanes" not in state:  # pickled by release 0.1
-            blocks = state.pop("_blocks", None) or [(None, state.pop("_cells"))]
-            state["_lanes"] = Lanes(cells for _, cells in blocks)
+            groups = state.pop("_blocks", None) or [(None, state.pop("_cells"))]
+            state["_lanes"] = Lanes(cells for _, cells in groups)
         lanes = state.pop("_lanes")
         vars(self).update(state)
         self._open(lanes)

@@ -69,7 +69,7 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
             self._lanes.seed({0: seed})
         self._lanes.follow_plan([True])
         self._started, self._recent = True, ()
-        return self._lanes.blocks[0].cells.step_first(RESTART)
+        return self._lanes.groups[0].cells.step_first(RESTART)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         lanes = self._lanes
@@ -78,7 +78,7 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
         with self._lock:  # as `exclusive` does, without the cost of its call
             if self.render_mode or not self._started:
                 self._recent = remembered(self._recent, self._look()[0], int(action))
-            observation, info = lanes.blocks[0].cells.step_first(action)
+            observation, info = lanes.groups[0].cells.step_first(action)
         return observation, -info["cost"], False, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
@@ -87,7 +87,7 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
     @exclusive
     def truth(self) -> Truth:
         """What an oracle needs besides the observation: `agent.predict(obs, truth=...)`."""
-        return self._lanes.blocks[0].cells.truth()
+        return self._lanes.groups[0].cells.truth()
 
     def render(self) -> Any:
         """The slot of the last action, as the agent saw it, with the served flow marked."""
@@ -102,4 +102,4 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
     def _look(self) -> tuple[Observation, dict[str, Any]]:
         if not self._started:
             raise ResetNeeded("call reset() first")
-        return self._lanes.blocks[0].cells.step_first(HOLD)
+        return self._lanes.groups[0].cells.step_first(HOLD)

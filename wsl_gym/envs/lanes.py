@@ -14,32 +14,35 @@ from wsl_gym.errors import InputError
 from wsl_gym.scenario.scenario import Scenario
 
 
-class Block(NamedTuple):
+class Group(NamedTuple):
     """Neighbouring lanes that run one scenario."""
 
     lanes: slice
     cells: Cells
 
     def overlap(self, lanes: slice) -> slice | None:
-        """Those of `lanes` that lie in this block, counted from its start."""
+        """Those of `lanes` that lie in this group, counted from its start."""
         first = self.lanes.start
         start, stop = max(lanes.start, first), min(lanes.stop, self.lanes.stop)
         return slice(start - first, stop - first) if start < stop else None
 
 
 class Lanes:
-    """Outputs are padded to the widest lane's rows. `planned` is each lane's next scenario."""
+    """All the cells of an env, in groups. Outputs are padded to the most rows that any lane has.
 
-    def __init__(self, groups: Iterable[Cells]) -> None:
-        self.blocks: list[Block] = []
+    `planned` is the scenario of each lane's next episode.
+    """
+
+    def __init__(self, batches: Iterable[Cells]) -> None:
+        self.groups: list[Group] = []
         self.planned: list[Scenario] = []
-        for cells in groups:
+        for cells in batches:
             start = len(self.planned)
             self.planned += [cells.scenario] * cells.lanes
-            self.blocks.append(Block(slice(start, len(self.planned)), cells))
+            self.groups.append(Group(slice(start, len(self.planned)), cells))
         self.count = len(self.planned)
-        self.rows = max(cells.rows for _, cells in self.blocks)
-        self.layout = self.blocks[0].cells.layout
+        self.rows = max(cells.rows for _, cells in self.groups)
+        self.layout = self.groups[0].cells.layout
         self._running = self.planned
         self._check_alike(self.planned)
 
@@ -69,21 +72,21 @@ class Lanes:
             return
         choices = zip(restarting, self.planned, self._running, strict=True)
         running = [planned if flag else kept for flag, planned, kept in choices]
-        unchanged = {(b.lanes.start, b.lanes.stop): b for b in self.blocks}
-        blocks, start = [], 0
+        unchanged = {(g.lanes.start, g.lanes.stop): g for g in self.groups}
+        groups, start = [], 0
         for scenario, members in groupby(running):
             stop = start + len(list(members))
-            block = unchanged.get((start, stop))
-            if block is None or block.cells.scenario != scenario:
-                block = self._gather(slice(start, stop), scenario)
-            blocks.append(block)
+            group = unchanged.get((start, stop))
+            if group is None or group.cells.scenario != scenario:
+                group = self._gather(slice(start, stop), scenario)
+            groups.append(group)
             start = stop
-        self.blocks = blocks
+        self.groups = groups
         self._running = self.planned if running == self.planned else running
 
     def seed(self, seeds: Mapping[int, int]) -> None:
         """Make the next restart of each lane given the first episode of its seed."""
-        for lanes, cells in self.blocks if seeds else ():
+        for lanes, cells in self.groups if seeds else ():
             chosen = [lane for lane in range(lanes.start, lanes.stop) if lane in seeds]
             cells.seed([seeds[lane] for lane in chosen], [lane - lanes.start for lane in chosen])
 
@@ -97,16 +100,16 @@ class Lanes:
 
     def step_slice(self, orders: NDArray[np.int64], outputs: Outputs, lanes: slice) -> None:
         """Step only `lanes`. Threads may step slices that do not overlap at the same time."""
-        if len(self.blocks) == 1:
-            self.blocks[0].cells.step(orders, outputs, lanes, self.layout)
+        if len(self.groups) == 1:
+            self.groups[0].cells.step(orders, outputs, lanes, self.layout)
             return
-        for block in self.blocks:
-            if within := block.overlap(lanes):
-                own_outputs = Outputs._make(part[block.lanes] for part in outputs)
-                block.cells.step(orders[block.lanes], own_outputs, within, self.layout)
+        for group in self.groups:
+            if within := group.overlap(lanes):
+                own_outputs = Outputs._make(part[group.lanes] for part in outputs)
+                group.cells.step(orders[group.lanes], own_outputs, within, self.layout)
 
     def truth(self, lanes: slice) -> Truth:
-        parts = [(b.cells.truth(), within) for b in self.blocks if (within := b.overlap(lanes))]
+        parts = [(g.cells.truth(), within) for g in self.groups if (within := g.overlap(lanes))]
         scenario = parts[0][0].scenario
         if any(truth.scenario != scenario for truth, _ in parts):
             raise InputError(
@@ -116,19 +119,20 @@ class Lanes:
         return Truth.from_tags(scenario, np.pad(tags, ((0, 0), (0, self.rows - tags.shape[1]))))
 
     def __copy__(self) -> Self:
-        twin = type(self)(copy.copy(cells) for _, cells in self.blocks)
+        twin = type(self)(copy.copy(cells) for _, cells in self.groups)
         twin.planned = self.planned
         return twin
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        Lanes.__init__(self, (cells for _, cells in saved["blocks"]))
+        groups = saved.get("groups") or saved["blocks"]  # the name in release 0.2
+        Lanes.__init__(self, (cells for _, cells in groups))
         self.planned = saved["planned"]
 
-    def _gather(self, lanes: slice, scenario: Scenario) -> Block:
-        """A new block for `lanes`, which goes on from where the present blocks are."""
+    def _gather(self, lanes: slice, scenario: Scenario) -> Group:
+        """A new group for `lanes`, which goes on from where the present groups are."""
         cells = Cells(scenario, lanes.stop - lanes.start, required_cap(scenario), self.layout)
-        block = Block(lanes, cells)
-        for old in self.blocks:
-            if (theirs := old.overlap(lanes)) and (ours := block.overlap(old.lanes)):
+        group = Group(lanes, cells)
+        for old in self.groups:
+            if (theirs := old.overlap(lanes)) and (ours := group.overlap(old.lanes)):
                 cells.take_over(ours, old.cells, theirs)
-        return block
+        return group
