@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from wsl_gym.agents.adapters.wrapped import WrappedAgent
 from wsl_gym.agents.compiled import CompiledAgent, Shown
 from wsl_gym.agents.decide import Decider
-from wsl_gym.agents.protocol import Agent, Outer
+from wsl_gym.agents.notation import named_with
+from wsl_gym.agents.protocol import Agent, Delegate
 from wsl_gym.agents.rules.baselines import wslo_at_peak
-from wsl_gym.agents.rules.decorators import named_with
 from wsl_gym.engine.arrays import Flags, Floats, Ints, Singles
 from wsl_gym.engine.cells import Truth
 from wsl_gym.engine.jit import inline, kernel
@@ -75,7 +75,7 @@ def _guarded(inner: Decider) -> Decider:
     return Decider(inline(score), f"guarded_{inner.label}", inner.cached)
 
 
-class CompiledGuard(CompiledAgent, Outer):
+class CompiledGuard(CompiledAgent, Delegate):
     agent: CompiledAgent
 
     def __init__(self, agent: CompiledAgent, limits: Limits) -> None:
@@ -136,7 +136,7 @@ def _find_past_limits(observations: Singles, crowd: float, patience: float, past
         past[lane] = _past_limits(observations[lane], crowd, patience)
 
 
-class Guard(Outer):
+class Guard(Delegate):
     """The agent is asked in every slot, so that any state of its own keeps up with the cell."""
 
     def __init__(self, agent: Agent, limits: Limits) -> None:

@@ -34,67 +34,82 @@ def peak_workload(flow: Flow, cell: Cell) -> float:
 
 @index_rule(alpha=PAPER_ALPHA)
 def wslu(flow: Flow, cell: Cell) -> float:
+    """WSL with uniform ties: any eligible flow."""
     return eligible(flow)
 
 
 @index_rule(alpha=PAPER_ALPHA)
 def wslo(flow: Flow, cell: Cell, age_cap: Positive = math.inf) -> float:
+    """WSL with the oldest eligible flow first. Ages count up to `age_cap`."""
     return eligible(flow) * min(flow.age, age_cap)
 
 
 @index_rule(alpha=PAPER_ALPHA)
 def wsls(flow: Flow, cell: Cell) -> float:
+    """WSL with the eligible flow of smallest `workload` first."""
     return eligible(flow) / flow.workload
 
 
 @index_rule(alpha=PAPER_ALPHA, workload=true_workload)
 def ws(flow: Flow, cell: Cell, truth: FlowTruth) -> float:
+    """Workload-based scheduling: `wslu` with each link's true largest rate as `best_rate`."""
     return 1.0 if flow.rate == truth.max_rate else flow.can_finish
 
 
 @index_rule(alpha=False)
 def maxweight(flow: Flow, cell: Cell) -> float:
+    """MaxWeight: Q × R."""
     return flow.queue * flow.rate
 
 
 @index_rule(alpha=False)
 def delay(flow: Flow, cell: Cell) -> float:
+    """Delay-based MaxWeight: `age` × R."""
     return flow.age * flow.rate
 
 
 @index_rule(alpha=False, empty_streams=True)
 def random(flow: Flow, cell: Cell) -> float:
+    """Any flow, even a stream with nothing queued."""
     return 0.0
 
 
 @index_rule
 def roundrobin(flow: Flow, cell: Cell) -> float:
+    """Round robin: `waited`, so the flow served least recently wins."""
     return flow.waited
 
 
 @index_rule
 def maxrate(flow: Flow, cell: Cell) -> float:
+    """Max-rate: R."""
     return flow.rate
 
 
 @index_rule
 def pf(flow: Flow, cell: Cell) -> float:
+    """Proportional fair: R / `mean_served`. Flows not yet served go first, by R."""
     return flow.rate / max(flow.mean_served, 1 / _HUGE)
 
 
 @index_rule
 def rb(flow: Flow, cell: Cell) -> float:
+    """Relatively best: R / `mean_rate`."""
     return flow.rate / max(flow.mean_rate, 1 / _HUGE)
 
 
 @index_rule
 def srpt(flow: Flow, cell: Cell, power: Power = 1.0) -> float:
+    """Shortest remaining processing time: R^`power` / Q."""
     return (flow.rate if power == 1 else flow.rate**power) / flow.queue
 
 
 @index_rule
 def pi(flow: Flow, cell: Cell, truth: FlowTruth) -> float:
-    """Potential Improvement. It is infinite at the best rate, where R / mean size decides."""
+    """Potential Improvement: R / E[max(R′ − R, 0)], for R′ drawn from the flow's link.
+
+    It is infinite at the link's largest rate, where R / mean size decides.
+    """
     if flow.rate >= truth.max_rate:
         return _HUGE * flow.rate / truth.mean_size
     return flow.rate / truth.improvement
@@ -102,17 +117,23 @@ def pi(flow: Flow, cell: Cell, truth: FlowTruth) -> float:
 
 @index_rule
 def hol(flow: Flow, cell: Cell) -> float:
+    """Head-of-line access delay: `waited` × R."""
     return flow.waited * flow.rate
 
 
 @index_rule
 def log(flow: Flow, cell: Cell, urgency: Positive = 0.1) -> float:
+    """The LOG rule: R / `mean_rate` × ln(1.1 + `urgency` × `age`)."""
     return flow.rate / max(flow.mean_rate, 1 / _HUGE) * math.log(1.1 + urgency * flow.age)
 
 
 @row_rule
 def exp(flows: Flows, cell: Cell, urgency: Positive = 0.1) -> int:
-    """The logarithm of the index, which cannot overflow. It needs the mean over all flows."""
+    """The EXP rule: R / `mean_rate` × exp(u / (1 + √(mean u))), for u = `urgency` × `age`.
+
+    The mean is over all flows, so this is a row rule, and serves the first of equal rows. It
+    compares the logarithms of the indices, which cannot overflow.
+    """
     waits = urgency * flows.age
     spread = 1 + math.sqrt(abs(waits.sum()) / flows.present.sum())
     useful_rates = flows.rate * (flows.queue > 0) / np.maximum(flows.mean_rate, 1 / _HUGE)
@@ -123,13 +144,17 @@ def exp(flows: Flows, cell: Cell, urgency: Positive = 0.1) -> int:
 def sized(
     flow: Flow, cell: Cell, a: Power = 6.0, b: Power = 2.0, c: Power = 0.5, bonus: Positive = 30.0
 ) -> float:
+    """Size-aware: (R / `peak_rate`)^`a` × R^`b` / Q^`c` × (1 + `bonus` × `can_finish`)."""
     near_peak = flow.rate / max(flow.peak_rate, 1.0)
     return near_peak**a * flow.rate**b / flow.queue**c * (1 + bonus * flow.can_finish)
 
 
 @index_rule
 def edf(flow: Flow, cell: Cell) -> float:
-    """Flows that are late already have the earliest deadlines. The rate only settles ties."""
+    """Earliest deadline first: `age` − `deadline`. R only settles ties, but R = 0 goes last.
+
+    Flows that are late already have the earliest deadlines.
+    """
     if flow.rate == 0:
         return -math.inf
     return flow.age - flow.deadline + flow.rate / flow.peak_rate / 2
@@ -137,7 +162,9 @@ def edf(flow: Flow, cell: Cell) -> float:
 
 @index_rule
 def mlwdf(flow: Flow, cell: Cell, patience: Positive = 100.0) -> float:
-    """`patience` stands in for the deadline of a flow that has none."""
+    """Modified largest weighted delay first: `weight` × `age` / `deadline` × R / `mean_rate`.
+    `patience` stands in for the deadline of a flow that has none.
+    """
     target = patience if flow.deadline == NO_DEADLINE else flow.deadline
     return flow.weight * flow.age / target * flow.rate / max(flow.mean_rate, 1 / _HUGE)
 
@@ -149,21 +176,27 @@ def cost_rate(flow: Flow, urgency: float) -> float:
 
 @index_rule(alpha=PAPER_ALPHA)
 def weighted_wslo(flow: Flow, cell: Cell, urgency: Positive = 1.0) -> float:
+    """`wslo` × w, where w is `weight`, times 1 + `urgency` / (1 + `slots_left`) if the flow has a
+    deadline.
+    """
     return cost_rate(flow, urgency) * wslo(flow, cell, math.inf)
 
 
 @index_rule
 def weighted_pf(flow: Flow, cell: Cell, urgency: Positive = 1.0) -> float:
+    """`pf` × the w of `weighted_wslo`."""
     return cost_rate(flow, urgency) * pf(flow, cell)
 
 
 @index_rule
 def weighted_maxrate(flow: Flow, cell: Cell, urgency: Positive = 1.0) -> float:
+    """R × the w of `weighted_wslo`."""
     return cost_rate(flow, urgency) * flow.rate
 
 
 @index_rule
 def weighted_srpt(flow: Flow, cell: Cell, power: Power = 1.0, urgency: Positive = 1.0) -> float:
+    """`srpt` × the w of `weighted_wslo`."""
     return cost_rate(flow, urgency) * srpt(flow, cell, power)
 
 
@@ -177,6 +210,7 @@ def weighted_sized(
     bonus: Positive = 30.0,
     urgency: Positive = 1.0,
 ) -> float:
+    """`sized` × the w of `weighted_wslo`."""
     return cost_rate(flow, urgency) * sized(flow, cell, a, b, c, bonus)
 
 
