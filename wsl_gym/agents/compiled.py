@@ -24,10 +24,10 @@ _FIRST_CHECKS, _CALLS_BETWEEN_CHECKS, _LANES_CHECKED = 32, 256, 8
 
 
 class CompiledAgent(Agent):
-    """Ties depend only on `seed`, the lane and the number of decisions so far.
+    """An agent whose code is a compiled scorer, which `evaluate` calls from its own kernel.
 
-    Lane i of a batch breaks them as an agent seeded `seed + i` does, and so does `evaluate` on
-    its seed i.
+    Ties depend only on `seed`, the lane and the number of decisions so far. Lane i of a batch
+    breaks them as an agent seeded `seed + i` does, and so does `evaluate` on its seed i.
     """
 
     # Roughly its time for a flow, in units of an index rule's.
@@ -46,11 +46,11 @@ class CompiledAgent(Agent):
 
     @abstractmethod
     def decider(self) -> Decider:
-        """The agent's code."""
+        """The agent's compiled scorer."""
 
     @abstractmethod
     def numbers(self, scenario: Scenario | None) -> Floats:
-        """What that code is given. `predict` knows the scenario only if it is told the truth."""
+        """Its parameters or weights. `predict` knows the scenario only if it is told the truth."""
 
     @property
     def uses_truth(self) -> bool:
@@ -113,13 +113,13 @@ class CompiledAgent(Agent):
         return InputError(f"{self.name} gave an index of NaN to row {row}, which has {flow}")
 
     def blame(self, error: Exception) -> None:
-        """Given whatever the agent's code has raised. It may raise something more helpful."""
+        """Called with whatever the agent's code raised, so that it may raise a clearer error."""
 
 
 def released_fingerprint(
     agent: CompiledAgent, alpha: float = 0.0, age_cap: float = np.inf, table: bytes = b""
 ) -> str:
-    """Of an agent whose name tells the rest. Stored sweeps hold this very text."""
+    """The fingerprint of a built-in agent. Stored sweeps hold this text, so it cannot change."""
     digest = hashlib.sha256(table).hexdigest()[:16]
     return f"{agent.name} alpha={alpha} age_cap={age_cap} seed={agent.seed} {digest}"
 

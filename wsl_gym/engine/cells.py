@@ -71,6 +71,8 @@ class _Pair(NamedTuple):
 class Truth(_Pair):
     """What oracles know and observations hide. It unpacks as `scenario, sources`.
 
+    An env's `truth()` gives it. The entries of empty rows mean nothing.
+
     Attributes:
         scenario: The scenario of every cell.
         sources: [cell, row]: a short flow's class, or the number of classes + a stream's index.
@@ -93,15 +95,15 @@ class Truth(_Pair):
 
     @classmethod
     def joined(cls, truths: Sequence["Truth"]) -> Self:
-        """Of all the cells of several, which share a scenario."""
+        """One truth for the cells of all `truths`, which must share a scenario."""
         return cls.from_tags(truths[0].scenario, np.concatenate([each.tags() for each in truths]))
 
     def of_cells(self, cells: Any) -> Self:
-        """Of those in a slice or a list."""
+        """The truth of some cells only, picked by a slice or by a list such as `[0]`."""
         return self.from_tags(self.scenario, self.tags()[cells])
 
     def tags(self) -> Ints:
-        """As the engine keeps them, and as scorers are given them."""
+        """Both numbers of each row in one, as `FlowState.tag` holds them and scorers read them."""
         sources = np.asarray(self.sources, np.int64)
         known = len(self.scenario.classes) + len(self.scenario.streams)
         levels = np.full(sources.shape, -1) if self.snr_levels is None else self.snr_levels

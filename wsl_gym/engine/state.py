@@ -86,7 +86,7 @@ class Retry:
 
 
 class Air(NamedTuple):
-    """What a carrier adds to a lane."""
+    """The air interface: what a carrier adds to a lane. `Airs` holds that of every lane."""
 
     blocks: Records[Records[BlockState]]  # [row, block]
     retries: Records[Records[Retry]]  # [slot modulo the retry delay, block]

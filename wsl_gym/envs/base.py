@@ -34,7 +34,12 @@ def exclusive(method: Method) -> Method:
 
 
 class LaneEnv:
-    """Assigning `scenario`, or a setting such as `load`, applies from each lane's next reset."""
+    """The base of every env. Assigning `scenario` or a setting applies from each lane's next reset.
+
+    Attributes:
+        scenario: What was last given or assigned. Each of its settings can be read too.
+        layout: Which totals and columns the observation has.
+    """
 
     scenario: Scenario
     layout = DOWNLINK_V0

@@ -24,22 +24,41 @@ _PLAIN_INTEGERS = (int, np.int64)
 class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
     """A base station that serves one flow in each slot, while flows arrive and leave.
 
-    Arguments: `scenario` (a Scenario, its dict, a name or a TOML path), and any setting of
-    `Scenario.replace`, such as `arrival_rate`, `load` or `max_flows`. Assigning one of them to
-    the unwrapped env applies from the next reset, and raises if the spaces would change.
+    This is `WSLDownlink-v0`. Make it with `gym.make`, which truncates an episode after
+    `max_episode_steps`, 1,000 by default. Episodes start from an empty cell and never terminate.
+    For one seed, arrivals, sizes, links and rates do not depend on the actions.
 
-    Observation: cell totals, then a row for each place: streams, then short flows from oldest
-    to youngest, then zeros. `wsl_gym.view` names the parts.
+    An observation holds the cell's totals, then a row for each place; `wsl_gym.view` names the
+    parts. An action is the row to serve, which sends min(queue, rate). The reward is minus the
+    cost of the slot that the action leads to.
 
-    Action: the row to serve. It sends min(queue, rate). An empty row wastes the slot and sets
-    `info["invalid_action"]`; an index outside the space raises. `action_masks()` and
-    `info["action_mask"]` allow the rows that hold a flow, or row 0 of an empty cell.
+    To change the scenario, assign `env.unwrapped.scenario`, or one setting such as
+    `env.unwrapped.load`, or call `env.set_wrapper_attr`. It applies from the next reset, and
+    raises `InputError` at once if streams + `max_flows`, and so the spaces, would change.
+    `env.spec` still describes the env as it was made. A wrapper keeps a plain `env.load = 0.7` to
+    itself. Gymnasium's `SyncVectorEnv` and `AsyncVectorEnv` take `set_attr("load", 0.7)`, while
+    SB3's `DummyVecEnv` and `SubprocVecEnv` need `env_method("set_wrapper_attr", "load", 0.7)`.
 
-    Reward: minus the cost of the slot that the action leads to. `info` holds `cost`, its parts
-    `flows`, `long_queue` and `blocked`, and the bits `sent`.
+    It can be pickled or copied in mid-episode, and loaded from read-only memory. Threads that
+    share it take turns, a whole call at a time. `gym.make(EnvSpec.from_json(env.spec.to_json()))`
+    makes it again, whatever form the scenario took.
 
-    Episodes start from an empty cell, never terminate, and are truncated by the time limit. For
-    one seed, arrivals, sizes, links and rates do not depend on the actions.
+    Args:
+        scenario: A `Scenario`, its dict, a name or a TOML path. None is the default scenario. A
+            named scenario with no cap on flows gets a cap of 100.
+        render_mode: "ansi" for text, "rgb_array" for a picture, or None.
+        **settings: Any settings of `Scenario.replace`, such as `load` or `max_flows`.
+
+    Raises:
+        InputError: If the scenario has no cap on flows, or needs `WSLCell-v0` to show it.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("WSLDownlink-v0", load=0.5, max_flows=10)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(0)
+        >>> reward == -info["cost"], int(env.action_space.n)
+        (True, 13)
     """
 
     metadata = {  # noqa: RUF012
@@ -62,6 +81,16 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode from an empty cell.
+
+        Args:
+            seed: Start this seed's first episode. None moves on to the last seed's next episode,
+                or at the first reset takes a seed from the system.
+            options: There are none, so any key raises `InputError`.
+
+        Returns:
+            The observation and the `info` of the first slot.
+        """
         check_names(options or (), (), "reset option")
         if seed is not None or not self._started:
             seed = arguments.checked_seed(seed)
@@ -72,6 +101,19 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
         return self._lanes.groups[0].cells.step_first(RESTART)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Serve a row, and move on to the next decision.
+
+        Args:
+            action: The row. An empty one wastes the slot, and sets `info["invalid_action"]`.
+
+        Returns:
+            The observation, the reward, False, whether the episode is truncated, and `info`. That
+            holds `cost`, its parts `flows`, `long_queue` and `blocked`, the bits `sent`,
+            `invalid_action` and `action_mask`.
+
+        Raises:
+            InputError: If the action is no integer, or lies outside the space.
+        """
         lanes = self._lanes
         if type(action) not in _PLAIN_INTEGERS or not 0 <= action < lanes.rows:
             action = int(checked_actions(action, (), lanes.rows))
@@ -82,15 +124,29 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
         return observation, -info["cost"], False, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
+        """Tell which actions serve a flow, as `info["action_mask"]` does.
+
+        Returns:
+            True for each row that holds a flow, or for row 0 alone in an empty cell.
+        """
         return self._look()[1]["action_mask"]
 
     @exclusive
     def truth(self) -> Truth:
-        """What an oracle needs besides the observation: `agent.predict(obs, truth=...)`."""
+        """Tell what an oracle needs besides the observation: `agent.predict(obs, truth=...)`.
+
+        Returns:
+            The scenario, and each row's true class and mean SNR. Ask again after every step,
+            since flows change rows as others leave.
+        """
         return self._lanes.groups[0].cells.truth()
 
     def render(self) -> Any:
-        """The slot of the last action, as the agent saw it, with the served flow marked."""
+        """Show the slot of the last action as the agent saw it, with the served flow marked.
+
+        Returns:
+            A text, an RGB array or None, according to `render_mode`.
+        """
         return render_frame(self.render_mode, self._recent or undecided(self._look()[0]))
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:

@@ -29,9 +29,29 @@ MAX_THREADS = 256
 class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
     """`num_envs` cells stepped in one call. Lane i equals a single env seeded `seed + i`.
 
-    It behaves as `SyncVectorEnv` does, in all three autoreset modes and with `reset_mask`.
-    Assigning `scenario`, or a setting such as `load`, applies from each lane's next reset.
-    `threads` above 1 shares the lanes of a step among that many threads, with the same numbers.
+    This is what `gym.make_vec("WSLDownlink-v0", n)` makes. Each lane is a `DownlinkEnv`, and the
+    whole behaves as `SyncVectorEnv` does, in all three autoreset modes and with `reset_mask`.
+    Assigning `envs.unwrapped.scenario`, or a setting such as `load`, applies from each lane's
+    next reset, your own or an automatic one. It pickles and is shared as a single env is.
+
+    Args:
+        num_envs: The number of lanes.
+        scenario: As for `DownlinkEnv`.
+        max_episode_steps: The steps after which a lane is truncated. None or -1 is no limit.
+        render_mode: "ansi", "rgb_array" or None.
+        autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
+        threads: How many threads share the lanes of a step. The numbers stay the same. It pays
+            only with several hundred lanes, and a free core for each thread. The threads end when
+            the env is closed or collected, and a forked child starts its own.
+        **settings: Any settings of `Scenario.replace`, such as `load` or `max_flows`.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("WSLDownlink-v0", 4, load=0.5)
+        >>> observations, infos = envs.reset(seed=0)
+        >>> observations, rewards, terminated, truncated, infos = envs.step([0, 1, 2, 0])
+        >>> observations.shape, rewards.shape
+        ((4, 308), (4,))
     """
 
     metadata = {  # noqa: RUF012
@@ -72,6 +92,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
+        """When a truncated lane starts its next episode. It can be assigned."""
         return AutoresetMode(self.metadata["autoreset_mode"])
 
     @autoreset_mode.setter
@@ -87,6 +108,16 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode in every lane, or in some.
+
+        Args:
+            seed: Lane i gets `seed + i`, or a list's entry i. With None, a lane moves on to its
+                seed's next episode, or at the first reset takes a seed from the system.
+            options: "reset_mask", a boolean for each lane, restarts only those flagged.
+
+        Returns:
+            The observations of all lanes, and the infos of those restarted.
+        """
         chosen = self._reset_mask(options or {})
         seeds = {lane: s for lane, s in self._lane_seeds(seed).items() if chosen[lane]}
         self._lanes.seed(seeds)
@@ -99,6 +130,17 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
 
     @exclusive
     def step(self, actions: Any) -> tuple[Observation, Any, Flags, Flags, dict[str, Any]]:
+        """Serve a row in each lane.
+
+        Args:
+            actions: An integer row for each lane.
+
+        Returns:
+            What `DownlinkEnv.step` returns, as arrays over the lanes.
+
+        Raises:
+            InputError: If an action is no integer, or lies outside the space.
+        """
         orders = checked_actions(actions, (self.num_envs,), self._lanes.rows)
         restarting = self._steps >= self._first_end
         if restarting:
@@ -123,14 +165,32 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         return outputs.observation, rewards, ~self._every_lane, truncated, info
 
     def action_masks(self) -> Flags:
+        """Tell which actions serve a flow, as `infos["action_mask"]` does.
+
+        Returns:
+            [lane, row]: True where there is a flow, or for row 0 alone in an empty cell.
+        """
         return self._look().action_mask
 
     @exclusive
     def truth(self) -> Truth:
-        """What an oracle needs besides the observations: `agent.predict(obs, truth=...)`."""
+        """Tell what an oracle needs besides the observations: `agent.predict(obs, truth=...)`.
+
+        Returns:
+            The scenario, and each row's true class and mean SNR. Ask again after every step,
+            since flows change rows as others leave.
+
+        Raises:
+            InputError: While an assigned scenario has reached only some of the lanes.
+        """
         return self._lanes.truth(slice(0, self.num_envs))
 
     def render(self) -> Any:
+        """Show the slot of each lane's last action.
+
+        Returns:
+            A tuple with what `DownlinkEnv.render` gives for each lane.
+        """
         return render_batch(self.render_mode, self._recent or undecided(self._look().observation))
 
     def close(self, **kwargs: Any) -> None:
