@@ -1,25 +1,45 @@
 """WSLCell-v0: the environment with every setting, and the columns that those need."""
 
+import warnings
 from typing import Any
 
 from wsl_gym.engine.layout import CELL_V0
+from wsl_gym.envs.arguments import DEFAULT_SLOTS, Limit, steps_in, vector_limit
 from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.observation import Observation
-from wsl_gym.envs.time_limits import Limit, single_limit, vector_limit
 from wsl_gym.envs.vector import DownlinkVectorEnv
 from wsl_gym.scenario.named import ScenarioLike
 
 
 class CellEnv(DownlinkEnv):
-    """`DownlinkEnv` with class weights, deadlines and a carrier.
+    """`DownlinkEnv` with class weights, deadlines and a carrier. This is `WSLCell-v0`.
 
-    A step assigns one block. The step that ends a slot is rewarded with minus the next slot's
-    cost, and the others with 0. An episode is truncated after `max_episode_slots` or Gymnasium's
-    `max_episode_steps`, whichever comes first, and after 1,000 slots if neither is given.
+    It takes every scenario that has a cap on flows, and its observation has more totals and
+    columns. A step assigns one block. The step that ends a slot is rewarded with minus the next
+    slot's cost, and the others with 0.
+
+    `gym.make` keeps its `max_episode_steps` from the env, so that can only shorten an episode.
+    Since the env cannot tell whether a longer one was asked for, it warns when the default limit
+    ends an episode.
+
+    Args:
+        scenario: As for `DownlinkEnv`. An assigned one must have the same number of blocks.
+        render_mode: "ansi" for text, "rgb_array" for a picture, or None.
+        max_episode_slots: The slots after which an episode is truncated, 1,000 if it is not
+            given. None or -1 is no limit.
+        **settings: Any settings of `Scenario.replace`, such as `load` or `blocks`.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("WSLCell-v0", blocks=2, max_episode_slots=1)
+        >>> observation, info = env.reset(seed=0)
+        >>> [env.step(0)[3] for block in range(2)]
+        [False, True]
     """
 
     layout = CELL_V0
     _fixed = (*DownlinkEnv._fixed, "max_episode_slots")
+    _at_default_limit = False
 
     def __init__(
         self,
@@ -29,7 +49,8 @@ class CellEnv(DownlinkEnv):
         **settings: Any,
     ) -> None:
         super().__init__(scenario, render_mode, **settings)
-        self._time_limit = single_limit(max_episode_slots, self.scenario)
+        self._time_limit = steps_in(max_episode_slots, self.scenario)
+        self._at_default_limit = max_episode_slots is ...
         self._steps = 0
 
     def reset(
@@ -44,11 +65,30 @@ class CellEnv(DownlinkEnv):
         with self._lock:
             observation, reward, _, _, info = super().step(action)
             self._steps += 1
-            return observation, reward, False, self._steps >= self._time_limit, info
+            truncated = self._steps >= self._time_limit
+        # An env that `gym.make` made has a spec, but cannot learn of the TimeLimit around it.
+        if truncated and self._at_default_limit and self.spec:
+            warnings.warn(
+                f"WSLCell-v0 ends an episode after {DEFAULT_SLOTS:,} slots by default, and "
+                "gym.make's max_episode_steps can only shorten that. Give max_episode_slots (None "
+                "for no limit) to set the length, and to silence this",
+                stacklevel=1,
+            )
+        return observation, reward, False, truncated, info
 
 
 class CellVectorEnv(DownlinkVectorEnv):
-    """`DownlinkVectorEnv` for `CellEnv`. Its episodes end when those would."""
+    """`DownlinkVectorEnv` with a `CellEnv` in each lane, as `gym.make_vec` makes it.
+
+    An episode ends after `max_episode_slots` or `max_episode_steps`, whichever comes first, and
+    after 1,000 slots if neither is given. For either, None or -1 is no limit.
+
+    Args:
+        num_envs: The number of lanes.
+        scenario: As for `CellEnv`.
+        max_episode_slots: The slots after which a lane is truncated.
+        **settings: The other arguments of `DownlinkVectorEnv`, and the scenario's settings.
+    """
 
     layout = CELL_V0
     _fixed = (*DownlinkVectorEnv._fixed, "max_episode_slots")
