@@ -178,7 +178,11 @@ def cell_of(seen: Singles) -> Cell:
     return _as_cell(seen) if layout_of(len(seen)) == CELL_V0 else _downlink_cell(seen)
 
 
-@or_for_tuples(lambda lane, row: describe_row(lane, row)[0])
+def _flow_in_lane(lane: Lane, row: int) -> Flow:
+    return describe_row(lane, row)[0]
+
+
+@or_for_tuples(_flow_in_lane)
 def flow_at(seen: Singles, row: int) -> Flow:
     """In double precision, where products of float32 values are exact."""
     if layout_of(len(seen)) == CELL_V0:
@@ -194,13 +198,21 @@ def rows_shown(seen: Singles) -> int:
     return int(min(claimed, rows_in(len(seen)))) if claimed > 0 else 0
 
 
-@or_for_tuples(lambda lane: len(lane.buffers))
+def _streams_of_lane(lane: Lane) -> int:
+    return len(lane.buffers)
+
+
+@or_for_tuples(_streams_of_lane)
 def streams_shown(seen: Singles) -> int:
     return max(0, min(rows_shown(seen), int(_downlink_cell(seen).streams)))
 
 
+# Released names, which the package itself does without.
+TOTALS, COLUMNS = DOWNLINK_V0.total_names, DOWNLINK_V0.column_names
+
+
 def _write_from_lane(lane: Lane, room: Singles) -> Singles:
-    write_in_layout(lane, room, layout_of(len(room)))
+    write_observation(lane, room)
     return room
 
 
@@ -208,10 +220,6 @@ def _write_from_lane(lane: Lane, room: Singles) -> Singles:
 def written(seen: Singles, room: Singles) -> Singles:
     """The observation as an array, for code that reads all of it. A lane's goes into `room`."""
     return seen
-
-
-# Released names, which the package itself does without.
-TOTALS, COLUMNS = DOWNLINK_V0.total_names, DOWNLINK_V0.column_names
 
 
 @inline
