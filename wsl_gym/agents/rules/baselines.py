@@ -144,7 +144,9 @@ def exp(flows: Flows, cell: Cell, urgency: Positive = 0.1) -> int:
 def sized(
     flow: Flow, cell: Cell, a: Power = 6.0, b: Power = 2.0, c: Power = 0.5, bonus: Positive = 30.0
 ) -> float:
-    """Size-aware: (R / `peak_rate`)^`a` × R^`b` / Q^`c` × (1 + `bonus` × `can_finish`)."""
+    """Size-aware: (R / `peak_rate`)^`a` × R^`b` / Q^`c` × (1 + `bonus` × `can_finish`).
+    WSL's workloads are reckoned at `peak_rate`.
+    """
     near_peak = flow.rate / max(flow.peak_rate, 1.0)
     return near_peak**a * flow.rate**b / flow.queue**c * (1 + bonus * flow.can_finish)
 
