@@ -2,7 +2,7 @@
 
 import copy
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import wraps
 from typing import Any, ClassVar, TypeVar, cast
@@ -13,6 +13,7 @@ from gymnasium.envs.registration import EnvSpec
 from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0
 from wsl_gym.envs.arguments import capped_scenario
 from wsl_gym.envs.lanes import Lanes
+from wsl_gym.envs.rendering.scene import Decision
 from wsl_gym.envs.spec import serialisable
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
@@ -45,6 +46,7 @@ class LaneEnv:
     layout = DOWNLINK_V0
     # Arguments of the constructor that cannot be assigned later.
     _fixed: ClassVar[tuple[str, ...]] = ("max_episode_steps",)
+    _recent: Sequence[Decision] = ()  # kept only for rendering
 
     @property
     def wide(self) -> bool:

@@ -1,6 +1,5 @@
 """The single environment."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -14,7 +13,6 @@ from wsl_gym.envs.base import ASSIGNABLE, LaneEnv, exclusive
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
 from wsl_gym.envs.rendering.frames import remembered, render_frame, undecided
-from wsl_gym.envs.rendering.scene import Decision
 from wsl_gym.errors import check_names
 from wsl_gym.scenario.named import ScenarioLike
 
@@ -65,7 +63,6 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
         "render_modes": arguments.RENDER_MODES,
         "render_fps": arguments.RENDER_FPS,
     }
-    _recent: Sequence[Decision] = ()  # kept only for rendering
 
     def __init__(
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any

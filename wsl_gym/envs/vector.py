@@ -17,7 +17,6 @@ from wsl_gym.envs.base import LaneEnv, exclusive
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
 from wsl_gym.envs.rendering.frames import remembered, render_batch, undecided
-from wsl_gym.envs.rendering.scene import Decision
 from wsl_gym.envs.team import Team
 from wsl_gym.errors import InputError, check_names, whole_number
 from wsl_gym.scenario.named import ScenarioLike
@@ -60,7 +59,6 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
     _fixed: ClassVar[tuple[str, ...]] = ("max_episode_steps", "num_envs", "threads")
-    _recent: Sequence[Decision] = ()  # kept only for rendering
 
     def __init__(
         self,
