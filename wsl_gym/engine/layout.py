@@ -23,7 +23,7 @@ class Entry(NamedTuple):
 
     Attributes:
         meaning: A line of Markdown.
-        unit: Empty for a flag, a share or an index.
+        unit: Empty for a pure number.
         high: Its bound. The default is above anything that the limits allow, and the same for
             every scenario, so that it leaks nothing.
         env_id: The first env id that has it.
@@ -57,12 +57,18 @@ class Cell(NamedTuple):
     short_flows: Annotated[float, Entry("Short flows present", "flows")]
     streams: Annotated[float, Entry("Rows that belong to streams", "rows")]
     free_places: Annotated[float, Entry("Room under the cap; 100,000 with no cap", "flows")]
-    total_workload: Annotated[float, Entry("Sum of `workload`, long-lived flows aside", "slots")]
+    total_workload: Annotated[
+        float, Entry("The sum of `workload` over flows that are not long-lived", "slots")
+    ]
     long_queue: Annotated[float, Entry("What is buffered for streams", "bits")]
-    arrival_rate: Annotated[float, Entry("Running average of arrivals, blocked too", "flows/slot")]
+    arrival_rate: Annotated[
+        float, Entry("Running average of arrivals, blocked ones included", "flows/slot")
+    ]
     mean_size: Annotated[float, Entry("Running average of accepted flows' sizes", "bits")]
     mean_first_rate: Annotated[float, Entry("Running average of flows' first rates", "bits/slot")]
-    rate_repeats: Annotated[float, Entry("Running average share of rates unchanged", high=1)]
+    rate_repeats: Annotated[
+        float, Entry("Running average of the share of flows whose rate did not change", high=1)
+    ]
     block: Annotated[float, _added("The block being assigned, counted from 0", unused=0)]
     blocks: Annotated[float, _added("The number of blocks in a slot", unused=1)]
 
@@ -76,19 +82,29 @@ class Flow(NamedTuple):
     rate: Annotated[float, Entry("What could be sent now; 0 is an outage", "bits/slot")]
     best_rate: Annotated[float, Entry("The largest rate of slots t − D to t", "bits/slot")]
     workload: Annotated[float, Entry("⌈`queue` / max(`best_rate`, 1)⌉", "slots")]
-    age: Annotated[float, Entry("Its oldest bit's delay: 1 on arrival, 0 if it has none", "slots")]
+    age: Annotated[
+        float,
+        Entry("The delay of its oldest bit: 1 in the arrival slot, 0 for an empty queue", "slots"),
+    ]
     can_finish: Annotated[float, Entry("1 if 0 < `queue` ≤ `rate`", high=1)]
     at_best: Annotated[float, Entry("1 if 0 < `rate` = `best_rate`", high=1)]
     peak_rate: Annotated[float, Entry("The largest rate since arrival", "bits/slot")]
     mean_rate: Annotated[float, Entry("The mean rate since arrival", "bits/slot")]
-    mean_served: Annotated[float, Entry("The mean sent since arrival", "bits/slot")]
+    mean_served: Annotated[float, Entry("The mean served rate since arrival", "bits/slot")]
     waited: Annotated[float, Entry("Time since it was last served; 1 on arrival", "slots")]
     weight: Annotated[float, _added("What the flow costs in each slot", unused=1)]
-    deadline: Annotated[float, _added("The longest delay not late", "slots", unused=NO_DEADLINE)]
-    slots_left: Annotated[
-        float, _added("Time to finish in, this slot too; 0 once late", "slots", unused=NO_DEADLINE)
+    deadline: Annotated[
+        float, _added("The longest delay at which it is not late", "slots", unused=NO_DEADLINE)
     ]
-    retry_bits: Annotated[float, _added("Lost, awaiting a retry, not in `queue`", "bits", unused=0)]
+    slots_left: Annotated[
+        float,
+        _added(
+            "Time left to be on time, this slot included; 0 once late", "slots", unused=NO_DEADLINE
+        ),
+    ]
+    retry_bits: Annotated[
+        float, _added("What was lost and awaits a retry; not part of `queue`", "bits", unused=0)
+    ]
     report_age: Annotated[float, _added("Time since the rates were measured", "slots", unused=0)]
     rate_ahead: Annotated[
         float, _added("The mean rate over this and the later blocks", "bits/slot", unused="rate")

@@ -55,8 +55,8 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
         >>> env = gym.make("WSLDownlink-v0", load=0.5, max_flows=10)
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, terminated, truncated, info = env.step(0)
-        >>> reward == -info["cost"], int(env.action_space.n)
-        (True, 13)
+        >>> print(reward == -info["cost"], env.action_space)
+        True Discrete(13)
     """
 
     metadata = {  # noqa: RUF012
