@@ -105,16 +105,14 @@ class PredictorAgent(Agent):
     def prepare(self, scenario: Scenario) -> None:
         self.caller.restart()
         self.view.check_wrappers(self.name, ())
+        spaces: tuple[Any, Any] = None, None
         if self.sees_candidates:
-            self.view.check_spaces(self.name, candidate_space(), gym.spaces.Discrete(CANDIDATES))
-        elif scenario.max_flows is None:
-            self.view.check_spaces(self.name, None, None)
-        else:
+            spaces = candidate_space(), gym.spaces.Discrete(CANDIDATES)
+        elif scenario.max_flows is not None:
             rows = len(scenario.streams) + scenario.max_flows
             layout = CELL_V0 if self.sees_wide(scenario) else DOWNLINK_V0
-            self.view.check_spaces(
-                self.name, observation_space(rows, layout), gym.spaces.Discrete(rows)
-            )
+            spaces = observation_space(rows, layout), gym.spaces.Discrete(rows)
+        self.view.check_spaces(self.name, *spaces)
 
     def sees_wide(self, scenario: Scenario) -> bool:
         space = self.view.observation_space

@@ -62,8 +62,8 @@ class _EmptyModule:
 class _Globals(dict[str, Any]):
     """Loads as the globals of its module, which the module and its functions go on sharing."""
 
-    def __init__(self, module: _EmptyModule) -> None:
-        self.module = module
+    def __init__(self, name: str) -> None:
+        self.module = _EmptyModule(name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return vars, (self.module,), None, None, iter(self.items())
@@ -104,9 +104,7 @@ class _Pickler(cloudpickle.Pickler):
 
     def _globals_for(self, names: dict[str, Any]) -> _Globals:
         """cloudpickle gives it to each function that has these globals."""
-        return self.globals_ref.setdefault(
-            id(names), _Globals(_EmptyModule(names.get("__name__", "")))
-        )
+        return self.globals_ref.setdefault(id(names), _Globals(names.get("__name__", "")))
 
     def _note_ties(self, value: Any) -> None:
         """Set `unties` for tensors or dicts whose memory two objects share."""

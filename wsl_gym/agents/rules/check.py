@@ -3,7 +3,7 @@
 import errno
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import suppress
 from types import FunctionType
 from typing import Any, NamedTuple
@@ -109,19 +109,19 @@ class Checker:
         return not abs(python - compiled) <= self._tolerance * size
 
     def _shown(self, call: Call, *rows: Any) -> str:
-        flows = call.flows
-        if isinstance(flows, Flow):
-            parts = [f"the flow with {self._values(flows) or self._values(flows, Flow._fields)}"]
-        else:
-            parts = [f"a cell of {len(flows)} rows"]
-            valid = [int(row) for row in rows if row in range(len(flows))]
-            parts += [f"row {row} has {self._values(Flow(*flows[row]))}" for row in valid]
-        totals = self._values(call.cell)
-        return "; ".join(parts + [f"the cell has {totals}"] * bool(totals))
+        """The values that the rule reads, of the flow or of these rows."""
 
-    def _values(self, record: Flow | Cell, names: Iterable[str] = ()) -> str:
-        wanted = {*names} or self._names
-        return ", ".join(f"{k}={v:.9g}" for k, v in record._asdict().items() if k in wanted)
+        def read(record: Flow | Cell, names: Container[str] = self._names) -> str:
+            return ", ".join(f"{k}={v:.9g}" for k, v in record._asdict().items() if k in names)
+
+        flows, totals = call.flows, read(call.cell)
+        if isinstance(flows, Flow):
+            parts = [f"the flow with {read(flows) or read(flows, Flow._fields)}"]
+        else:
+            valid = [int(row) for row in rows if row in range(len(flows))]
+            parts = [f"a cell of {len(flows)} rows"]
+            parts += [f"row {row} has {read(Flow(*flows[row]))}" for row in valid]
+        return "; ".join(parts + [f"the cell has {totals}"] * bool(totals))
 
 
 def _answer(function: Callable[..., Any], call: Call) -> Any:

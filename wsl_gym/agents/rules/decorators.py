@@ -1,6 +1,7 @@
 """Schedulers written as plain functions: `index_rule` and `row_rule`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, overload
 
 from wsl_gym.agents.rules.agent import RuleAgent
@@ -102,12 +103,10 @@ def index_rule(
         >>> wsl_gym.make_agent(quick, power=4, alpha=128)
         <agent quick:power=4:alpha=128>
     """
-
-    def decorate(function: Function) -> RuleAgent:
-        definition = IndexDefinition(function, alpha, workload, empty_streams)
-        return RuleAgent(definition, definition.function.__name__, {})
-
-    return decorate if function is None else decorate(function)
+    if function is None:
+        return partial(index_rule, alpha=alpha, workload=workload, empty_streams=empty_streams)
+    definition = IndexDefinition(function, alpha, workload, empty_streams)
+    return RuleAgent(definition, definition.function.__name__, {})
 
 
 def row_rule(function: Function, /) -> RuleAgent:

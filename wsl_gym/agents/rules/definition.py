@@ -36,9 +36,7 @@ _declaration = attrgetter("__code__", "__defaults__", "__kwdefaults__")
 
 
 class Build(NamedTuple):
-    """A rule as compiled for one set of types of its parameters."""
-
-    made_from: Any
+    made_from: Any  # all that the code reached when it was compiled
     decider: Decider
     functions: dict[FunctionType, Any]  # the compiled form of each of the user's
 
@@ -122,9 +120,8 @@ class RuleDefinition(ABC):
 
     def __getstate__(self) -> bytes:
         # By value, since the function's name in its module now belongs to the agent.
-        return cloudpickle.dumps(
-            {k: v for k, v in vars(self).items() if k != "parameters" and not k.startswith("_")}
-        )
+        kept = {k: v for k, v in vars(self).items() if k != "parameters" and not k.startswith("_")}
+        return cloudpickle.dumps(kept)
 
     def __setstate__(self, state: bytes) -> None:
         vars(self).update(pickle.loads(state))
