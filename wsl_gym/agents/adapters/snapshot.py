@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from wsl_gym.agents.adapters.user_modules import comes_from, is_library
+from wsl_gym.agents.adapters.user_modules import comes_from, is_library, search_also
 from wsl_gym.providers import provider
 
 _registering = threading.RLock()  # cloudpickle has one registry for all threads
@@ -40,8 +40,7 @@ class Snapshot:
 
     def restore(self, replace: Callable[[Any], Any] = lambda shared: shared) -> Any:
         """A copy, in which each shared value is what `replace` makes of it."""
-        # A worker may be older than the import that added a directory.
-        sys.path.extend(entry for entry in self._search_path if entry not in sys.path)
+        search_also(*self._search_path)  # a worker may be older than the import that added one
         shared = self._shared
 
         class Unpickler(pickle.Unpickler):

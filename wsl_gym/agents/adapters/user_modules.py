@@ -33,7 +33,7 @@ def _import(module: str) -> ModuleType:
     if not all(part.isidentifier() for part in module.split(".")):
         raise InputError(f"{brief(module)} is not a module's name")
     # A console script, unlike `python`, does not look in the working directory.
-    _search_also(os.getcwd())
+    search_also(os.getcwd())
     return importlib.import_module(module)
 
 
@@ -44,16 +44,15 @@ def _run_file(path: Path) -> ModuleType:
     path = path.resolve()
     module = ModuleType(f"agent_file_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__ = str(path)
-    _search_also(str(path.parent))  # for the modules beside it
+    search_also(str(path.parent))  # for the modules beside it
     sys.modules[module.__name__] = module
     cloudpickle.register_pickle_by_value(module)  # no other process could import it
     exec(compile(source, path, "exec"), vars(module))
     return module
 
 
-def _search_also(folder: str) -> None:
-    if folder not in sys.path:
-        sys.path.append(folder)
+def search_also(*folders: str) -> None:
+    sys.path.extend(folder for folder in folders if folder not in sys.path)
 
 
 def is_library(module_name: str | None) -> bool:

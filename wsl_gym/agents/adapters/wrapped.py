@@ -72,9 +72,8 @@ class WrappedAgent(Delegate):
             )
         self.name, self.oracle = agent.name, agent.oracle
         self.agent: Agent = agent.agent if isinstance(agent, WrappedAgent) else agent
-        self.wrappers: tuple[Wrapper, ...] = (wrapper,)
-        if isinstance(agent, WrappedAgent):
-            self.wrappers += agent.wrappers
+        outer = agent.wrappers if isinstance(agent, WrappedAgent) else ()
+        self.wrappers: tuple[Wrapper, ...] = (wrapper, *outer)
 
     def around(self, agent: Agent) -> Agent:
         for wrapper in reversed(self.wrappers):
