@@ -21,8 +21,8 @@ from wsl_gym.agents.rules.parameters import REQUIRED, Value
 from wsl_gym.agents.rules.scorers import Function, RowOutOfRangeError
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.errors import InputError, check_names, positive_number
-from wsl_gym.scenario.base import none_if_unlimited
 from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.settings import none_if_unlimited
 
 
 class RuleAgent(CompiledAgent):

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from wsl_gym.errors import InputError, brief
-from wsl_gym.scenario.base import none_if_unlimited
+from wsl_gym.scenario.settings import none_if_unlimited
 
 Value = bool | int | float
 REQUIRED = inspect.Parameter.empty
