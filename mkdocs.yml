@@ -88,6 +88,7 @@ plugins:
             members_order: __all__
             separate_signature: true
             show_bases: false
+            show_labels: false
             show_root_full_path: false
             show_root_toc_entry: false
             show_source: false

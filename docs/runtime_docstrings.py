@@ -13,6 +13,10 @@ import griffe
 class RuntimeDocstrings(griffe.Extension):
     def on_class_members(self, *, cls: griffe.Class, **kwargs: Any) -> None:
         _replace_docstring(cls)
+        text = cls.docstring.value if cls.docstring else ""
+        for name, member in cls.members.items():
+            if f"\n    {name}: " in text and isinstance(member, griffe.Attribute):
+                member.docstring = None  # the class lists it, so it needs no entry of its own
 
     def on_function_instance(self, *, func: griffe.Function, **kwargs: Any) -> None:
         _replace_docstring(func)
