@@ -1,4 +1,4 @@
-"""Every form of WSLCell-v0 ends an episode at the same step, or warns that it may not."""
+"""Every form of WSLCell-v0 ends an episode at the same step."""
 
 import warnings
 
@@ -40,15 +40,9 @@ def length(env):
 def test_the_first_limit_reached_ends_an_episode(form, steps, slots, expected):
     limits = {"max_episode_steps": steps, "max_episode_slots": slots}
     given = {name: limit for name, limit in limits.items() if limit is not ABSENT}
-    env = FORMS[form](scenario=TWO_BLOCKS, **given)
-    if form not in ("native", "sb3") and slots is ABSENT and expected != 5:
-        # These three look alike to an env that gym.make made.
-        with pytest.warns(UserWarning, match="max_episode_steps can only shorten"):
-            assert length(env) == 2000
-    else:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("error", ".*max_episode")
-            assert length(env) == expected
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*max_episode")
+        assert length(FORMS[form](scenario=TWO_BLOCKS, **given)) == expected
 
 
 @pytest.mark.parametrize("form", ["native", "sb3"])
@@ -56,7 +50,7 @@ def test_none_alone_leaves_a_vector_env_endless(form):
     assert length(FORMS[form](scenario=TWO_BLOCKS, max_episode_steps=None)) is None
 
 
-@pytest.mark.parametrize(("steps", "expected"), [(1990, 1990), (None, 2010)])
+@pytest.mark.parametrize(("steps", "expected"), [(2010, 2010), (None, 2000)])
 def test_an_env_made_again_from_its_spec_keeps_its_limit(steps, expected):
-    spec = gym.make(ID, scenario=TWO_BLOCKS, max_episode_steps=steps, max_episode_slots=1005).spec
+    spec = gym.make(ID, scenario=TWO_BLOCKS, max_episode_steps=steps).spec
     assert length(gym.make(spec)) == length(gym.make_vec(spec, 1)) == expected

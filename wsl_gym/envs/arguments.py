@@ -1,6 +1,5 @@
 """Checks on the arguments that every form of the environment takes."""
 
-from types import EllipsisType
 from typing import Any
 
 import gymnasium as gym
@@ -17,8 +16,6 @@ RENDER_MODES = ["ansi", "rgb_array"]
 RENDER_FPS = 10
 # What stands in for "no cap" when a named scenario becomes an env.
 NAMED_SCENARIO_CAP = 100
-Limit = int | EllipsisType | None  # on an episode's slots; ... if none was given
-DEFAULT_SLOTS = 1000
 
 
 def capped_scenario(scenario: ScenarioLike, settings: dict[str, Any]) -> Scenario:
@@ -77,19 +74,10 @@ def checked_time_limit(max_episode_steps: int | None) -> int:
     return whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
 
 
-def steps_in(max_episode_slots: Limit, scenario: Scenario) -> int:
-    if max_episode_slots is ...:
-        max_episode_slots = DEFAULT_SLOTS
+def steps_in(max_episode_slots: int | None, scenario: Scenario) -> int:
     if max_episode_slots is None or max_episode_slots == -1:
         return checked_time_limit(None)
     return whole_number("max_episode_slots", max_episode_slots, 1, 2**52) * scenario.blocks
-
-
-def vector_limit(slots: Limit, settings: dict[str, Any], scenario: Scenario) -> int:
-    """In steps: the first limit reached. `max_episode_steps` alone replaces the default."""
-    if slots is ... and "max_episode_steps" in settings:
-        slots = None
-    return min(checked_time_limit(settings.get("max_episode_steps")), steps_in(slots, scenario))
 
 
 def checked_seed(seed: Any) -> int:

@@ -1,12 +1,11 @@
 """WSLCell-v0: the environment with every setting, and the columns that those need."""
 
-import warnings
 from typing import Any
 
 from wsl_gym.engine.layout import CELL_V0
-from wsl_gym.envs.arguments import DEFAULT_SLOTS, Limit, steps_in, vector_limit
 from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.observation import Observation
+from wsl_gym.envs.time_limits import Limit, single_limit, vector_limit
 from wsl_gym.envs.vector import DownlinkVectorEnv
 from wsl_gym.scenario.named import ScenarioLike
 
@@ -18,15 +17,13 @@ class CellEnv(DownlinkEnv):
     columns. A step assigns one block. The step that ends a slot is rewarded with minus the next
     slot's cost, and the others with 0.
 
-    `gym.make` keeps its `max_episode_steps` from the env, so that can only shorten an episode.
-    Since the env cannot tell whether a longer one was asked for, it warns when the default limit
-    ends an episode.
+    An episode is truncated after `max_episode_slots` or `gym.make`'s `max_episode_steps`,
+    whichever comes first, and after 1,000 slots if neither is given.
 
     Args:
         scenario: As for `DownlinkEnv`. An assigned one must have the same number of blocks.
         render_mode: "ansi" for text, "rgb_array" for a picture, or None.
-        max_episode_slots: The slots after which an episode is truncated, 1,000 if it is not
-            given. None or -1 is no limit.
+        max_episode_slots: The slots after which an episode is truncated. None or -1 is no limit.
         **settings: Any settings of `Scenario.replace`, such as `load` or `blocks`.
 
     Examples:
@@ -39,7 +36,6 @@ class CellEnv(DownlinkEnv):
 
     layout = CELL_V0
     _fixed = (*DownlinkEnv._fixed, "max_episode_slots")
-    _at_default_limit = False
 
     def __init__(
         self,
@@ -49,8 +45,7 @@ class CellEnv(DownlinkEnv):
         **settings: Any,
     ) -> None:
         super().__init__(scenario, render_mode, **settings)
-        self._time_limit = steps_in(max_episode_slots, self.scenario)
-        self._at_default_limit = max_episode_slots is ...
+        self._time_limit = single_limit(max_episode_slots, self.scenario)
         self._steps = 0
 
     def reset(
@@ -65,16 +60,7 @@ class CellEnv(DownlinkEnv):
         with self._lock:
             observation, reward, _, _, info = super().step(action)
             self._steps += 1
-            truncated = self._steps >= self._time_limit
-        # An env that `gym.make` made has a spec, but cannot learn of the TimeLimit around it.
-        if truncated and self._at_default_limit and self.spec:
-            warnings.warn(
-                f"WSLCell-v0 ends an episode after {DEFAULT_SLOTS:,} slots by default, and "
-                "gym.make's max_episode_steps can only shorten that. Give max_episode_slots (None "
-                "for no limit) to set the length, and to silence this",
-                stacklevel=1,
-            )
-        return observation, reward, False, truncated, info
+            return observation, reward, False, self._steps >= self._time_limit, info
 
 
 class CellVectorEnv(DownlinkVectorEnv):
