@@ -53,10 +53,6 @@ class LaneEnv:
         """Whether its observations are those of WSLCell-v0."""
         return self.layout == CELL_V0
 
-    @wide.setter
-    def wide(self, wide: bool) -> None:
-        self.layout = CELL_V0 if wide else DOWNLINK_V0
-
     def _open(self, lanes: Lanes) -> None:
         """The last step of a constructor. Until then, every attribute is a plain one."""
         self._forget("scenario")

@@ -18,6 +18,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from wsl_gym.agents.making import make_agent
 from wsl_gym.agents.networks.adaptive_features import CostWeights, costs_of
 from wsl_gym.agents.networks.adaptive_network import AdaptiveWeights
+from wsl_gym.engine.layout import CELL_V0
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.sb3.cloning import clone, follow
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer
@@ -55,8 +56,8 @@ class _WarmStarted(DownlinkVecEnv):
         return follow(self, self.baselines, self.warm_start * self.scenarios[0].blocks)
 
 
-class _WideWarmStarted(_WarmStarted):
-    wide = True
+class _WarmStartedCell(_WarmStarted):
+    layout = CELL_V0
 
 
 class Learner:
@@ -169,8 +170,8 @@ class Learner:
         recipe = self.recipe
         learning_seed, traffic_seed = recipe.seeds_of_round(number)
         set_random_seed(learning_seed)
-        wide = any(scenario.cell_settings for scenario in self._scenarios)
-        base = (_WideWarmStarted if wide else _WarmStarted)(
+        needs_cell_id = any(scenario.cell_settings for scenario in self._scenarios)
+        base = (_WarmStartedCell if needs_cell_id else _WarmStarted)(
             recipe.envs_per_scenario * len(self._scenarios),
             [s.replace(max_flows=s.max_flows or recipe.training_cap) for s in self._scenarios],
             seed=FIRST_TRAINING_SEED + (traffic_seed << 20),

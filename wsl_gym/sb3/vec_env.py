@@ -10,12 +10,12 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import HOLD, RESTART, Outputs, checked_actions
+from wsl_gym.engine.layout import CELL_V0
 from wsl_gym.envs import arguments
 from wsl_gym.envs.base import ASSIGNABLE, LaneEnv, exclusive, setting_of
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
 from wsl_gym.envs.rendering.frames import remembered, render_batch, undecided
-from wsl_gym.envs.rendering.scene import Decision
 from wsl_gym.envs.time_limits import Limit, vector_limit
 from wsl_gym.errors import InputError, check_names, whole_number
 from wsl_gym.limits import MAX_ENVS, MAX_PLACES
@@ -58,7 +58,6 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         "render_modes": arguments.RENDER_MODES,
         "render_fps": arguments.RENDER_FPS,
     }
-    _recent: Sequence[Decision] = ()  # kept only for rendering
     _fixed: ClassVar[tuple[str, ...]] = (
         "max_episode_steps",
         "num_envs",
@@ -88,14 +87,14 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
                 f"({len(scenarios)}) times replicas ({self.replicas})"
             )
         each = num_envs // len(scenarios)
-        lanes = Lanes(arguments.make_cells(one, settings, each, self.wide) for one in scenarios)
+        lanes = Lanes(arguments.make_cells(one, settings, each, self.layout) for one in scenarios)
         self._shares = len(scenarios)
         whole_number("num_envs × rows", num_envs * lanes.rows, 1, MAX_PLACES)
         self._time_limit = arguments.checked_time_limit(max_episode_steps)
         self._full_info = full_info
         self.render_mode = arguments.checked_render_mode(render_mode)
         super().__init__(
-            num_envs, observation_space(lanes.rows, self.wide), gym.spaces.Discrete(lanes.rows)
+            num_envs, observation_space(lanes.rows, self.layout), gym.spaces.Discrete(lanes.rows)
         )
         self._masks: NDArray[np.bool_] | None = None
         self._actions = np.full(num_envs, HOLD, np.int64)
@@ -272,7 +271,7 @@ class CellVecEnv(DownlinkVecEnv):
         **settings: The keywords of `DownlinkVecEnv`, such as `max_episode_steps`.
     """
 
-    wide = True
+    layout = CELL_V0
     _fixed = (*DownlinkVecEnv._fixed, "max_episode_slots")
 
     def __init__(self, *given: Any, max_episode_slots: Limit = ..., **settings: Any) -> None:

@@ -8,8 +8,7 @@ import numpy as np
 
 from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.layout import QUEUE, RATE
-from wsl_gym.engine.observe import Seen, value_at
+from wsl_gym.engine.observe import Seen, flow_at
 
 # The facts about each class. A class's codes are FIRST_CODE + 1, 2, …, in steps of UNIT bits.
 UNIT, FIRST_CODE, CODES, PLACES, _FACTS = range(5)
@@ -45,9 +44,9 @@ def score_by_after_state(
         for row in range(len(codes)):
             codes[row] = 0
             if row < len(scores):
-                left = value_at(seen, row, QUEUE)
+                left = flow_at(seen, row).queue
                 if row == served:
-                    left -= value_at(seen, row, RATE)
+                    left -= flow_at(seen, row).rate
                 facts = by_class[_FACTS * sources[row] :]
                 if left > 0:
                     codes[row] = facts[FIRST_CODE] + min(np.ceil(left / facts[UNIT]), facts[CODES])

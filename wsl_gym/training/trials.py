@@ -10,7 +10,7 @@ from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.networks.flow_network import Weights
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.engine.arrays import Singles
-from wsl_gym.engine.cells import HOLD, RESTART, new_outputs
+from wsl_gym.engine.layout import CELL_V0
 from wsl_gym.evaluation.metrics.aims import aim
 from wsl_gym.evaluation.runs.compiled import CompiledRun
 from wsl_gym.limits import MAX_SLOTS
@@ -127,9 +127,9 @@ class Trial:
         while len(seen) < _WARM_UP_SAMPLES or self._slots < self._run_length():
             self._advance(run, math.ceil(1.5 * self._run_length() / _WARM_UP_SAMPLES))
             self._measure_crowding()
-            seen.append(run.cells.order_all(HOLD, new_outputs(1, run.cells.rows, True)).observation)
+            seen.append(run.cells.look(run.cells.rows, CELL_V0).observation)
             if self._diverged():  # so the pairs race from an empty cell
-                run.cells.order_all(RESTART)
+                run.cells.restart()
                 run.tally.totals[0].stopped = 0
                 break
         return np.concatenate(seen[len(seen) // 4 :])
