@@ -29,6 +29,7 @@ def compare(
     from wsl_gym.agents.notation import agent_list
     from wsl_gym.agents.parameter_changes import given_parameters
     from wsl_gym.agents.registry import default_options
+    from wsl_gym.cli.precompile import precompiling
     from wsl_gym.cli.tables import print_comparison, warnings_held_back
     from wsl_gym.cli.terminal import progress_bar, say
     from wsl_gym.reports.drawing import check_plot_path
@@ -46,7 +47,8 @@ def compare(
 
     specs = agent_list(options.chosen_agents(agents, scenario))
     total = len(specs) * len(protocol["seeds"]) * (protocol["slots"] + protocol["warmup"])
-    with warnings_held_back(), progress_bar("comparing", total) as advance:
+    compiling = precompiling(specs, flags["workers"])
+    with compiling, warnings_held_back(), progress_bar("comparing", total) as advance:
         notes = {"optimal_cost": wsl_gym.optimal_cost(scenario)} if flags["optimum"] else {}
         running = {key: flags[key] for key in ("tune", "metric", "workers")}
         running["record"] = flags["records"] is not None
