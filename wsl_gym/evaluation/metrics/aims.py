@@ -59,12 +59,12 @@ def aim(metric: str, tally: Tally) -> Floats:
 
 def overall_aim(metric: str, tally: Tally, pooled: bool = True) -> float:
     """The mean over the seeds. A `pooled` quantile is that of all their flows together."""
-    if pooled and isinstance(CATALOGUE[metric].measure, Percentile):
+    if pooled and isinstance(measure := CATALOGUE[metric].measure, Percentile):
         totals: Any = zeros(Totals, 1)
         for name in totals.dtype.names:
             totals[name] = tally.totals[name].clip(0).sum()
-        delays, throughputs = (h.sum(0, keepdims=True) for h in (tally.delays, tally.throughputs))
-        tally = tally._replace(totals=totals, delays=delays, throughputs=throughputs)
+        counts = getattr(tally, measure.bins.counted_in).sum(0, keepdims=True)
+        tally = tally._replace(totals=totals, **{measure.bins.counted_in: counts})
     return float(aim(metric, tally).mean())
 
 
