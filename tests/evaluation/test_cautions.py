@@ -9,8 +9,7 @@ import pytest
 
 import wsl_gym
 from wsl_gym import DiscreteLink, FixedSize, FlowClass, MarkovLink, Scenario, Stream, TraceLink
-from wsl_gym.evaluation.checks.cautions import warn_about
-from wsl_gym.evaluation.checks.doubts import setting_warnings
+from wsl_gym.evaluation.checks.cautions import setting_warnings, warn_about
 from wsl_gym.evaluation.checks.link_memory import memory_slots
 
 STEADY = DiscreteLink(rates=[10])

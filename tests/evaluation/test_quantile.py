@@ -8,7 +8,7 @@ import pytest
 import wsl_gym
 from wsl_gym import Estimate, ResultWarning, Scenario, evaluate
 from wsl_gym.evaluation.metrics.histograms import DELAYS, THROUGHPUTS
-from wsl_gym.evaluation.metrics.quantile import Quantile
+from wsl_gym.evaluation.metrics.statistics import Quantile
 from wsl_gym.evaluation.result import quantile_shares
 
 QUANTILES, THROUGHPUT_QUANTILES = quantile_shares(DELAYS), quantile_shares(THROUGHPUTS)

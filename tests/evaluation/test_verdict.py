@@ -8,9 +8,8 @@ import pytest
 import wsl_gym
 from wsl_gym import Scenario, evaluate, make_agent
 from wsl_gym.evaluation.checks.trends import diverging, drifts, still_growing
-from wsl_gym.evaluation.evaluate import make_protocol, play
+from wsl_gym.evaluation.evaluate import make_protocol, play, summarise
 from wsl_gym.evaluation.runs.run import Played
-from wsl_gym.evaluation.summary import summarise
 
 TIMES = np.arange(16.0)
 

@@ -32,9 +32,7 @@ from wsl_gym.evaluation.metrics.declaration import (
     quotient,
 )
 from wsl_gym.evaluation.metrics.histograms import DELAYS, THROUGHPUTS, Bins
-from wsl_gym.evaluation.metrics.quantile import Quantile
-from wsl_gym.evaluation.metrics.ratio import Ratio
-from wsl_gym.evaluation.metrics.statistics import Estimate, divide
+from wsl_gym.evaluation.metrics.statistics import Estimate, Quantile, Ratio, divide
 from wsl_gym.evaluation.recording import Recording
 from wsl_gym.providers import provider
 from wsl_gym.scenario.scenario import Scenario

@@ -7,10 +7,9 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from wsl_gym.errors import InputError, brief, whole_number
-from wsl_gym.evaluation.checks.doubts import setting_warnings
+from wsl_gym.evaluation.checks.cautions import setting_warnings
 from wsl_gym.evaluation.evaluate import make_protocol
-from wsl_gym.evaluation.metrics.quantile import Quantile
-from wsl_gym.evaluation.metrics.statistics import Estimate
+from wsl_gym.evaluation.metrics.statistics import Estimate, Quantile
 from wsl_gym.evaluation.result import (
     CATALOGUE,
     METRICS,

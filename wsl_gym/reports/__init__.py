@@ -1,9 +1,9 @@
 """Results for people: tables, data frames, CSV files, plots and animations."""
 
 from wsl_gym.reports.latex import to_latex
-from wsl_gym.reports.markup import to_markdown
-from wsl_gym.reports.record_plots import plot_delays, plot_flows, plot_slowdown
+from wsl_gym.reports.plots import plot_delays, plot_flows, plot_slowdown
 from wsl_gym.reports.spreadsheets import to_dataframe, write_records_csv, write_results_csv
+from wsl_gym.reports.table import to_markdown
 
 __all__ = [
     "plot_delays",

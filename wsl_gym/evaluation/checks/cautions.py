@@ -1,13 +1,36 @@
-"""A result's warnings, as Python warnings."""
+"""Reasons to doubt a run's figures, as sentences that say what to do, and as Python warnings.
+
+No sentence names an agent, so that one which holds for several can be shown once.
+"""
 
 import inspect
+import math
 import warnings
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from wsl_gym.errors import printable
+import numpy as np
+
+from wsl_gym.errors import brief, printable
+from wsl_gym.evaluation.checks.link_memory import memory_slots
+from wsl_gym.evaluation.checks.trends import Timeline, drifts, persistence, too_few_cycles
+from wsl_gym.evaluation.metrics.statistics import Estimate
+from wsl_gym.evaluation.metrics.tally import Tally
+from wsl_gym.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from wsl_gym.evaluation.result import Result
+
+_SETTLING_SPANS = 20  # a run should last this many times as long as anything slow in its cell
+_FEWEST_FLOWS = 100  # of a class, over all seeds
+_FEWEST_PACKETS = 10  # of a stream, in one seed
+_MOST_UNSEEN_WAITING = 0.2
+_MOST_NAMES = 5
+_FEWEST_FADES = 200  # in a user's grid, or flows that are present together often fade alike
+# baselines/intervals.py measures how well these tell the runs whose intervals miss the truth.
+_FEWEST_FOR_A_TAIL = 400  # of fewer flows, even the slowest is too often below the 99th percentile
+_MOST_PERSISTENCE = 0.55
+_MOST_BIAS = 0.25  # as a share of ci95
 
 
 class ResultWarning(UserWarning):
@@ -49,3 +72,168 @@ def _frames_in_this_package() -> int:
     while frame and frame.f_globals.get("__name__", "").startswith("wsl_gym."):
         frame, count = frame.f_back, count + 1
     return count - 1
+
+
+def setting_warnings(scenario: Scenario, warmup: int, slots: int) -> Iterator[str]:
+    """Those that hold whichever agent runs."""
+    if scenario.load > 1 + 1e-9:  # rescaling to load=1 rounds either way
+        yield _overload(scenario)
+    if ends := [s.duration for s in scenario.streams if s.duration and s.duration < warmup + slots]:
+        covered = max(min(ends) - warmup, 0)
+        yield (
+            f"An M-flow ends after {min(ends):,} slots, so it receives bits in {covered:,} of the "
+            f"{slots:,} counted slots. To measure it, use warmup=0 and slots={min(ends)}."
+        )
+    if (pattern := scenario.load_pattern) and slots < _SETTLING_SPANS * pattern.cycle:
+        yield (
+            f"A cycle of the load takes {pattern.cycle:,} slots, so the run sees too few to weigh "
+            f"its phases or to judge stability. Count at least {_SETTLING_SPANS * pattern.cycle:,}."
+        )
+    lasting = [stream.packet_rate for stream in scenario.streams if stream.duration is None]
+    if lasting and min(lasting) * slots < _FEWEST_PACKETS:
+        yield (
+            f"A stream expects fewer than {_FEWEST_PACKETS} packets in the counted slots, "
+            "too few to measure its backlog. Count more slots."
+        )
+    links = [c.link for c in scenario.classes if c.arrival_rate] + [
+        s.link for s in scenario.streams
+    ]
+    memory = max(map(memory_slots, links), default=0)
+    if _SETTLING_SPANS * memory > slots:
+        yield (
+            f"A link takes about {memory:,.0f} slots to change, so the run sees little of its "
+            f"range. Count at least {math.ceil(_SETTLING_SPANS * memory):,} slots."
+        )
+    yield from dict.fromkeys(text for link in scenario.fading_links for text in link.cautions)
+    for link in scenario.fading_links:
+        wanted = math.ceil(_FEWEST_FADES * memory_slots(link))
+        if link.gains is not None and (length := len(link.grid(scenario.blocks))) < wanted:
+            yield (
+                f"A grid of gains has {length:,} slots, too few for its flows to fade "
+                f"independently. Give one of at least {wanted:,} slots."
+            )
+
+
+def outcome_warnings(result: "Result", tally: Tally, timeline: Timeline) -> Iterator[str]:
+    """Those that follow from what happened in the run."""
+    scenario, seeds = result.scenario, f"in {result.diverged} of {len(result.seeds)} seeds"
+    if result.unstable:
+        yield (
+            f"The backlog diverged {seeds}. A seed that passed the flow limit was stopped, so its "
+            "figures cover only the slots until then. Lower the load, or raise flow_limit if the "
+            "cell needs so many flows."
+        )
+        return
+    yield from _scarce_classes(scenario, tally)
+    if result.growing:
+        yield (
+            f"The backlog was still growing {seeds}, so the figures depend on the run's length. "
+            "Run for longer to see whether it levels off, or lower the load."
+        )
+    elif _flows_outlast(tally, timeline.slots):
+        yield (
+            "Some flows stay for much of the run, so delays leave out the slowest and the cell "
+            "may not have settled. Use a longer warm-up and count more slots."
+        )
+    elif drifts(timeline.counted("cost")) and not _meant_to_change(scenario, timeline):
+        yield (
+            "The cost drifted between the first and the second half of the counted slots, so "
+            "the cell had not settled. Use a longer warm-up and count more slots."
+        )
+    elif tally.totals["finished"].any() and not _meant_to_change(scenario, timeline):
+        yield from _doubtful_intervals(result, tally, timeline)
+
+
+def _doubtful_intervals(result: "Result", tally: Tally, timeline: Timeline) -> Iterator[str]:
+    if tally.totals["finished"].sum() < (needed := _flows_for_a_tail(result.load, tally)):
+        yield (
+            f"Under {needed:,.0f} flows finished over all seeds, too few to bound the 99th "
+            "percentile of their delays at this load. Count more slots."
+        )
+    elif persistence(timeline.counted("flows")) > _MOST_PERSISTENCE:
+        yield (
+            "The number of flows changes too slowly for the run to see its range, so the "
+            "intervals of delays may be too narrow. Count more slots."
+        )
+    elif _biased(result.delay, tally):
+        yield (
+            "Each seed's run is so short that the mean delay is biased, which its interval does "
+            "not allow for. Use a longer warm-up and count more slots, with fewer seeds if need be."
+        )
+
+
+def _flows_for_a_tail(load: float, tally: Tally) -> float:
+    """Near capacity the tail comes from rare congestion, and a run that missed it looks calm.
+
+    So the load must tell: a queue's excursions lengthen as (load / (1 − load))², up to its cap.
+    """
+    if tally.totals["blocked"].any() or not load > 0.5:
+        return _FEWEST_FOR_A_TAIL
+    load = min(load, 0.99)
+    return _FEWEST_FOR_A_TAIL * (load / (1 - load)) ** 2
+
+
+def _biased(delay: Estimate, tally: Tally) -> bool:
+    """Little's law over all seeds is a second estimate, which does not weigh seeds alike."""
+    waited, finished, mean = tally.totals["flows"], tally.totals["finished"], delay.mean
+    by_little = mean + (waited - mean * finished) / finished.mean()
+    gaps = Estimate.of(by_little - delay.values)
+    gap = abs(gaps.mean)
+    # A gap is no accident if it is over 1%, or well clear of its own interval.
+    return gap > _MOST_BIAS * delay.ci95 and gap > min(0.01 * mean, 2 * gaps.ci95)
+
+
+def _overload(scenario: Scenario) -> str:
+    if scenario.load == math.inf:
+        return (
+            "The L-flows alone need every slot or more, so no scheduler can keep their backlog "
+            "stable. Give them less traffic or better links."
+        )
+    return (
+        f"The load is {scenario.load:.4g}, which is above capacity: any scheduler must block "
+        "flows or let a backlog grow. Unless overload is your subject, use a load below 1."
+    )
+
+
+def _scarce_classes(scenario: Scenario, tally: Tally) -> Iterator[str]:
+    finished = tally.by_class["finished"]
+    arriving = np.array([flow_class.arrival_rate > 0 for flow_class in scenario.classes], bool)
+    lacking = arriving & (finished == 0).any(axis=0)
+    few = arriving & ~lacking & (finished.sum(axis=0) < _FEWEST_FLOWS)
+    advice = "Count more slots, and check that such flows are not starved."
+    if lacking.any():
+        yield (
+            f"A seed finished no flow of class {_names(scenario, lacking.tolist())}, so the "
+            f"class's delay leaves that seed out. {advice}"
+        )
+    if few.any():
+        yield (
+            f"Fewer than {_FEWEST_FLOWS} flows of class {_names(scenario, few.tolist())} finished "
+            f"over all seeds, so the class's figures are rough. {advice}"
+        )
+
+
+def _names(scenario: Scenario, chosen: list[bool]) -> str:
+    names = [
+        brief(name) for name, wanted in zip(scenario.class_names, chosen, strict=True) if wanted
+    ]
+    more = len(names) - _MOST_NAMES
+    return " or ".join(names[:_MOST_NAMES]) + (f" or {more} more" if more > 0 else "")
+
+
+def _flows_outlast(tally: Tally, slots: int) -> bool:
+    waited, delay, squared = (
+        tally.totals[key].sum() for key in ("flows", "delay", "delay_squared")
+    )
+    # By Little's law, the finished flows' delays add up to all the waiting in a settled cell.
+    unseen = waited - delay > _MOST_UNSEEN_WAITING * waited
+    # squared / delay is the mean stay of the flows present at a moment; half is still to come.
+    return bool(unseen or _SETTLING_SPANS * squared / 2 > slots * delay)
+
+
+def _meant_to_change(scenario: Scenario, timeline: Timeline) -> bool:
+    """A run over the life of an M-flow measures a passing state on purpose."""
+    if too_few_cycles(timeline.slots, scenario):
+        return True
+    end = timeline.warmup + timeline.slots
+    return any(s.duration and timeline.warmup < s.duration <= end for s in scenario.streams)

@@ -11,7 +11,7 @@ from wsl_gym.engine.model import NO_DEADLINE, Model
 from wsl_gym.engine.slot import Service, begin_slot, next_block, serve
 from wsl_gym.engine.state import Air, Lane
 from wsl_gym.evaluation.metrics import histograms
-from wsl_gym.evaluation.runs.journal import BLOCKED, FINISHED, Journal, note_flow, note_slot
+from wsl_gym.evaluation.recording import BLOCKED, FINISHED, Journal, note_flow, note_slot
 
 
 class Totals:

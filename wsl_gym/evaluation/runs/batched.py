@@ -13,7 +13,7 @@ from wsl_gym.engine.jit import with_and_without
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Airs, State, air_of, lane_of
 from wsl_gym.evaluation.metrics.tally import Tally, play_decision
-from wsl_gym.evaluation.runs.journal import Journal
+from wsl_gym.evaluation.recording import Journal
 from wsl_gym.evaluation.runs.run import Run
 from wsl_gym.scenario.scenario import Scenario
 

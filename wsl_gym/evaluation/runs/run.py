@@ -9,10 +9,9 @@ import numpy as np
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.engine.cells import RESTART, Cells
 from wsl_gym.engine.model import NO_DEADLINE
+from wsl_gym.evaluation.checks.trends import NOTED, checkpoints
 from wsl_gym.evaluation.metrics.tally import Tally, new_tally
-from wsl_gym.evaluation.recording import Notes, Recorder
-from wsl_gym.evaluation.runs.journal import new_journal
-from wsl_gym.evaluation.runs.timeline import NOTED, checkpoints
+from wsl_gym.evaluation.recording import Notes, Recorder, new_journal
 from wsl_gym.scenario.scenario import Scenario
 
 Report = Callable[[int], None]

@@ -1,15 +1,26 @@
 """A run whose agent acts through the user's Gymnasium wrappers."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
+from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from wsl_gym.agents.adapters.wrapped import WrappedAgent
+from wsl_gym.agents.adapters.calling import Caller
+from wsl_gym.agents.adapters.external import FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.raw_view import is_raw_space, require_raw
+from wsl_gym.agents.adapters.trained_view import Normaliser
+from wsl_gym.agents.adapters.wrapped import WrappedAgent, reads_rows
+from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.protocol import Agent
+from wsl_gym.engine.cells import Truth, checked_actions
+from wsl_gym.envs.wrappers.candidates import find_candidates
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.runs.batched import SLOTS_PER_REPORT, play_actions
 from wsl_gym.evaluation.runs.run import Run
-from wsl_gym.evaluation.runs.wrapped_choices import Chooser
+from wsl_gym.files import blamed_on
 from wsl_gym.scenario.scenario import Scenario
 
 _MOST_STEPS_IN_A_SLOT = 1000
@@ -79,3 +90,107 @@ def _start(env: Any, seed: int) -> Any:
     for space, stream in zip(spaces, streams, strict=True):
         space.seed(stream)
     return env.reset(seed=seed)[0]
+
+
+class Chooser:
+    """Called with each env's observation, it gives each env's action."""
+
+    def __init__(
+        self, agent: Agent, envs: list[Any], seeds: Sequence[int], first: list[Any]
+    ) -> None:
+        self._agent, self._envs = agent, envs
+        self._observations, self._actions = envs[0].observation_space, envs[0].action_space
+        self._caller = Caller(agent)
+        self._reads_rows = reads_rows(agent)
+        self._twins: list[Agent] = []
+        if isinstance(agent, CompiledAgent):
+            self._twins = [_twin(agent, seed) for seed in seeds]
+        elif isinstance(agent, PredictorAgent):
+            self._caller = agent.caller
+            self._reads_rows = agent.sees_candidates and is_raw_space(self._observations)
+            _refuse_normalising_twice(agent, envs, first)
+
+    def __call__(self, observations: list[Any]) -> Sequence[Any]:
+        actions, lanes = self._ask(observations), len(observations)
+        if isinstance(self._actions, spaces.Discrete) and self._actions.start == 0:
+            with blamed_on(f"agent {self._agent.name}"):
+                return list(checked_actions(actions, (lanes,), int(self._actions.n)))
+        if not isinstance(self._agent, FunctionAgent):
+            actions = list(iterate(batch_space(self._actions, lanes), actions))
+        if len(actions) != lanes:
+            raise InputError(f"agent {self._agent.name} gave {len(actions)} actions, not {lanes}")
+        return actions
+
+    def _ask(self, observations: list[Any]) -> Any:
+        agent = self._agent
+        if isinstance(agent, FunctionAgent):
+            return [agent.function(observation) for observation in observations]
+        batch, truth = self._batch(observations), self._truth()
+        if self._reads_rows:
+            require_raw(batch, f"agent {agent.name}")
+            return self._rows(batch, truth)
+        offered = {"action_masks": self._masks()} if "action_masks" in self._caller.takes else {}
+        starts = self._caller.starts(len(observations))
+        if isinstance(agent, PredictorAgent):
+            return agent.ask(batch, starts, truth, **offered)
+        return self._caller(batch, starts, truth=truth, **offered)
+
+    def _rows(self, batch: Any, truth: Truth | None) -> Any:
+        if not self._twins:
+            return self._agent.predict(batch, truth=truth)[0]
+        return [
+            twin.predict(batch[lane], truth=truth and truth.of_cells([lane]))[0]
+            for lane, twin in enumerate(self._twins)
+        ]
+
+    def _batch(self, observations: list[Any]) -> Any:
+        space = self._observations
+        if not isinstance(space, spaces.Box):
+            empty: Any = create_empty_array(space, len(observations))
+            return concatenate(space, observations, empty)
+        batch = np.array(observations)
+        if batch.shape[1:] != space.shape:
+            raise InputError(
+                f"the wrapper gives observations of shape {batch.shape[1:]}, but its "
+                f"observation_space says {space.shape}"
+            )
+        return batch
+
+    def _truth(self) -> Truth | None:
+        if not self._agent.uses_truth:
+            return None
+        return Truth.joined([env.get_wrapper_attr("truth")() for env in self._envs])
+
+    def _masks(self) -> Any:
+        masks = np.array([env.get_wrapper_attr("action_masks")() for env in self._envs])
+        if isinstance(self._actions, spaces.Discrete) and masks.shape[1:] != (self._actions.n,):
+            raise InputError(
+                f"agent {self._agent.name} takes action_masks, so a wrapper that changes the "
+                "actions needs an action_masks() method of its own"
+            )
+        return masks
+
+
+def _twin(agent: CompiledAgent, seed: int) -> CompiledAgent:
+    """A copy that breaks ties as the compiled loop does on this seed."""
+    twin = copy.copy(agent)
+    twin.seed, twin._decisions = (agent.seed + seed) % 2**64, 0
+    return twin
+
+
+def _refuse_normalising_twice(agent: PredictorAgent, envs: list[Any], first: list[Any]) -> None:
+    normaliser = next(iter(agent.view.stages), None)
+    if not isinstance(normaliser, Normaliser):
+        return
+    plain = np.array([env.unwrapped.first_observation for env in envs])
+    if np.shape(first) != plain.shape and agent.sees_candidates:
+        plain = find_candidates(plain)[0]
+    if (
+        np.shape(first) == plain.shape == (len(envs), *normaliser.mean.shape)
+        and np.allclose(first, normaliser.apply(plain), atol=1e-4)
+        and not np.allclose(first, plain, atol=1e-4)
+    ):
+        raise InputError(
+            f"the wrapper applies the VecNormalize statistics of agent {agent.name}, which are "
+            "applied for you; leave them out, or use make_agent(model, vecnormalize=False)"
+        )
