@@ -1,14 +1,17 @@
 """What a run measured. Each metric is declared here, as a field of `Result`.
 
-To add one, add its field below `KW_ONLY`, and any sum that it needs to `metrics/tally.py`.
+To add one, put its field and docstring below `KW_ONLY`, and any new sum in `metrics/tally.py`.
 """
 
 # ruff: noqa: RUF009 (the calls make dataclass fields)
 
+import ast
 import inspect
 import math
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -68,35 +71,20 @@ class Result:
     Delay, slowdown, flow throughput and fairness count finished short flows only, and flatter a
     scheduler that starves some. Read them beside `flows`, `blocking` and `unfinished`. A stored
     result has NaN for a metric that did not exist when it was made.
-
-    Attributes:
-        agent: The agent's name with its parameters, or the label that it was given.
-        oracle: Whether the agent knew the true links, which observations hide.
-        scenario: What was simulated.
-        load: The arrival rate over the capacity, or NaN if no formula gives that.
-        protocol: The `slots`, `warmup`, `seeds` and `flow_limit` of the run.
-        unstable: A seed passed `flow_limit` and stopped. Its figures cover the slots until then.
-        growing: A seed's backlog was still rising, so the figures depend on the run's length.
-        diverged: How many seeds were stopped or growing. None if a stored result does not say.
-        warnings: A sentence for each reason to doubt the figures. See `ResultWarning`.
-        package_version: The version of wsl-gym that made it.
-        recording: What `flow_records` and `series` are made from, if the run was recorded.
-        variant: What ran, with its parameters, if `agent` does not say so. See `what_ran`.
-        title: What ran, without its parameters, such as "wslo".
-        untrained: It is a shipped policy that was not trained for this scenario.
-        added_alpha: It is a rule with no α of its own, and ran with one, which makes it WSL.
-        hidden_alpha: Tuning gave it that α, and its label does not say so.
-        untuned: Tuning was asked for, but it left parameters of this agent as they were.
     """
 
     # Users may give these by position, so their order is fixed.
     agent: str
+    """The agent's name with its parameters, or the label that it was given."""
     oracle: bool
+    """Whether the agent knew the true links, which observations hide."""
     scenario: Scenario
+    """What was simulated."""
     load: float
+    """The arrival rate over the capacity, or NaN if no formula gives that."""
     protocol: Protocol
+    """The `slots`, `warmup`, `seeds` and `flow_limit` of the run."""
     cost: Estimate = Metric(
-        "Mean cost per slot, which is minus the mean reward.",
         quotient("cost", "slots"),
         label="cost per slot",
         digits=4,
@@ -104,38 +92,30 @@ class Result:
         occurs=always,
         unbounded=True,
     ).as_field()
+    """Mean cost per slot, which is minus the mean reward."""
     flows: Estimate = Metric(
-        "Mean number of short flows present.",
-        quotient("flows", "slots"),
-        label="short flows",
-        occurs=has_short_flows,
+        quotient("flows", "slots"), label="short flows", occurs=has_short_flows
     ).as_field()
+    """Mean number of short flows present."""
     delay: Estimate = Metric(
-        "Mean delay of the finished short flows.",
         quotient("delay", "finished"),
         SLOTS,
         header="mean delay",
         class_header="delay",
         main="without a carrier",
     ).as_field()
-    delay_std: Estimate = Metric(
-        "Standard deviation of the delays.", _delay_deviation, SLOTS, header="delay deviation"
-    ).as_field()
+    """Mean delay of the finished short flows."""
+    delay_std: Estimate = Metric(_delay_deviation, SLOTS, header="delay deviation").as_field()
+    """Standard deviation of the delays."""
     delay_median: Estimate = Metric(
-        "Median delay. Quantiles of delay are exact up to 1,023 slots, and within 1% above.",
-        Percentile(DELAYS, 0.5),
-        SLOTS,
-        header="median delay",
+        Percentile(DELAYS, 0.5), SLOTS, header="median delay"
     ).as_field()
+    """Median delay. Quantiles of delay are exact up to 1,023 slots, and within 1% above."""
     delay_p95: Estimate = Metric(
-        "95th percentile of the delays.",
-        Percentile(DELAYS, 0.95),
-        SLOTS,
-        header="95% delay",
-        label="95th percentile delay",
+        Percentile(DELAYS, 0.95), SLOTS, header="95% delay", label="95th percentile delay"
     ).as_field()
+    """95th percentile of the delays."""
     delay_p99: Estimate = Metric(
-        "99th percentile of the delays.",
         Percentile(DELAYS, 0.99),
         SLOTS,
         header="99% delay",
@@ -143,8 +123,8 @@ class Result:
         digits=2,
         main="without a carrier",
     ).as_field()
+    """99th percentile of the delays."""
     blocking: Estimate = Metric(
-        "The share of arrivals refused.",
         lambda sums: sums["blocked"] / sums["arrived"].clip(1),
         SHARE,
         header="blocked",
@@ -153,8 +133,8 @@ class Result:
         occurs=lambda scenario: has_arrivals(scenario) and scenario.max_flows is not None,
         counts_losses=True,
     ).as_field()
+    """The share of arrivals refused."""
     long_queue: Estimate = Metric(
-        "Mean bits buffered, summed over streams.",
         quotient("long_queue", "slots"),
         BITS,
         header="long backlog",
@@ -163,37 +143,36 @@ class Result:
         occurs=lambda scenario: any(stream.treat_as == "long" for stream in scenario.streams),
         unbounded=True,
     ).as_field()
+    """Mean bits buffered, summed over streams."""
     throughput: Estimate = Metric(
-        "Bits sent per slot, over all flows.",
-        quotient("sent", "slots"),
-        BITS_PER_SLOT,
-        better="more",
-        occurs=always,
-        counts_losses=True,
+        quotient("sent", "slots"), BITS_PER_SLOT, better="more", occurs=always, counts_losses=True
     ).as_field()
+    """Bits sent per slot, over all flows."""
     unfinished: Estimate = Metric(
-        "Short flows present at the end.",
         lambda sums: sums["unfinished"].astype(np.float64),
         label="flows left unfinished",
         digits=1,
         occurs=has_short_flows,
     ).as_field()
+    """Short flows present at the end."""
     delay_by_class: dict[str, Estimate] = for_each_class("delay")
     unstable: bool = False
+    """A seed passed `flow_limit` and stopped. Its figures cover the slots until then."""
     growing: bool = False
+    """A seed's backlog was still rising, so the figures depend on the run's length."""
     package_version: str = field(default=__version__, compare=False)
+    """The version of wsl-gym that made it."""
     invalid_actions: Estimate = Metric(
-        "The share of decisions wasted on an empty row although a flow was present.",
         quotient("invalid_actions", "decisions"),
         SHARE,
         header="invalid actions",
         label="share of actions on an empty row",
         occurs=always,
     ).as_field()
+    """The share of decisions wasted on an empty row although a flow was present."""
     warnings: tuple[str, ...] = ()
+    """A sentence for each reason to doubt the figures. See `ResultWarning`."""
     late_share: Estimate = Metric(
-        "Of the flows that have a deadline, the share that missed it. Blocked flows count as late, "
-        "and so do unfinished ones past their deadline, so losing flows cannot improve it.",
         quotient("late", "due"),
         SHARE,
         header="late",
@@ -202,14 +181,12 @@ class Result:
         applies=has_deadlines,
         needs="a class with a deadline",
     ).as_field()
-    slowdown: Estimate = Metric(
-        "The mean, over finished flows, of the delay divided by the slots that the flow would "
-        "need alone at its link's mean rate, which are taken to be at least one.",
-        quotient("slowdown", "finished"),
-        label="mean slowdown",
-    ).as_field()
+    """Of the flows that have a deadline, the share that missed it. Blocked flows count as late, and
+    so do unfinished ones past their deadline, so losing flows cannot improve it."""
+    slowdown: Estimate = Metric(quotient("slowdown", "finished"), label="mean slowdown").as_field()
+    """The mean, over finished flows, of the delay divided by the slots that the flow would need
+    alone at its link's mean rate, which are taken to be at least one."""
     flow_throughput: Estimate = Metric(
-        "The mean, over finished flows, of size / delay: 3GPP's user-perceived throughput.",
         quotient("throughput", "finished"),
         BITS_PER_SLOT,
         header="flow throughput",
@@ -217,8 +194,8 @@ class Result:
         better="more",
         main="on a carrier",
     ).as_field()
+    """The mean, over finished flows, of size / delay: 3GPP's user-perceived throughput."""
     flow_throughput_p5: Estimate = Metric(
-        "5th percentile of the finished flows' throughputs, to within 1%.",
         Percentile(THROUGHPUTS, 0.05),
         BITS_PER_SLOT,
         header="5% flow throughput",
@@ -226,22 +203,16 @@ class Result:
         better="more",
         main="on a carrier",
     ).as_field()
+    """5th percentile of the finished flows' throughputs, to within 1%."""
     flow_throughput_median: Estimate = Metric(
-        "Median of the finished flows' throughputs, to within 1%.",
-        Percentile(THROUGHPUTS, 0.5),
-        BITS_PER_SLOT,
-        header="median flow throughput",
-        better="more",
+        Percentile(THROUGHPUTS, 0.5), BITS_PER_SLOT, header="median flow throughput", better="more"
     ).as_field()
+    """Median of the finished flows' throughputs, to within 1%."""
     fairness: Estimate = Metric(
-        "Jain's index of the finished flows' throughputs x, (Σx)² / (n Σx²): 1 if all are equal.",
-        _jains_index,
-        label="Jain's fairness index",
-        digits=4,
-        better="more",
+        _jains_index, label="Jain's fairness index", digits=4, better="more"
     ).as_field()
+    """Jain's index of the finished flows' throughputs x, (Σx)² / (n Σx²): 1 if all are equal."""
     utilisation: Estimate = Metric(
-        "The share of slots, or of a carrier's blocks, that carried bits.",
         quotient("transmissions", "decisions"),
         SHARE,
         label="share of blocks used",
@@ -249,8 +220,8 @@ class Result:
         main="on a carrier",
         occurs=always,
     ).as_field()
+    """The share of slots, or of a carrier's blocks, that carried bits."""
     error_rate: Estimate = Metric(
-        "The share of transmissions that failed. It is 0 unless a carrier's reports are stale.",
         quotient("failures", "transmissions"),
         SHARE,
         header="error rate",
@@ -259,20 +230,29 @@ class Result:
         applies=has_carrier,
         occurs=lambda scenario: bool(scenario.carrier and not scenario.carrier.reports_are_perfect),
     ).as_field()
+    """The share of transmissions that failed. It is 0 unless a carrier's reports are stale."""
     late_share_by_class: dict[str, Estimate] = for_each_class("late_share")
     slowdown_by_class: dict[str, Estimate] = for_each_class("slowdown")
     flow_throughput_by_class: dict[str, Estimate] = for_each_class("flow_throughput")
     fairness_by_class: dict[str, Estimate] = for_each_class("fairness")
     recording: Recording | None = field(default=None, compare=False)
+    """What `flow_records` and `series` are made from, if the run was recorded."""
 
     _: KW_ONLY
     variant: str = ""
+    """What ran, with its parameters, if `agent` does not say so. See `what_ran`."""
     title: str = ""
+    """What ran, without its parameters, such as "wslo"."""
     untrained: bool = False
+    """It is a shipped policy that was not trained for this scenario."""
     added_alpha: bool = False
+    """It is a rule with no α of its own, and ran with one, which makes it WSL."""
     hidden_alpha: bool = False
+    """Tuning gave it that α, and its label does not say so."""
     untuned: bool = False
+    """Tuning was asked for, but it left parameters of this agent as they were."""
     diverged: int | None = None
+    """How many seeds were stopped or growing. None if a stored result does not say."""
 
     def __post_init__(self) -> None:
         """Fill in what an older result lacks."""
@@ -442,25 +422,29 @@ class Result:
         return provider("result display")(self)
 
 
-def _declared() -> dict[str, Metric]:
-    by_class = {each.metadata.get("by_class"): each.name for each in fields(Result)}
+def _docstrings_of_fields() -> dict[str, str]:
+    """Editors show them, but Python does not keep them."""
+    module: Any = ast.parse(inspect.getsource(sys.modules[__name__]))
+    (body,) = (node.body for node in module.body if getattr(node, "name", "") == "Result")
     return {
-        each.name: metric.completed(each.name, by_class.get(each.name, ""))
-        for each in fields(Result)
-        if (metric := each.metadata.get("metric"))
+        declared.target.id: " ".join(text.value.value.split())
+        for declared, text in pairwise(body)
+        if isinstance(declared, ast.AnnAssign) and isinstance(text, ast.Expr)
     }
 
 
-def _described(metric: Metric) -> str:
-    """Its lines among the `Attributes` of `Result`."""
-    unit = f" In {metric.unit.name}." * bool(metric.unit.name)
-    by_class = f"\n    {metric.by_class}: `{metric.name}` for each class of flows, by its name."
-    return f"\n    {metric.name}: {metric.meaning}{unit}" + by_class * bool(metric.by_class)
-
-
-CATALOGUE = _declared()
+_DOCS = _docstrings_of_fields()
+_BY_CLASS = {f.metadata["by_class"]: f.name for f in fields(Result) if "by_class" in f.metadata}
+CATALOGUE: dict[str, Metric] = {
+    f.name: f.metadata["metric"].completed(f.name, _DOCS[f.name], _BY_CLASS.get(f.name, ""))
+    for f in fields(Result)
+    if "metric" in f.metadata
+}
 METRICS = tuple(CATALOGUE)
-Result.__doc__ = (inspect.getdoc(Result) or "") + "".join(map(_described, CATALOGUE.values()))
+_DOCS |= {n: f"{m.meaning} In {m.unit.name}." for n, m in CATALOGUE.items() if m.unit.name}
+_DOCS |= {key: f"`{name}` for each class, by its name." for name, key in _BY_CLASS.items()}
+_ATTRIBUTES = "".join(f"\n    {name}: {text}" for name, text in _DOCS.items())
+Result.__doc__ = f"{inspect.getdoc(Result)}\n\nAttributes:{_ATTRIBUTES}"
 
 
 def quantile_shares(bins: Bins) -> dict[str, float]:

@@ -64,7 +64,6 @@ class Metric:
     """All that files, frames, tables, plots, aims and the manual know of a metric.
 
     Attributes:
-        meaning: What it measures, for `help()` and the manual.
         measure: How it follows from the tally.
         unit: What it is measured in.
         header: Its heading in a table, without the unit. By default its name.
@@ -81,10 +80,10 @@ class Metric:
             aim adds no penalty for them.
         unbounded: A huge value of it is a real one, and does not say that no flow finished.
         name: That of its field in `Result`.
+        meaning: The docstring of that field, for `help()` and the manual.
         by_class: The name of the field that gives it for each class, if there is one.
     """
 
-    meaning: str
     measure: Formula | Percentile
     unit: Unit = NUMBER
     header: str = ""
@@ -99,17 +98,17 @@ class Metric:
     counts_losses: bool = False
     unbounded: bool = False
     name: str = ""
+    meaning: str = ""
     by_class: str = ""
 
     def as_field(self) -> Any:
         """A result that is not given this metric, as an older one is not, has NaN for it."""
         return field(default=Estimate(()), metadata={"metric": self})
 
-    def completed(self, name: str, by_class: str) -> "Metric":
+    def completed(self, name: str, meaning: str, by_class: str) -> "Metric":
         header = self.header or name.replace("_", " ")
-        return replace(
-            self, name=name, by_class=by_class, header=header, label=self.label or header
-        )
+        named = replace(self, name=name, meaning=meaning, by_class=by_class)
+        return replace(named, header=header, label=self.label or header)
 
 
 def for_each_class(metric: str) -> Any:
