@@ -67,7 +67,7 @@ def test_warnings_and_invalid_actions_are_saved(tmp_path):
         {"invalid_actions": 0},
         {"diverged": 9},
         {"title": 3},
-        {"untrained": "no"},
+        {"untrained": [1]},
         {"delay_p99": {"mean": 1, "ci95": 0, "values": [1], "step": 1}},
         {"delay_p99": {"mean": 1, "ci95": 0, "values": [1], "step": 1, "excess": [0, 0]}},
     ],

@@ -9,9 +9,6 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from wsl_gym import limits
 from wsl_gym.agents.adapters.generators import seed_compiled_draws
 from wsl_gym.agents.adapters.wrapped import Wrapper
@@ -21,7 +18,7 @@ from wsl_gym.agents.spec import agent_through
 from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.evaluation.agent_facts import facts_of
 from wsl_gym.evaluation.checks.cautions import outcome_warnings, setting_warnings, warn_about
-from wsl_gym.evaluation.checks.trends import Timeline, diverging, too_few_cycles
+from wsl_gym.evaluation.checks.trends import Timeline
 from wsl_gym.evaluation.metrics.declaration import Percentile
 from wsl_gym.evaluation.metrics.histograms import running_sums
 from wsl_gym.evaluation.metrics.statistics import Estimate, Quantile
@@ -189,7 +186,7 @@ def _play_compiled(agent: CompiledAgent, job: Job, workers: int) -> Played:
 def summarise(agent: Agent, scenario: Scenario, protocol: Protocol, played: Played) -> Result:
     tally, timeline = played.tally, Timeline(protocol.warmup, protocol.slots, scenario, played.sums)
     stopped = tally.totals["stopped"] > 0
-    diverged = int(stopped.sum()) + _growing_seeds(timeline, ~stopped)
+    diverged = int(stopped.sum()) + timeline.growing_seeds(~stopped)
     recording = Recording(scenario, protocol.seeds, protocol.warmup, played.ends, played.notes)
     result = Result(
         **facts_of(agent, scenario),
@@ -226,18 +223,3 @@ def _estimates(tally: Tally, scenario: Scenario) -> dict[str, Any]:
             by_class = map(Estimate.of, metric.measure(of_classes).T.tolist())
             found[metric.by_class] = dict(zip(scenario.class_names, by_class, strict=True))
     return found
-
-
-def _growing_seeds(timeline: Timeline, judged: NDArray[np.bool_]) -> int:
-    scenario = timeline.scenario
-    if not judged.any():
-        return 0
-    if too_few_cycles(timeline.warmup + timeline.slots, scenario) and not scenario.load > 1:
-        return 0  # it cannot be told, and a warning says so
-    # Rises of less than a flow, or of a slot's service, are noise.
-    one_slot = max((stream.link.max_rate for stream in scenario.streams), default=1)
-    least_rises = {"flows": 1, "long_queue": one_slot}
-    found = [
-        diverging(timeline.whole_run(name)[judged], rise) for name, rise in least_rises.items()
-    ]
-    return int(np.any(found, axis=0).sum())

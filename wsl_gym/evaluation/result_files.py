@@ -6,7 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
-from wsl_gym.errors import InputError, brief, whole_number
+from pydantic import TypeAdapter
+
+from wsl_gym.errors import InputError, whole_number
 from wsl_gym.evaluation.checks.cautions import setting_warnings
 from wsl_gym.evaluation.evaluate import make_protocol
 from wsl_gym.evaluation.metrics.statistics import Estimate, Quantile
@@ -30,9 +32,9 @@ from wsl_gym.scenario.scenario import Scenario
 
 FORMAT, FORMAT_VERSION = "wsl-gym results", 3
 _BY_CLASS = [metric.by_class for metric in CATALOGUE.values() if metric.by_class]
-_FACTS = {each.name: each.type for each in fields(Result) if each.type in (str, bool)}
+_PLAIN = (str, bool, int | None, tuple[str, ...])
+_FACTS: dict[str, Any] = {f.name: TypeAdapter(f.type) for f in fields(Result) if f.type in _PLAIN}
 del _FACTS["package_version"]  # the results of a file share it
-_KNOWN = {*_FACTS, "diverged", "warnings", *METRICS, *_BY_CLASS, "cost_difference"}
 # Every file has these. It may lack any other, so a new metric needs no new format.
 _REQUIRED = {"agent", "oracle", "unstable", "growing", "delay_by_class"}
 _REQUIRED |= {*METRICS[: METRICS.index("invalid_actions")]}
@@ -105,7 +107,7 @@ def load_results(path: PathLike) -> list[Result]:
 
 def _entry(result: Result, reference: Result) -> dict[str, Any]:
     return {
-        **{key: getattr(result, key) for key in (*_FACTS, "diverged", "warnings")},
+        **{key: getattr(result, key) for key in _FACTS},
         **{key: _written(getattr(result, key)) for key in METRICS},
         **{key: _each(_written, getattr(result, key)) for key in _BY_CLASS},
         "cost_difference": _written(result.difference(reference)),
@@ -116,13 +118,13 @@ def _fields(entry: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
     """The inverse of `_entry`."""
     if missing := _REQUIRED - entry.keys():
         raise KeyError(min(missing))
-    return {
-        **{key: _fact(key, entry[key]) for key in _FACTS if key in entry},
-        **{key: _read(entry[key]) for key in METRICS if key in entry},
-        **{key: _each(_read, entry[key]) for key in _BY_CLASS if key in entry},
-        "diverged": _seed_count(entry.get("diverged"), protocol),
-        "warnings": _sentences(entry["warnings"]) + warn_of_unknown(entry.keys() - _KNOWN),
-    }
+    if entry.get("diverged") is not None:
+        whole_number("diverged", entry["diverged"], 0, len(protocol.seeds))
+    read = {key: _FACTS[key].validate_python(entry[key]) for key in _FACTS if key in entry}
+    read |= {key: _read(entry[key]) for key in METRICS if key in entry}
+    read |= {key: _each(_read, entry[key]) for key in _BY_CLASS if key in entry}
+    read["warnings"] += warn_of_unknown(entry.keys() - {*read, "cost_difference"})
+    return read
 
 
 def _with_warnings(entry: dict[str, Any], scenario: Scenario, protocol: Protocol) -> dict[str, Any]:
@@ -136,35 +138,15 @@ def _with_warnings(entry: dict[str, Any], scenario: Scenario, protocol: Protocol
     return entry | {"warnings": warnings}
 
 
-def _fact(key: str, written: Any) -> Any:
-    if not isinstance(written, str if _FACTS[key] is str else int):
-        raise TypeError(f"{key} cannot be {brief(written)}")
-    return written
-
-
-def _sentences(written: Any) -> tuple[str, ...]:
-    if not isinstance(written, list) or not all(isinstance(text, str) for text in written):
-        raise TypeError("warnings must be a list of sentences")
-    return tuple(written)
-
-
-def _seed_count(written: Any, protocol: Protocol) -> int | None:
-    return None if written is None else whole_number("diverged", written, 0, len(protocol.seeds))
-
-
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
 def _written(estimate: Estimate) -> dict[str, Any]:
-    values = [_finite(value) for value in estimate.values]
-    written = {"mean": _finite(estimate.mean), "ci95": _finite(estimate.ci95), "values": values}
+    written: dict[str, Any] = {"mean": _finite(estimate.mean), "ci95": _finite(estimate.ci95)}
+    written["values"] = [_finite(value) for value in estimate.values]
     if isinstance(estimate, Quantile):
-        return written | {
-            "step": _finite(estimate.step),
-            "gap": estimate.gap,
-            "excess": estimate.excess,
-        }
+        written.update(step=_finite(estimate.step), gap=estimate.gap, excess=estimate.excess)
     return written
 
 

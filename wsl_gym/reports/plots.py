@@ -48,21 +48,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = [
-    "COLOURS",
-    "METRIC_LABELS",
-    "add_legend",
-    "check_plot_path",
-    "comparison_figure",
-    "draw_capacity",
-    "draw_curves",
-    "new_figure",
-    "plain_log_ticks",
-    "plot_comparison",
-    "plot_sweep",
-    "result_figure",
-    "save_figure",
-    "sweep_figure",
-]
+    "COLOURS", "METRIC_LABELS", "add_legend", "check_plot_path", "comparison_figure",
+    "draw_capacity", "draw_curves", "new_figure", "plain_log_ticks", "plot_comparison",
+    "plot_sweep", "result_figure", "save_figure", "sweep_figure",
+]  # fmt: skip
 
 Curves = Mapping[str, Sequence[Result]]
 _COLUMNS, _FEWEST_PANELS = 3, 6

@@ -32,18 +32,10 @@ def write_results_csv(path: PathLike, results: Sequence[Result], **notes: Any) -
         **notes: Further columns, each with the same value in every row.
     """
     reference = reference_of(results)
-    write_csv(
-        path,
-        [
-            {
-                **result_row(result),
-                "reference": reference.agent,
-                **estimate_columns({"cost_difference": result.difference(reference)}),
-                **notes,
-            }
-            for result in results
-        ],
-    )
+    rows = [result_row(result) | {"reference": reference.agent} for result in results]
+    for row, result in zip(rows, results, strict=True):
+        row |= estimate_columns({"cost_difference": result.difference(reference)}) | notes
+    write_csv(path, rows)
 
 
 def result_rows(results: Results, unlimited: str | None = "none") -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ baselines/verdict.py measures the error rates that these thresholds give.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,23 +41,29 @@ class Timeline:
     scenario: Scenario
     sums: Sequence[NDArray[np.float64]]
 
-    def whole_run(self, name: str) -> NDArray[np.float64]:
+    def growing_seeds(self, judged: NDArray[np.bool_]) -> int:
+        """How many of the `judged` seeds have a backlog that still grows."""
+        if not judged.any():
+            return 0
+        if too_few_cycles(self.warmup + self.slots, self.scenario) and not self.scenario.load > 1:
+            return 0  # it cannot be told, and a warning says so
+        # Rises of less than a flow, or of a slot's service, are noise.
+        one_slot = max((stream.link.max_rate for stream in self.scenario.streams), default=1)
+        flows, backlog = (self.whole_run(name)[judged] for name in ("flows", "long_queue"))
+        return int((diverging(flows, 1) | diverging(backlog, one_slot)).sum())
+
+    def whole_run(self, name: str) -> Means:
         """Means [seed, part], which are the same wherever the warm-up ends."""
         return self._means(name, _cuts(0, self.warmup + self.slots, self.scenario))
 
-    def counted(self, name: str) -> NDArray[np.float64]:
+    def counted(self, name: str) -> Means:
         """Means [seed, part] over the slots after the warm-up."""
         return self._means(name, _cuts(self.warmup, self.slots, self.scenario))
 
-    def _means(self, name: str, cuts: list[int]) -> NDArray[np.float64]:
-        sums = np.array([self._noted[cut] for cut in cuts])[:, :, NOTED.index(name)]
+    def _means(self, name: str, cuts: list[int]) -> Means:
+        noted = checkpoints(self.warmup, self.slots, self.scenario)
+        sums = np.array(self.sums)[[noted.index(cut) for cut in cuts], :, NOTED.index(name)]
         return divide(np.diff(sums.T.copy()), np.diff(cuts))
-
-    @cached_property
-    def _noted(self) -> dict[int, NDArray[np.float64]]:
-        return dict(
-            zip(checkpoints(self.warmup, self.slots, self.scenario), self.sums, strict=True)
-        )
 
 
 def too_few_cycles(slots: int, scenario: Scenario) -> bool:

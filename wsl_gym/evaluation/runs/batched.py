@@ -10,6 +10,7 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.arrays import Ints
 from wsl_gym.engine.cells import HOLD, checked_actions, new_outputs
 from wsl_gym.engine.jit import with_and_without
+from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Airs, State, air_of, lane_of
 from wsl_gym.evaluation.metrics.tally import Tally, play_decision
@@ -26,9 +27,10 @@ class BatchedRun(Run):
     ) -> None:
         super().__init__(scenario, seeds, flow_limit)
         self._agent, self._caller = agent, Caller(agent)
+        self._layout = CELL_V0 if agent.sees_wide(scenario) else DOWNLINK_V0
         self._hold = np.full(len(seeds), HOLD, np.int64)
         # A copy of an agent plays one lane, so what a decision costs here is not shared by a batch.
-        self._outputs = cache(partial(new_outputs, len(seeds), wide=agent.sees_wide(scenario)))
+        self._outputs = cache(partial(new_outputs, len(seeds), layout=self._layout))
         self._short_flows = self.cells.state.cells["short_flows"]
 
     def _advance(self, most: int) -> int:
@@ -37,7 +39,7 @@ class BatchedRun(Run):
         is_adapter, uses_truth = type(agent) in (FunctionAgent, PredictorAgent), agent.uses_truth
         for _ in range(slots * cells.scenario.blocks):
             rows = self._rows_to_show()
-            seen = cells.step(self._hold, self._outputs(rows))
+            seen = cells.step(self._hold, self._outputs(rows), layout=self._layout)
             observations = seen.observation.copy()  # the agent may keep them
             truth = cells.truth(rows) if uses_truth else None
             if is_adapter:

@@ -10,11 +10,10 @@ from wsl_gym.agents.compiled import CompiledAgent, Shown
 from wsl_gym.agents.decide import UNDECIDED, Decider, Scratch, highest, tie_bits
 from wsl_gym.engine.addresses import call_at
 from wsl_gym.engine.arrays import Bits, Floats
-from wsl_gym.engine.cells import HOLD, new_outputs
 from wsl_gym.engine.jit import with_and_without
+from wsl_gym.engine.layout import CELL_V0
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Airs, Lane, State, air_of, lane_of, rows_in_use
-from wsl_gym.evaluation.metrics.declaration import has_carrier
 from wsl_gym.evaluation.metrics.tally import Tally, play_decision
 from wsl_gym.evaluation.recording import Journal
 from wsl_gym.evaluation.runs.run import Run
@@ -22,8 +21,7 @@ from wsl_gym.scenario.scenario import Scenario
 
 # A kernel cannot be interrupted, so it returns after about this many flow-slots of work.
 _WORK_PER_CALL = 400_000
-# Which of the two loops each decider has run in.
-_compiled: WeakKeyDictionary[Decider, set[bool]] = WeakKeyDictionary()
+# A user's rule is checked on observations from a run of its own.
 _SEED, _FLOW_LIMIT = 2**63, 200
 _OBSERVATIONS, _MOST_GLANCES, _MOST_DECISIONS = 200, 2000, 300_000
 # Tuning runs the same code a hundred times, and checks it each time on this many.
@@ -70,8 +68,7 @@ class CompiledRun(Run):
     def shown(self) -> Shown:
         """The cell as it is now."""
         rows = max(1, len(self.cells.scenario.streams) + self.cells.state.cells[0].short_flows)
-        seen = self.cells.order_all(HOLD, new_outputs(1, rows, wide=True))
-        return seen.observation[0], self.cells.truth(rows).tags()[0]
+        return self.cells.look(rows, CELL_V0).observation[0], self.cells.truth(rows).tags()[0]
 
     def verify_now(self) -> None:
         if self._agent.has_users_code:
@@ -80,10 +77,7 @@ class CompiledRun(Run):
 
 def compile_loop(agent: CompiledAgent, scenario: Scenario) -> None:
     """Call it before any threads start, so that Ctrl-C can reach the compiler."""
-    done = _compiled.setdefault(agent.decider(), set())
-    if (kind := has_carrier(scenario)) not in done:  # a short run would notice the time
-        CompiledRun(agent, scenario, 0, 1).play_period(1, lambda slots: None)
-        done.add(kind)
+    CompiledRun(agent, scenario, 0, 1).play_period(1, lambda slots: None)
 
 
 @with_and_without

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wsl_gym.engine.arrays import Floats
-from wsl_gym.engine.cells import RESTART, Cells
+from wsl_gym.engine.cells import Cells
 from wsl_gym.engine.model import NO_DEADLINE
 from wsl_gym.evaluation.checks.trends import NOTED, checkpoints
 from wsl_gym.evaluation.metrics.tally import Tally, new_tally
@@ -46,7 +46,7 @@ class Run(ABC):
     def __init__(self, scenario: Scenario, seeds: Sequence[int], flow_limit: int) -> None:
         self.cells = Cells(scenario, len(seeds), scenario.max_flows or flow_limit)
         self.cells.seed(seeds)
-        self.cells.order_all(RESTART)
+        self.cells.restart()
         self.tally, self.journal = new_tally(len(seeds), len(scenario.classes)), _NO_JOURNAL
         self._recorder: Recorder | None = None
 
