@@ -2,7 +2,7 @@
 
 import dis
 import random
-from functools import lru_cache
+from functools import cache, lru_cache
 from types import BuiltinFunctionType, CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from wsl_gym.agents.adapters.seeding import GENERATORS
 
 # Numba has its own versions of these packages' functions, and their constants do not change.
 _LIBRARIES = ("numpy", "numba", "math", "cmath", "random", "operator", "builtins", "scipy")
-_NAMED = (ModuleType, FunctionType, BuiltinFunctionType, type, type(np.sum))
+_NAMED = (FunctionType, BuiltinFunctionType, type, type(np.sum))
 _SCALARS = (type(None), int, float, complex, str, bytes, np.generic, np.dtype, numba.types.Type)
 _SINGLE_PRECISION = {id(np.float32), id(numba.float32)}
 _GENERATOR_MAKERS = {*map(id, GENERATORS), id(np.random.default_rng)}
@@ -79,24 +79,29 @@ class Dependencies:
         if id(value) in path:
             return path.index(id(value))
         path = (*path, id(value))
-        self._note(value)
+        if isinstance(value, (np.ndarray, np.generic)):
+            self.has_short_numbers |= value.dtype.itemsize < 8
+        self.has_short_numbers |= id(value) in _SINGLE_PRECISION
         if isinstance(value, _SCALARS):
             return type(value).__name__, repr(value)
         if isinstance(value, np.ndarray):
             return value.dtype, value.shape, value.tobytes()
         if isinstance(value, tuple):
-            return getattr(value, "_fields", ()), *(self._walk(v, names, path) for v in value)
-        if user := user_function(value):
-            self.names.update(user.names)
-            for signature in user.signatures:
-                self._walk((signature.return_type, *signature.args), (), ())
-            read = (*user.globals_read().values(), *user.captured(), *user.defaults().items())
-            return user.function.__code__, repr(user[2:]), self._walk(read, user.names, path)
+            return getattr(value, "_fields", ()), *[self._walk(v, names, path) for v in value]
+        self.has_own_generator |= id(value) in _GENERATOR_MAKERS or isinstance(value, GENERATORS)
         if isinstance(value, ModuleType):
-            parts = [(name, vars(value)[name]) for name in names if name in vars(value)]
-            frozen = self._walk(tuple(parts), names, path)  # a library's only for the notes
-            if is_users(value.__name__):
-                return frozen
+            self.draws_at_random |= value is random or value is np.random
+            read = [name for name in names if name in vars(value)]
+            parts = tuple((name, self._walk(vars(value)[name], names, path)) for name in read)
+            return parts if is_users(value.__name__) else value.__name__
+        self.draws_at_random |= isinstance(getattr(value, "__self__", None), GENERATORS)
+        if user := user_function(value):
+            self.rules += [value] * hasattr(value, "rule_function")
+            self.names.update(names := user.names)
+            typed = [(signature.return_type, *signature.args) for signature in user.signatures]
+            used = [*user.globals_read().values(), *user.captured(), *user.defaults().items()]
+            frozen = [self._walk(each, names, path) for each in used + typed]
+            return user.function.__code__, repr(user[2:]), *frozen
         if isinstance(value, type) and issubclass(value, tuple):
             return getattr(value, "_fields", ()), repr(getattr(value, "_field_defaults", ()))
         home = getattr(value, "__module__", None) or "builtins"
@@ -105,24 +110,12 @@ class Dependencies:
         # Equal only for the very same object. The list keeps that alive, and has no digest.
         return id(value), [value]
 
-    def _note(self, value: Any) -> None:
-        if hasattr(type(value), "rule_function"):
-            self.rules.append(value)
-        elif isinstance(value, np.ndarray | np.generic):
-            self.has_short_numbers |= value.dtype.itemsize < 8
-        elif id(value) in _SINGLE_PRECISION:
-            self.has_short_numbers = True
-        elif isinstance(value, GENERATORS) or id(value) in _GENERATOR_MAKERS:
-            self.has_own_generator = True
-        elif isinstance(getattr(value, "__self__", None), GENERATORS):
-            self.draws_at_random = True
-        self.draws_at_random |= value is random or value is np.random
-
 
 def frozen_by(code: Any) -> Any:
     return Dependencies(code).frozen
 
 
+@cache
 def is_users(module: str | None) -> bool:
     """Whether the code of this module must be compiled from its Python."""
     return (module or "").split(".")[0].lstrip("_") not in _LIBRARIES
