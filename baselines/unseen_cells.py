@@ -140,9 +140,9 @@ def publish(report: Report, cells: list[Cell]) -> None:
     counts = [(*pair, str(verdicts.count(pair))) for pair in sorted(set(verdicts))]
     header_of_verdicts = ("`pretrained`", "The best rule", "Cells")
     report.table("baselines/results/policy.md", "verdicts", header_of_verdicts, counts)
+    draw(report, ratios)  # first, since saving a figure makes the directory
     results = [result for cell in cells for result in cell[1:]]
     wsl_gym.to_dataframe(results).to_csv(report.result_path("unseen.csv"), index=False)
-    draw(report, ratios)
 
 
 def draw(report: Report, ratios: dict[str, list[float]]) -> None:
