@@ -10,11 +10,11 @@ from itertools import islice
 from typing import Any
 
 from wsl_gym import limits
-from wsl_gym.agents.adapters.generators import seed_compiled_draws
+from wsl_gym.agents.adapters.seeding import seed_compiled_draws
 from wsl_gym.agents.adapters.wrapped import Wrapper
 from wsl_gym.agents.compiled import CompiledAgent
+from wsl_gym.agents.making import agent_through
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.spec import agent_through
 from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.evaluation.agent_facts import facts_of
 from wsl_gym.evaluation.checks.cautions import outcome_warnings, setting_warnings, warn_about

@@ -427,7 +427,7 @@ def _docstrings_of_fields() -> dict[str, str]:
     module: Any = ast.parse(inspect.getsource(sys.modules[__name__]))
     (body,) = (node.body for node in module.body if getattr(node, "name", "") == "Result")
     return {
-        declared.target.id: " ".join(text.value.value.split())
+        ast.unparse(declared.target): " ".join(ast.literal_eval(text.value).split())
         for declared, text in pairwise(body)
         if isinstance(declared, ast.AnnAssign) and isinstance(text, ast.Expr)
     }

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -33,7 +33,7 @@ from wsl_gym.scenario.scenario import Scenario
 FORMAT, FORMAT_VERSION = "wsl-gym results", 3
 _BY_CLASS = [metric.by_class for metric in CATALOGUE.values() if metric.by_class]
 _PLAIN = (str, bool, int | None, tuple[str, ...])
-_FACTS: dict[str, Any] = {f.name: TypeAdapter(f.type) for f in fields(Result) if f.type in _PLAIN}
+_FACTS = {key: TypeAdapter(kind) for key, kind in Result.__annotations__.items() if kind in _PLAIN}
 del _FACTS["package_version"]  # the results of a file share it
 # Every file has these. It may lack any other, so a new metric needs no new format.
 _REQUIRED = {"agent", "oracle", "unstable", "growing", "delay_by_class"}

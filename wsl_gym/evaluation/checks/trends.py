@@ -165,4 +165,4 @@ def _slope_errors(means: Means) -> Means:
 
 @cache
 def _centred_times(parts: int) -> Means:
-    return np.arange(parts) - (parts - 1) / 2
+    return np.linspace(0, parts - 1, parts) - (parts - 1) / 2

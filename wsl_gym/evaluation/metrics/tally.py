@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wsl_gym.engine.arrays import Ints, Records, zero_rows, zeros
-from wsl_gym.engine.arrivals import arrival
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.model import NO_DEADLINE, Model
 from wsl_gym.engine.slot import Service, begin_slot, next_block, serve
 from wsl_gym.engine.state import Air, Lane
+from wsl_gym.engine.traffic import arrival
 from wsl_gym.evaluation.metrics import histograms
 from wsl_gym.evaluation.recording import BLOCKED, FINISHED, Journal, note_flow, note_slot
 

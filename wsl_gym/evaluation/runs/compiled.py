@@ -8,9 +8,8 @@ import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent, Shown
 from wsl_gym.agents.decide import UNDECIDED, Decider, Scratch, highest, tie_bits
-from wsl_gym.engine.addresses import call_at
 from wsl_gym.engine.arrays import Bits, Floats
-from wsl_gym.engine.jit import with_and_without
+from wsl_gym.engine.jit import call_at, with_and_without
 from wsl_gym.engine.layout import CELL_V0
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.state import Airs, Lane, State, air_of, lane_of, rows_in_use

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.agents.adapters.generators import seeded_generators
-from wsl_gym.agents.adapters.origins import comes_from
+from wsl_gym.agents.adapters.seeding import seeded_generators
 from wsl_gym.agents.adapters.snapshot import Snapshot
+from wsl_gym.agents.adapters.user_modules import comes_from
 from wsl_gym.agents.adapters.wrapped import WrappedAgent
 from wsl_gym.agents.compiled import CompiledAgent
-from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.rules.calling import Form
-from wsl_gym.agents.variants import core_of, scheduler_of
+from wsl_gym.agents.parameter_changes import scheduler_of
+from wsl_gym.agents.protocol import Agent, core_of
+from wsl_gym.agents.rules.definition import RuleDefinition
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.result import Protocol
 from wsl_gym.evaluation.runs.batched import BatchedRun
@@ -125,7 +125,7 @@ def _play_seed(agent: Agent, job: Job, seed: int) -> Played:
 
 def _snapshot(value: Any) -> Snapshot:
     # A rule that the agent calls keeps no state, and would be compiled again for each copy.
-    return Snapshot(value, lambda part: isinstance(part, Form))
+    return Snapshot(value, lambda part: isinstance(part, RuleDefinition))
 
 
 def _state_of(value: Any) -> int | None:

@@ -8,10 +8,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from wsl_gym.agents.adapters.calling import Caller
-from wsl_gym.agents.adapters.external import FunctionAgent, PredictorAgent
-from wsl_gym.agents.adapters.raw_view import is_raw_space, require_raw
-from wsl_gym.agents.adapters.trained_view import Normaliser
+from wsl_gym.agents.adapters.functions_and_models import Caller, FunctionAgent, PredictorAgent
+from wsl_gym.agents.adapters.views import Normaliser, is_raw_space, require_raw
 from wsl_gym.agents.adapters.wrapped import WrappedAgent, reads_rows
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.protocol import Agent
