@@ -4,8 +4,8 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -137,18 +137,11 @@ def to_numbers(
         check_names([decimal], ".,", "decimal mark")
     if len(lines) > MAX_TRACE_SAMPLES:
         raise InputError(f"it has more than {MAX_TRACE_SAMPLES:,} rows, which is the limit")
-    if decimal != ",":
-        plain = _all_plain(columns)
-        if plain is not None and (decimal or delimiter != ";"):
-            return Numbers(plain, np.array(lines, np.int64))
-
-    def line_of(field: str) -> int:
-        return min(lines[column.index(field)] for column in columns if field in column)
-
-    distinct = {field: _tidy(field) for column in columns for field in dict.fromkeys(column)}
-    values = _read_fields(distinct, decimal, delimiter, line_of)
-    table = np.array([[values[field] for field in column] for column in columns], np.float64).T
-    return Numbers(table, np.array(lines, np.int64))
+    point_is_likely = decimal == "." or (decimal is None and delimiter != ";")
+    values = _all_plain(columns) if point_is_likely else None
+    if values is None:
+        values = _with_one_decimal_mark(columns, lines, delimiter, decimal)
+    return Numbers(values, np.array(lines, np.int64))
 
 
 def _all_plain(columns: list[list[str]]) -> NDArray[np.float64] | None:
@@ -161,11 +154,16 @@ def _all_plain(columns: list[list[str]]) -> NDArray[np.float64] | None:
     return None if underscored or np.isinf(values).any() else values
 
 
-def _read_fields(
-    fields: dict[str, str], decimal: str | None, delimiter: str, line_of: Callable[[str], int]
-) -> dict[str, float]:
+def _with_one_decimal_mark(
+    columns: list[list[str]], lines: list[int], delimiter: str, decimal: str | None
+) -> NDArray[np.float64]:
     """Read every field with the one decimal mark that fits them all."""
-    present = {field: tidy for field, tidy in fields.items() if tidy not in _MISSING}
+
+    def line_of(field: str) -> int:
+        return min(lines[column.index(field)] for column in columns if field in column)
+
+    distinct = dict.fromkeys(chain(*columns))
+    present = {field: tidy for field in distinct if (tidy := _tidy(field)) not in _MISSING}
     readings, failures = {}, []
     for mark in decimal or ".,":
         reading = {}
@@ -179,7 +177,7 @@ def _read_fields(
             readings[mark] = reading
     if not readings:
         field = max(failures, key=line_of)
-        mixed = could_be_a_sample(field) and "e" not in fields[field]
+        mixed = could_be_a_sample(field) and "e" not in present[field]
         cause = "does not have the file's decimal mark" if mixed else "is not a number"
         raise InputError(f"line {line_of(field)}: {brief(field)} {cause}")
     chosen = next(iter(readings.values()))
@@ -190,4 +188,4 @@ def _read_fields(
                 f"line {line_of(field)}: {brief(field)} could be {chosen[field]:g} or "
                 f'{readings[","][field]:g}; give decimal="." or decimal=","'
             )
-    return {field: chosen.get(field, math.nan) for field in fields}
+    return np.array([[chosen.get(field, math.nan) for field in column] for column in columns]).T

@@ -17,12 +17,10 @@ from wsl_gym.files import PathLike, blamed_on, read_bytes
 from wsl_gym.limits import MAX_FILE_BYTES, MAX_TOML_BYTES
 from wsl_gym.scenario.readers.fields import is_comment, split_lines
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _ARCHIVES = {
     rb"\x1f\x8b": "twice gzipped",
     rb"PK\x03\x04": "zip or Excel",
@@ -79,8 +77,8 @@ def name_lines(numbers: Sequence[int]) -> str:
 
 
 def read_text(path: PathLike) -> str:
-    """A table's text, with every line ending as a line feed."""
-    text = _tidied(_decode(_unpacked(path, MAX_FILE_BYTES))[0])
+    """A table's text."""
+    text, _ = _decoded(_unpacked(path, MAX_FILE_BYTES))
     refuse_other_than_table(text)
     return text
 
@@ -100,42 +98,38 @@ def _unpacked(path: PathLike, limit: int) -> bytes:
         raise InputError(f"it is a gzip file that is cut short or damaged ({error})") from None
 
 
-def _tidied(text: str) -> str:
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    if "\0" in text:
-        raise InputError("it is not a text file")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
 def read_toml(path: PathLike) -> dict[str, Any]:
-    text, guessed = _decode(_unpacked(path, MAX_TOML_BYTES))
+    text, guessed = _decoded(_unpacked(path, MAX_TOML_BYTES))
     if guessed:
         logging.getLogger("wsl_gym").warning(
             "%r is not UTF-8, so it is read as Windows-1252 and names may be wrong", str(path)
         )
-    text = _tidied(text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid TOML: {error}") from None
 
 
-def _decode(content: bytes) -> tuple[str, bool]:
-    """The text, and whether its code page is a guess."""
+def _decoded(content: bytes) -> tuple[str, bool]:
+    """The text, with every line ending as a line feed, and whether its code page is a guess."""
     refuse_binary(content)
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = next((name for name, marks in _MARKS.items() if content.startswith(marks)), None)
     start = content[:4096]
     if encoding is None and start.count(0) > len(start) / 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
-        return content.decode(encoding or "utf-8"), False
+        text, guessed = content.decode(encoding or "utf-8"), False
     except UnicodeDecodeError:
         if encoding:
             raise InputError(
                 f"it is cut short, or is not the {encoding} text it starts as"
             ) from None
         # Digits and separators are the same in every legacy code page; only labels can differ.
-        return content.decode("cp1252", "replace"), True
+        text, guessed = content.decode("cp1252", "replace"), True
+    if "\0" in text:
+        raise InputError("it is not a text file")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
 def refuse_binary(content: bytes) -> None:
