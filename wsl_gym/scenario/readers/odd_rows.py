@@ -8,8 +8,8 @@ field that the columns hold (numbers, words, blanks) leave it no other column to
 import math
 import re
 from collections.abc import Sequence
-from enum import Enum, auto
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,19 +37,14 @@ _HINT = re.compile("total|sum|gesamt|mean|average|avg|mittelwert|median|min|max|
 _DIGIT = re.compile(r"\d")
 _FEWEST_SUMMED = 3  # with fewer, a row too often equals their sum or mean by chance
 _MOST_SUMMARY_ROWS = 6
-
-
-class _Kind(Enum):
-    BLANK = auto()
-    NUMBER = auto()
-    WORD = auto()
+_Kind = Literal["blank", "number", "word"]
 
 
 @lru_cache(maxsize=2**14)
 def _kind(field: str) -> _Kind:
     if not field.strip():
-        return _Kind.BLANK
-    return _Kind.NUMBER if could_be_a_sample(field) else _Kind.WORD
+        return "blank"
+    return "number" if could_be_a_sample(field) else "word"
 
 
 def warn_of_padded_rows(source: Source, layout: Layout, sample: list[list[str]]) -> None:
@@ -58,12 +53,12 @@ def warn_of_padded_rows(source: Source, layout: Layout, sample: list[list[str]])
     columns = list(zip(*rows, strict=True))
     for types in columns:
         names = sorted(set(types))
-        if len(names) != 2 or any(_kind(name) is not _Kind.WORD for name in names):
+        if len(names) != 2 or any(_kind(name) != "word" for name in names):
             continue
         for column in columns:
             kinds = set(zip(types, map(_kind, column), strict=True))
             for name, other in (names, names[::-1]):
-                if kinds == {(name, _Kind.BLANK), (other, _Kind.NUMBER)}:
+                if kinds == {(name, "blank"), (other, "number")}:
                     source.warn(
                         f"every {brief(name)} row has a blank where the others have a number; if "
                         "a spreadsheet added it to a short row, their values are another column's"
@@ -103,8 +98,11 @@ class RowFitter:
         self._short_rows += 1
         # With no line feed after it, the file's last field may have lost digits.
         cut_off = number == len(self._source.lines)
-        whole = row[:-1] if cut_off else row
-        placed = min(self._fields_placed(row), len(whole))
+        kinds = tuple(map(_kind, row))
+        whole = kinds[:-1] if cut_off else kinds
+        if kinds not in self._placed:
+            self._placed[kinds] = self._fields_placed(kinds)
+        placed = min(self._placed[kinds], len(whole))
         if cut_off and self._short_rows == 1 and self._fits_from_the_left(whole):
             if any(placed <= index < len(whole) for index in self._layout.indices):
                 self._source.warn(f"line {number} is taken as cut off, and read as far as it goes")
@@ -121,27 +119,22 @@ class RowFitter:
             raise InputError(f"{cause}; if you know, take the column by its number")
         self._source.warn(f"{cause}, so they count as missing")
 
-    def _fields_placed(self, row: list[str]) -> int:
+    def _fields_placed(self, kinds: tuple[_Kind, ...]) -> int:
         """How many of the first fields can only be in the column where they stand."""
-        kinds = tuple(map(_kind, row))
-        if kinds not in self._placed:
-            columns = self._last_possible_columns(kinds) if self._fits_from_the_left(row) else []
-            # A row is taken to begin with its first field.
-            self._placed[kinds] = max(1, sum(i == column for i, column in enumerate(columns)))
-        return self._placed[kinds]
-
-    def _last_possible_columns(self, kinds: tuple[_Kind, ...]) -> list[int]:
+        if not self._fits_from_the_left(kinds):
+            return 1  # a row is taken to begin with its first field
         free = reversed(range(self.width))
-        return [next(i for i in free if self._holds(i, kind)) for kind in reversed(kinds)][::-1]
+        rightmost = [next(i for i in free if self._holds(i, kind)) for kind in reversed(kinds)]
+        return max(1, sum(i == column for i, column in enumerate(reversed(rightmost))))
 
-    def _fits_from_the_left(self, row: list[str]) -> bool:
-        return all(self._holds(index, _kind(field)) for index, field in enumerate(row))
+    def _fits_from_the_left(self, kinds: tuple[_Kind, ...]) -> bool:
+        return all(self._holds(index, kind) for index, kind in enumerate(kinds))
 
     def _holds(self, index: int, kind: _Kind) -> bool:
         seen = self._kinds[index]
-        if not seen or kind is _Kind.BLANK:
+        if not seen or kind == "blank":
             return True
-        return kind in seen or (kind is _Kind.WORD and seen == {_Kind.BLANK})
+        return kind in seen or (kind == "word" and seen == {"blank"})
 
 
 class SummaryLabels:
