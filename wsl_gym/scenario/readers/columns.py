@@ -106,7 +106,7 @@ def header_naming(source: Source, column: Column) -> Layout:
     if not headers:
         _refuse_name(likeliest_header(lines), column)
     # A title may hold the name too, but only the header has the shape of the rows below it.
-    header = max(headers, key=lambda each: _fit(lines, each, each.labels.index(str(column.label))))
+    header = max(headers, key=lambda each: _likeness_to_header(lines, each, column))
     if all(map(is_number, header.names)):
         source.warn(
             f"line {header.start} holds only numbers, but is taken as the header. If it is data, "
@@ -219,8 +219,9 @@ def _heads_numbers(lines: list[str], header: Layout, indices: list[int]) -> bool
     )
 
 
-def _fit(lines: list[str], header: Layout, index: int) -> tuple[bool, bool, int, bool]:
-    """How like a header the line is, judging by the rows below it. More is better."""
+def _likeness_to_header(lines: list[str], header: Layout, column: Column) -> tuple[int, ...]:
+    """Judged by the rows below the line. More is better."""
+    index = header.labels.index(str(column.label))
     following = islice(leading_lines(lines, header.start), _ROWS_COMPARED)
     whole = (line for _, line in following if line.count('"') % 2 == 0)
     below = [split_fields(line, header.delimiter) for line in whole]
@@ -247,17 +248,19 @@ def _refuse_name(header: Layout | None, column: Column) -> NoReturn:
 def exactly_numbers(lines: list[str], width: int) -> Layout:
     """A table that has `width` columns of numbers and no others."""
     leading = _leading_content(lines)
+    splits = {
+        delimiter: [without_empty_ends(split_fields(line, delimiter), width) for _, line in leading]
+        for delimiter in DELIMITERS
+    }
 
-    def rows(delimiter: str) -> list[list[str]]:
-        return [without_empty_ends(split_fields(line, delimiter), width) for _, line in leading]
+    def fits(row: list[str]) -> bool:
+        return len(row) == width and all(map(could_be_a_sample, row)) and any(map(is_number, row))
 
-    def fitting(delimiter: str) -> list[bool]:
-        return [len(row) == width and _are_samples(row) for row in rows(delimiter)]
-
-    delimiter = max(DELIMITERS, key=lambda each: sum(fitting(each)))
-    if not any(fitting(delimiter)):
+    delimiter = max(splits, key=lambda each: sum(map(fits, splits[each])))
+    data = [index for index, row in enumerate(splits[delimiter]) if fits(row)]
+    if not data:
         raise NoSuchColumnsError(f"no line near its start holds exactly {width} number(s)")
-    first = _with_damaged_rows(rows(delimiter), fitting(delimiter).index(True), width)
+    first = _first_data_row(splits[delimiter], data[0], width)
     start = leading[first][0] - 1
     names = _names_above(lines, start, delimiter)
     return Layout(start, delimiter, width, names if len(names) == width else [], [*range(width)])
@@ -296,7 +299,7 @@ def numbers_at(source: Source, positions: Sequence[int], decimal: str | None) ->
         del data[0]
         first = data[0]
     else:
-        first = _with_damaged_rows(rows, data[0], len(rows[data[0]]))
+        first = _first_data_row(rows, data[0], len(rows[data[0]]))
     start, width = leading[first][0] - 1, max(len(rows[i]) for i in data)
     names = _names_above(source.lines, start, delimiter)
     if len(names) < len(without_empty_ends(rows[data[0]], 1)):
@@ -313,11 +316,7 @@ def _leading_content(lines: list[str]) -> list[tuple[int, str]]:
     return [(n, line.split(" #")[0]) for n, line in leading if not is_comment(line)]
 
 
-def _are_samples(row: list[str]) -> bool:
-    return all(map(could_be_a_sample, row)) and any(map(is_number, row))
-
-
-def _with_damaged_rows(rows: list[list[str]], first: int, width: int) -> int:
+def _first_data_row(rows: list[list[str]], first: int, width: int) -> int:
     """Damaged lines just above the data must be reported, not skipped as a title."""
 
     def is_damaged_data(row: list[str]) -> bool:
