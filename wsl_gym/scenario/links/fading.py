@@ -13,16 +13,9 @@ from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool
 from wsl_gym.errors import InputError, brief
 from wsl_gym.files import blamed_on
 from wsl_gym.scenario.base import Description, check_ordered
+from wsl_gym.scenario.links import given_grid
 from wsl_gym.scenario.links.fading_grid import GeneratedGrid
-from wsl_gym.scenario.links.given_grid import (
-    Doubt,
-    FromComplex,
-    GivenGrid,
-    doubt_about,
-    encoded,
-    is_packed,
-    with_gains_packed,
-)
+from wsl_gym.scenario.links.given_grid import Doubt, FromComplex, GivenGrid
 from wsl_gym.scenario.links.rates import CQI_TABLES, Link, cqi_rates, drawable
 from wsl_gym.scenario.settings import Positive, Real, Setting, Whole, setting
 from wsl_gym.scenario.sizes import Floats
@@ -79,7 +72,7 @@ def _as_snr(value: Any) -> Any:
 
 
 def names_a_file(gains: Any) -> bool:
-    return isinstance(gains, str) and not is_packed(gains)
+    return isinstance(gains, str) and not given_grid.is_packed(gains)
 
 
 class FadingLink(Link):
@@ -128,7 +121,7 @@ class FadingLink(Link):
     """The larger it is, the faster the channel changes."""
     grid_seed: Whole = setting(default=0, ge=0, lt=2**32)
     """The seed of the grid. A run's seed chooses only where each flow starts in it."""
-    gains: Annotated[Any, PlainSerializer(encoded, when_used="json")] = setting(
+    gains: Annotated[Any, PlainSerializer(given_grid.encoded, when_used="json")] = setting(
         default=None, repr=False
     )
     """Your own grid: an array [slot, block], or the path of a .npy, .npz or .fad file.
@@ -154,8 +147,8 @@ class FadingLink(Link):
     """
 
     def __init__(self, /, **settings: Any) -> None:
-        super().__init__(**with_gains_packed(settings))
-        if not is_packed(settings.get("gains")) and (doubt := self._doubt()):
+        super().__init__(**given_grid.with_gains_packed(settings))
+        if not given_grid.is_packed(settings.get("gains")) and (doubt := self._doubt()):
             if doubt.refused_if_new:
                 raise InputError(f"gains: {doubt.sentence}")
             self.log_cautions()
@@ -183,7 +176,7 @@ class FadingLink(Link):
             return None
         rates = tuple(self.rates.tolist())
         with blamed_on("gains"):
-            return doubt_about(grid, rates)
+            return given_grid.doubt_about(grid, rates)
 
     @property
     def cautions(self) -> list[str]:

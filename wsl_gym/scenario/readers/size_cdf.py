@@ -8,20 +8,9 @@ import numpy as np
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.files import PathLike
 from wsl_gym.limits import MAX_CDF_POINTS
-from wsl_gym.scenario.readers.columns import (
-    Column,
-    Layout,
-    NoSuchColumnsError,
-    exactly_numbers,
-    find_layout,
-)
-from wsl_gym.scenario.readers.fields import (
-    Numbers,
-    is_number,
-    rows_after,
-    to_numbers,
-    without_empty_ends,
-)
+from wsl_gym.scenario.readers import columns, fields
+from wsl_gym.scenario.readers.columns import Column, Layout, NoSuchColumnsError
+from wsl_gym.scenario.readers.fields import Numbers
 from wsl_gym.scenario.readers.table import read_rows
 from wsl_gym.scenario.readers.text import Source, opened
 from wsl_gym.scenario.sizes import EmpiricalSize
@@ -86,13 +75,13 @@ def read_size_cdf(
         unit = SIZE_UNITS[unit]
     if interpolation is not None:
         check_names([interpolation], INTERPOLATIONS, "interpolation")
-    columns = [
+    wanted = [
         Column("size_column", size_column, _SIZE),
         Column("probability_column", probability_column, _PROBABILITY),
     ]
     with opened(path) as source:
         try:
-            layout = find_layout(source, columns, decimal)
+            layout = columns.find_layout(source, wanted, decimal)
         except NoSuchColumnsError:
             counted = _with_counter(source, decimal)
             if counted is None:
@@ -124,7 +113,7 @@ def read_size_cdf(
 def _with_counter(source: Source, decimal: str | None) -> Layout | None:
     """ns-2's form, whose middle column is constant or numbers the rows."""
     try:
-        layout = exactly_numbers(source.lines, 3)
+        layout = columns.exactly_numbers(source.lines, 3)
     except NoSuchColumnsError:
         return None
     _, below_mean = _mean_above(source, layout, decimal)
@@ -135,11 +124,11 @@ def _with_counter(source: Source, decimal: str | None) -> Layout | None:
 
 def _mean_above(source: Source, layout: Layout, decimal: str | None) -> tuple[float | None, Layout]:
     """The number that stands alone above the points of Homa's workloads, and what is below it."""
-    rows = list(islice(rows_after(source.lines, layout.start, layout.delimiter), 2))
+    rows = list(islice(fields.rows_after(source.lines, layout.start, layout.delimiter), 2))
     if len(rows) == 2:
-        number, fields = rows[0][0], without_empty_ends(rows[0][1], 1)
-        if len(fields) == 1 and is_number(fields[0]):
-            mean = to_numbers([fields], [number], layout.delimiter, decimal).values[0, 0]
+        number, row = rows[0][0], fields.without_empty_ends(rows[0][1], 1)
+        if len(row) == 1 and fields.is_number(row[0]):
+            mean = fields.to_numbers([row], [number], layout.delimiter, decimal).values[0, 0]
             return float(mean), layout._replace(start=number)
     return None, layout
 

@@ -5,16 +5,10 @@ from itertools import compress, islice
 
 import numpy as np
 
+from wsl_gym.scenario.readers import odd_rows
 from wsl_gym.scenario.readers.columns import Column, Layout, find_layout
 from wsl_gym.scenario.readers.fields import Numbers, as_label, rows_after, to_numbers
 from wsl_gym.scenario.readers.mixed_logs import Where, no_such_rows, row_filter, warn_if_mixed
-from wsl_gym.scenario.readers.odd_rows import (
-    RowFitter,
-    SummaryLabels,
-    key_column,
-    warn_of_padded_rows,
-    without_unlabelled_summaries,
-)
 from wsl_gym.scenario.readers.text import Source, name_lines
 
 _ROWS_SAMPLED = 1000
@@ -32,7 +26,8 @@ def read_samples(
     `no_reading` are the numbers that loggers write in the measured column where they have none.
     """
     layout = find_layout(source, columns, decimal)
-    table = without_unlabelled_summaries(source, layout, *read_rows(source, layout, decimal, where))
+    table, keys = read_rows(source, layout, decimal, where)
+    table = odd_rows.without_unlabelled_summaries(source, layout, table, keys)
     measured = table.values[:, -1]
     measured[np.isin(measured, no_reading)] = np.nan
     warn_if_mixed(source, layout, table.lines[~np.isnan(measured)])
@@ -45,9 +40,10 @@ def read_rows(
     """The numbers, and each row's field in the key column, if the table has one."""
     place = (source.lines, layout.start, layout.delimiter)
     sample = [row for _, row in islice(rows_after(*place), _ROWS_SAMPLED)]
-    fitter, labels = RowFitter(source, layout, sample), SummaryLabels(source, layout, sample)
-    warn_of_padded_rows(source, layout, sample)
-    key, is_chosen = key_column(layout, sample), row_filter(layout, where)
+    fitter = odd_rows.RowFitter(source, layout, sample)
+    labels = odd_rows.SummaryLabels(source, layout, sample)
+    odd_rows.warn_of_padded_rows(source, layout, sample)
+    key, is_chosen = odd_rows.key_column(layout, sample), row_filter(layout, where)
     numbers, fields, keys, summaries = [], [], [], []
     for number, row in rows_after(*place):
         if is_chosen and not is_chosen(row):
