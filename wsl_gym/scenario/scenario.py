@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 from wsl_gym import limits
 from wsl_gym.errors import InputError, check_keywords
 from wsl_gym.files import PathLike, blamed_on
+from wsl_gym.scenario import traffic
 from wsl_gym.scenario.base import Description
 from wsl_gym.scenario.links import LINK_KINDS
 from wsl_gym.scenario.links.fading import FadingLink
 from wsl_gym.scenario.links.rates import Link
-from wsl_gym.scenario.paper import PAPER_ARRIVAL_RATE, PaperLinks, paper_classes, paper_streams
 from wsl_gym.scenario.scenario_file import read_settings, write_settings
 from wsl_gym.scenario.settings import Limit, Positive, Real, Setting, Whole, documented, setting
 from wsl_gym.scenario.sizes import SIZE_KINDS
 from wsl_gym.scenario.spare_time import spare_time
-from wsl_gym.scenario.traffic import FlowClass, LoadPattern, Stream
+from wsl_gym.scenario.traffic import FlowClass, LoadPattern, PaperLinks, Stream
 
 
 class Carrier(Description):
@@ -221,8 +221,8 @@ class Scenario(Description):
         check_keywords(settings, SETTINGS, "Scenario.paper")
         paper = {
             "name": "paper",
-            "classes": paper_classes(short_links, PAPER_ARRIVAL_RATE),
-            "streams": paper_streams(long_links),
+            "classes": traffic.paper_classes(short_links, traffic.PAPER_ARRIVAL_RATE),
+            "streams": traffic.paper_streams(long_links),
             "max_flows": max_flows,
             "learning_period": learning_period,
         }
@@ -302,13 +302,14 @@ class Scenario(Description):
             4
         """
         check_keywords(settings, SETTINGS, "Scenario.replace")
-        for letters, parts in (("short_links", "classes"), ("long_links", "streams")):
-            if letters in settings and parts in settings:
-                raise InputError(f"give {letters} or {parts}, not both")
+        for shorthand, parts in (("short_links", "classes"), ("long_links", "streams")):
+            if shorthand in settings and parts in settings:
+                raise InputError(f"give {shorthand} or {parts}, not both")
         if "short_links" in settings:
-            settings["classes"] = paper_classes(settings.pop("short_links"), self.arrival_rate)
+            letters = settings.pop("short_links")
+            settings["classes"] = traffic.paper_classes(letters, self.arrival_rate)
         if "long_links" in settings:
-            settings["streams"] = paper_streams(settings.pop("long_links"))
+            settings["streams"] = traffic.paper_streams(settings.pop("long_links"))
         if of_carrier := _taken(settings, Carrier.declared):
             carrier = settings.get("carrier", self.carrier) or {}
             settings["carrier"] = Carrier(**{**dict(carrier), **of_carrier})

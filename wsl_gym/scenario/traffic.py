@@ -1,18 +1,22 @@
-"""Traffic: classes of short flows, streams, and load that changes over time."""
+"""Traffic: classes of short flows, streams, load that changes over time, and the paper's own."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, StrictBool
 
 from wsl_gym import limits
-from wsl_gym.errors import InputError
+from wsl_gym.errors import InputError, brief, check_names
+from wsl_gym.files import blamed_on
 from wsl_gym.scenario.base import Description
 from wsl_gym.scenario.links import AnyLink
+from wsl_gym.scenario.links.rates import PAPER_LINKS
 from wsl_gym.scenario.settings import Limit, Real, Whole, setting
 from wsl_gym.scenario.sizes import PAPER_SIZE, AnySize
+
+PAPER_ARRIVAL_RATE = 0.55
 
 
 class FlowClass(Description):
@@ -129,3 +133,40 @@ class LoadPattern(Description):
         """The factors as applied, whose mean over time is 1."""
         total = math.fsum(f * slots for f, slots in zip(self.factors, self.slots, strict=True))
         return tuple(factor * self.cycle / total for factor in self.factors)
+
+
+class PaperLinks(Description):
+    """Traffic on the paper's links, in place of a scenario's own."""
+
+    short_links: str | None = setting(default=None, symbol="LETTERS", basic=True)
+    """A class of short flows for each letter: G, P or R.
+
+    They replace `classes`, and share the arrival rate equally.
+    """
+    long_links: str | None = setting(default=None, symbol="LETTERS", basic=True)
+    """An L-flow for each letter; '' or none for no L-flows.
+
+    They replace `streams`.
+    """
+
+
+def paper_classes(letters: str, arrival_rate: float) -> list[FlowClass]:
+    return [
+        FlowClass(name=letter, arrival_rate=arrival_rate / len(letters), link=PAPER_LINKS[letter])
+        for letter in _checked_letters("short_links", letters)
+    ]
+
+
+def paper_streams(letters: str) -> list[Stream]:
+    letters = _checked_letters("long_links", letters)
+    return [Stream(link=PAPER_LINKS[letter], max_packets=10) for letter in letters]
+
+
+def _checked_letters(key: str, letters: Any) -> str:
+    if letters is None or letters == "none":
+        return ""
+    with blamed_on(key):
+        if not isinstance(letters, str):
+            raise InputError(f"must be letters such as 'GGP', not {brief(letters)}")
+        check_names(letters.upper(), PAPER_LINKS, "link")
+    return letters.upper()
