@@ -26,21 +26,14 @@ class MissingExtraError(ImportError):
 
 def check_names(given: Iterable[Any], valid: Iterable[str], what: str) -> None:
     """Refuse the first name that is not valid, and suggest a valid one if it is near."""
-    names = list(valid)
-    for name in given:
-        if name not in names:
-            raise InputError(f"unknown {what} {brief(name)}{_advice(name, names)}")
+    if unknown := _first_unknown(given, list(valid)):
+        raise InputError(f"unknown {what} {unknown}")
 
 
 def check_keywords(given: Iterable[Any], valid: Iterable[str], function: str) -> None:
     """`check_names` for the `**keywords` of `function`."""
-    names = list(valid)
-    for name in given:
-        if name not in names:
-            raise UnknownKeywordError(
-                f"{function}() got an unexpected keyword argument {brief(name)}"
-                + _advice(name, names)
-            )
+    if unknown := _first_unknown(given, list(valid)):
+        raise UnknownKeywordError(f"{function}() got an unexpected keyword argument {unknown}")
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
@@ -88,6 +81,11 @@ def brief(value: Any) -> str:
 def printable(text: str) -> str:
     """Escape control characters, with which a name could drive a terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def _first_unknown(given: Iterable[Any], valid: list[str]) -> str | None:
+    """That name with advice, as the end of a message."""
+    return next((brief(name) + _advice(name, valid) for name in given if name not in valid), None)
 
 
 def _advice(name: Any, valid: list[str]) -> str:

@@ -28,7 +28,7 @@ class _Levels(NamedTuple):
     """Every rate of every group of identical streams."""
 
     group: NDArray[np.intp]
-    worth: Floats  # the rate, as a multiple of the group's demand per slot
+    worth: Floats  # the rate, as a multiple of the group's demand per block
     best_share: Floats  # P(the group's best rate is this one, given that it is no higher)
 
 
@@ -43,8 +43,7 @@ def spare_time(streams: tuple[Stream, ...], blocks: int = 1) -> float:
             f"there are {len(groups)} distinct L-flows; "
             f"capacity and load are computed for up to {MAX_DISTINCT_L_FLOWS}"
         )
-    levels = _levels(groups)
-    levels = levels._replace(worth=blocks * levels.worth)  # a block meets its share of the demand
+    levels = _levels(groups, blocks)
     anchor = np.array([1.000001 / levels.worth[levels.group == g][-1] for g in range(len(groups))])
     policies = [(np.zeros(len(groups)), 0.0)]
     prices, lower_bound = anchor, 0.0
@@ -64,13 +63,14 @@ def spare_time(streams: tuple[Stream, ...], blocks: int = 1) -> float:
     raise InputError(f"the capacity of these {len(groups)} distinct streams did not converge")
 
 
-def _levels(groups: Counter[Stream]) -> _Levels:
+def _levels(groups: Counter[Stream], blocks: int) -> _Levels:
     parts = []
     for index, (stream, count) in enumerate(groups.items()):
         rates, probabilities = stream.link.distribution
         at_most = np.cumsum(probabilities)
         best_share = 1 - ((at_most - probabilities).clip(0) / at_most) ** count
-        parts.append((np.full(len(rates), index), rates / (count * stream.mean_bits), best_share))
+        worth = blocks * (rates / (count * stream.mean_bits))
+        parts.append((np.full(len(rates), index), worth, best_share))
     return _Levels(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -11,7 +11,6 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from wsl_gym import limits
 from wsl_gym.errors import InputError, whole_number
-from wsl_gym.limits import MAX_RATE
 from wsl_gym.scenario.base import Description, check_sums_to_one
 from wsl_gym.scenario.settings import Positive, Probability, Real, Whole, setting
 
@@ -34,10 +33,10 @@ def cqi_rates(bandwidth_hz: float, slot_seconds: float, cqi_table: int = 1) -> N
     """Bits per slot for each CQI, at one symbol per hertz and second, with no overhead."""
     efficiency = CQI_TABLES[whole_number("cqi_table", cqi_table, 1, len(CQI_TABLES))]
     symbols = bandwidth_hz * slot_seconds
-    if not 1 <= symbols <= MAX_RATE / efficiency[-1]:
+    if not 1 <= symbols <= limits.MAX_RATE / efficiency[-1]:
         raise InputError(
             f"bandwidth_hz × slot_seconds is {symbols:g} symbols a slot; "
-            f"it must be at least 1 and give at most {MAX_RATE:,} bits"
+            f"it must be at least 1 and give at most {limits.MAX_RATE:,} bits"
         )
     return np.rint(np.array(efficiency) * symbols).astype(np.int64)
 
@@ -56,9 +55,15 @@ class Link(Description):
         raise NotImplementedError
 
     @property
+    @lru_cache(maxsize=256)  # noqa: B019 (links are frozen, and equal ones share the result)
     def distribution(self) -> RateDistribution:
         """The distinct `rates` in rising order, and their long-run `probabilities`."""
-        return _distribution(self)
+        rates, weights = self._weighted_rates()
+        levels, level_of = np.unique(np.asarray(rates, np.int64), return_inverse=True)
+        mass = np.bincount(level_of, weights)
+        distribution = RateDistribution(levels[mass > 0], mass[mass > 0] / mass.sum())
+        distribution.rates.flags.writeable = distribution.probabilities.flags.writeable = False
+        return distribution
 
     @property
     def max_rate(self) -> int:
@@ -75,16 +80,6 @@ class Link(Description):
         if self.max_rate == 0:
             raise InputError("the link's rate is always 0, so nothing could be sent")
         return self
-
-
-@lru_cache(maxsize=256)
-def _distribution(link: Link) -> RateDistribution:
-    rates, weights = link._weighted_rates()
-    levels, level_of = np.unique(np.asarray(rates, np.int64), return_inverse=True)
-    mass = np.bincount(level_of, weights)
-    distribution = RateDistribution(levels[mass > 0], mass[mass > 0] / mass.sum())
-    distribution.rates.flags.writeable = distribution.probabilities.flags.writeable = False
-    return distribution
 
 
 def drawable(chances: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from wsl_gym.errors import InputError, check_names, positive_number, whole_number
 from wsl_gym.files import PathLike
 from wsl_gym.limits import MAX_TRACE_SAMPLES
-from wsl_gym.scenario.links.rates import CQI_EFFICIENCY, TraceLink, cqi_rates
+from wsl_gym.scenario.links.rates import TraceLink, cqi_rates
 from wsl_gym.scenario.readers.columns import Column, likeliest_header
 from wsl_gym.scenario.readers.fields import Numbers
 from wsl_gym.scenario.readers.mixed_logs import TIME, Where
@@ -25,7 +25,6 @@ RATE_UNITS = {
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _THROUGHPUT = r"throughput|rate|bandwidth|bps|bit/s"
 _AMOUNT = r"bytes|bits"
-_BEST_CQI = len(CQI_EFFICIENCY) - 1
 _NO_READING = (2**31 - 1,)  # Android
 _NO_CQI = (255, *_NO_READING)  # ns-3
 
@@ -325,7 +324,7 @@ def _cqi_and_missing(
         table = read_samples(source, [Column("column", column)], decimal, where, _NO_CQI)
         table, missing = _complete_rows(source, table)
         cqi = table.values[:, 0]
-        table.refuse_first((cqi < 0) | (cqi > _BEST_CQI), 0, "CQI {} is not from 0 to 15")
+        table.refuse_first((cqi < 0) | (cqi > 15), 0, "CQI {} is not from 0 to 15")
         averaged = table.lines[cqi % 1 != 0].tolist()
         if averaged:
             source.warn(
