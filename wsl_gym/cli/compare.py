@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from wsl_gym.cli import options, outputs
+from wsl_gym.cli import options
 
 
 @click.command(cls=options.ScenarioCommand, scenario_after="agents")
@@ -16,7 +16,7 @@ from wsl_gym.cli import options, outputs
 @click.option("--csv", "csv_path", metavar="FILE", help="Save a row for each agent.")
 @click.option("--plot", "plot_path", metavar="FILE", help="Save a .png, .svg or .pdf figure.")
 @click.option("--records", metavar="FILE", help="Save a CSV row for each flow.")
-@outputs.table_options
+@options.table_options
 def compare(
     agents: str, json_path: str | None, csv_path: str | None, plot_path: str | None, **flags: Any
 ) -> None:
@@ -37,7 +37,7 @@ def compare(
     scenario = options.chosen_scenario(flags)
     protocol = options.chosen_protocol(flags, scenario)
     paths = {"--json": json_path, "--csv": csv_path, "--plot": plot_path}
-    outputs.check_paths(paths | {f"--{f}": flags[f] for f in ("records", "latex", "markdown")})
+    options.check_paths(paths | {f"--{f}": flags[f] for f in ("records", "latex", "markdown")})
     if plot_path:
         check_plot_path(plot_path)
 
@@ -59,7 +59,7 @@ def compare(
         wsl_gym.write_results_csv(csv_path, results, **notes)
     if flags["records"]:
         wsl_gym.write_records_csv(flags["records"], results)
-    outputs.write_tables(results, flags)
+    options.write_tables(results, flags)
     print_comparison(results, notes.get("optimal_cost"), flags["full"], flags["metric"])
     if scenario.streams and not flags["tune"] and any(map(untuned, specs)):
         say("Baselines are not tuned (WSL has the paper's alpha of 50): add --tune.")

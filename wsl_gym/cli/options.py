@@ -1,14 +1,18 @@
-"""Flags that several commands share."""
+"""Flags that several commands share, and what they choose: a scenario, a protocol and files."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wsl_gym.errors import brief
+from wsl_gym.errors import InputError, brief
+from wsl_gym.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
+    from wsl_gym.reports.entries import Results
     from wsl_gym.scenario.scenario import Scenario
 
 Command = Callable[..., Any]
@@ -91,6 +95,13 @@ def run_options(command: Command) -> Command:
     return command
 
 
+def table_options(command: Command) -> Command:
+    for name in ("Markdown", "LaTeX"):
+        text = f"Save a {name} table, with the best in bold."
+        command = click.option(f"--{name.lower()}", metavar="FILE", help=text)(command)
+    return command
+
+
 def scenario_settings(flags: dict[str, Any]) -> dict[str, Any]:
     """The scenario's flags that were given, as `make_scenario` takes them."""
     from wsl_gym.cli.scenario_flags import given_settings
@@ -117,11 +128,32 @@ def chosen_agents(agents: str, scenario: "Scenario", ftp_rules: str = FTP_RULES)
 
 
 def chosen_protocol(flags: dict[str, Any], scenario: "Scenario") -> dict[str, Any]:
-    from dataclasses import asdict
-
     from wsl_gym.evaluation.evaluate import make_protocol
 
     # The count is checked by itself first, so that a refusal quotes it.
     seeds = [flags["first_seed"] + seed for seed in make_protocol(seeds=flags["seeds"]).seeds]
     slots = _FTP_SLOTS if ftp_default("slots", scenario) else flags["slots"]
     return asdict(make_protocol(slots, flags["warmup"], seeds, flags["flow_limit"]))
+
+
+def check_paths(paths: dict[str, str | Path | None]) -> None:
+    """Before the work. The keys say where each path came from."""
+    taken: dict[Path, str] = {}
+    for origin, path in paths.items():
+        if path is not None:
+            if (first := taken.setdefault(Path(path).resolve(), origin)) != origin:
+                raise InputError(f"{first} and {origin} need different files")
+            check_writable(path)
+
+
+def write_tables(results: "Results", flags: dict[str, Any]) -> None:
+    from wsl_gym.reports import to_latex, to_markdown
+    from wsl_gym.reports.columns import main_metrics
+    from wsl_gym.reports.entries import entries_of
+
+    main = main_metrics(entry.result for entry in entries_of(results))
+    further = ["slowdown", "flow_throughput", "fairness"] if flags.get("full") else []
+    metrics = list(dict.fromkeys([*main, flags["metric"], *further]))
+    for flag, write in (("latex", to_latex), ("markdown", to_markdown)):
+        if flags[flag]:
+            write_atomically(flags[flag], write(results, metrics))

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from wsl_gym.cli import options, outputs
+from wsl_gym.cli import options
 from wsl_gym.errors import InputError, printable
 
 _OWN_FILES = ("sweep.csv", "sweep.json", "sweep.png")
@@ -22,7 +22,7 @@ _OWN_FILES = ("sweep.csv", "sweep.json", "sweep.png")
 @click.option("--out", default="runs/sweep", metavar="DIR", help="Run it again to resume.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @options.run_options
-@outputs.table_options
+@options.table_options
 def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any) -> None:
     """Run agents over the values of a setting; save a CSV and a plot."""
     import wsl_gym
@@ -40,7 +40,7 @@ def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any)
     tables = {f"--{flag}": flags[flag] for flag in ("latex", "markdown")}
     own = {f"the sweep's {name}": Path(out) / name for name in _OWN_FILES}
     if any(path is not None for path in tables.values()):
-        outputs.check_paths(own | tables)
+        options.check_paths(own | tables)
     total = len(agent_list(agents)) * len(values)
     with warnings_held_back(), progress_bar("sweeping", total) as advance:
         finished = wsl_gym.sweep(
@@ -57,6 +57,6 @@ def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any)
             **options.chosen_protocol(flags, scenario),
         )
     finished.plot(Path(out) / "sweep.png")
-    outputs.write_tables(finished, flags)
+    options.write_tables(finished, flags)
     print_sweep(finished, flags["metric"])
     say(f"Saved sweep.csv and sweep.png in {printable(out)}")
