@@ -34,12 +34,10 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+    cls=_Commands,
+    commands=[compare, train, sweep, capacity, render, export],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__, prog_name="wsl-gym")
 def main() -> None:
     """Compare and train schedulers of a wireless downlink in which flows arrive and leave."""
-
-
-for _command in (compare, train, sweep, capacity, render, export):
-    main.add_command(_command)

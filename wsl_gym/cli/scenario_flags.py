@@ -94,9 +94,6 @@ def _help_all(context: click.Context, option: click.Parameter, wanted: bool) -> 
     flags: list[Any] = [flag for flag in context.command.params if flag.name in CELL_FLAGS]
     for flag in flags:
         flag.hidden = False
-    try:
-        click.echo(context.get_help())
-    finally:
-        for flag in flags:
-            flag.hidden = True
+        context.call_on_close(partial(setattr, flag, "hidden", True))
+    click.echo(context.get_help())
     context.exit()

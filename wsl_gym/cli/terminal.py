@@ -6,7 +6,8 @@ from functools import partial
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.markup import escape
+from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
@@ -34,19 +35,8 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     if not console.is_terminal:
         yield lambda steps: None
         return
-    columns = (
-        TextColumn(label, markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(),
-    )
-    with Progress(
-        *columns,
-        console=console,
-        transient=True,
-        redirect_stdout=Console().is_terminal,
-    ) as bar:
-        yield partial(bar.advance, bar.add_task(label, total=total))
+    with Progress(console=console, transient=True, redirect_stdout=Console().is_terminal) as bar:
+        yield partial(bar.advance, bar.add_task(escape(label), total=total))
 
 
 def _console() -> Console:
