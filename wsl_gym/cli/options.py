@@ -136,6 +136,12 @@ def chosen_protocol(flags: dict[str, Any], scenario: "Scenario") -> dict[str, An
     return asdict(make_protocol(slots, flags["warmup"], seeds, flags["flow_limit"]))
 
 
+def chosen_run(flags: dict[str, Any], scenario: "Scenario") -> dict[str, Any]:
+    """The flags of `run_options`, as `compare` and `sweep` take them."""
+    tuning = {key: flags[key] for key in ("tune", "metric", "workers")}
+    return chosen_protocol(flags, scenario) | tuning
+
+
 def check_paths(paths: dict[str, str | Path | None]) -> None:
     """Before the work. The keys say where each path came from."""
     taken: dict[Path, str] = {}

@@ -42,19 +42,10 @@ def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any)
     if any(path is not None for path in tables.values()):
         options.check_paths(own | tables)
     total = len(agent_list(agents)) * len(values)
+    run = options.chosen_run(flags, scenario)
     with warnings_held_back(), progress_bar("sweeping", total) as advance:
         finished = wsl_gym.sweep(
-            agents,
-            setting,
-            values,
-            scenario,
-            out=out,
-            tune=flags["tune"],
-            metric=flags["metric"],
-            workers=flags["workers"],
-            scheduler=scheduler,
-            progress=advance,
-            **options.chosen_protocol(flags, scenario),
+            agents, setting, values, scenario, out=out, scheduler=scheduler, progress=advance, **run
         )
     finished.plot(Path(out) / "sweep.png")
     options.write_tables(finished, flags)

@@ -35,7 +35,7 @@ class _TrainCommand(options.ScenarioCommand):
 @click.option("--out", default="runs/default", metavar="DIR", help="A new or empty directory.")
 @click.option("--resume", is_flag=True, help="Continue the run in --out.")
 @options.whole_option("--workers", help="Cores to use.  [default: all]")
-def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
+def train(recipe: str | None, out: str, resume: bool, workers: int | None, **flags: Any) -> None:
     """Train a policy, and keep the best as policy.json.
 
     The default recipe needs no torch. With the train extra, the other recipes run too, and a run
@@ -57,12 +57,7 @@ def train(recipe: str | None, out: str, resume: bool, **flags: Any) -> None:
     try:
         with progress_bar("training", chosen.steps + chosen.evolve_steps) as advance:
             curve = rounds.train(
-                chosen,
-                out,
-                resume=resume,
-                workers=flags["workers"],
-                progress=advance,
-                on_round=show,
+                chosen, out, resume=resume, workers=workers, progress=advance, on_round=show
             )
     except KeyboardInterrupt:
         if (Path(out) / rounds.CHECKPOINT).exists():
