@@ -45,7 +45,7 @@ def train(recipe: str | None, out: str, resume: bool, workers: int | None, **fla
     from wsl_gym.training import Recipe, Round, rounds
 
     base = rounds.saved_recipe(out) if resume and not recipe else Recipe.load(recipe or "default")
-    chosen = _with_flags(base, flags)
+    chosen = _changed_by_flags(base, flags)
 
     def show(finished: Round) -> None:
         say(
@@ -70,7 +70,7 @@ def train(recipe: str | None, out: str, resume: bool, workers: int | None, **fla
     click.echo(f"wsl-gym compare --tune{aim} --agents wslo,{printable(shlex.quote(str(kept)))}")
 
 
-def _with_flags(recipe: Any, flags: dict[str, Any]) -> Any:
+def _changed_by_flags(recipe: Any, flags: dict[str, Any]) -> Any:
     from wsl_gym.scenario.named import make_scenario
 
     changes = {key: flags[key] for key in _RECIPE_FLAGS if flags[key] is not None}

@@ -48,7 +48,7 @@ class Description(BaseModel):
 
     @classmethod
     def _check_keys(cls, table: Iterable[Any]) -> None:
-        """A table, as in a file, is no call that its writer made, so it has its own message."""
+        """Refuse a table's unknown keys as settings; `__init__` would say "keyword argument"."""
         check_names(table, [*cls.declared, *cls.extra_settings], "setting")
 
     def _check(self) -> None:

@@ -143,11 +143,12 @@ class Scenario(Description):
     """
 
     def __init__(self, /, **settings: Any) -> None:
-        self._fill(settings)
+        self._set_fields(settings)
         self.check_runnable()
 
-    def _fill(self, settings: dict[str, Any]) -> None:
-        intensity = _Intensity(**_taken(settings, self.extra_settings))
+    def _set_fields(self, settings: dict[str, Any]) -> None:
+        """With every check but `check_runnable`, and scaled to any `arrival_rate` or `load`."""
+        intensity = _Intensity(**_split_off(settings, self.extra_settings))
         super().__init__(**settings)
         if intensity != _Intensity():
             super().__init__(**{**settings, "classes": self._rescaled_classes(intensity)})
@@ -244,7 +245,7 @@ class Scenario(Description):
             The scenario. Settings that `data` lacks have their defaults.
         """
         scenario = cls.__new__(cls)
-        scenario._fill(dict(data))
+        scenario._set_fields(dict(data))
         return scenario
 
     @classmethod
@@ -310,10 +311,10 @@ class Scenario(Description):
             settings["classes"] = traffic.paper_classes(letters, self.arrival_rate)
         if "long_links" in settings:
             settings["streams"] = traffic.paper_streams(settings.pop("long_links"))
-        if of_carrier := _taken(settings, Carrier.declared):
+        if of_carrier := _split_off(settings, Carrier.declared):
             carrier = settings.get("carrier", self.carrier) or {}
             settings["carrier"] = Carrier(**{**dict(carrier), **of_carrier})
-        if of_links := _taken(settings, _OF_FADING_LINKS):
+        if of_links := _split_off(settings, _OF_FADING_LINKS):
             return self.replace(**settings)._with_fading_links_changed(of_links)
         return super().replace(**settings) if settings else self
 
@@ -452,6 +453,6 @@ def _check_arrivals(cause: str, rate: float) -> None:
         raise InputError(f"{cause} would bring {rate:g} flows a slot; at most {most} can arrive")
 
 
-def _taken(settings: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+def _split_off(settings: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
     """Remove these keys from the settings, and return those that were there."""
     return {key: settings.pop(key) for key in keys if key in settings}

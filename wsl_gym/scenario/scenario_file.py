@@ -85,6 +85,7 @@ def _without_none(value: Any) -> Any:
 def _describe(
     table: Any, kinds: dict[str, Any], readers: dict[str, Callable[..., Any]], folder: Path
 ) -> Any:
+    """The link or size that a table describes, or that a reader finds in the file it names."""
     kind = table.get("kind") if isinstance(table, dict) else None
     if kind is not None:
         check_names([kind], [*kinds, *readers], "kind")

@@ -106,6 +106,8 @@ def encoded(packed: bytes | None) -> str | None:
 
 
 class Doubt(NamedTuple):
+    """Why a grid may not be what it is taken for, and what to set."""
+
     sentence: str
     # Release 0.2 took such a grid, so it is refused only when it is newly given.
     refused_if_new: bool
@@ -140,8 +142,8 @@ def doubt_about(grid: GivenGrid, cqi_rates: tuple[int, ...]) -> Doubt | None:
         raise InputError(f"read as {form}, their mean power is {mean:g}. {sentence}".strip())
     if not grid.normalised and _factor_from_one(mean) > _ACCEPTED:
         raise InputError(sentence)
-    is_plain = likely == "magnitudes" and _factor_from_one(mean) > _SCALED_TO_ONE
-    return Doubt(sentence, is_plain and not grid.form) if sentence else None
+    surely_magnitudes = likely == "magnitudes" and _factor_from_one(mean) > _SCALED_TO_ONE
+    return Doubt(sentence, surely_magnitudes and not grid.form) if sentence else None
 
 
 def _scale_advice(mean: float) -> str:

@@ -203,7 +203,8 @@ def _among_keyless(
 ) -> tuple[list[int], list[int]] | None:
     """A row without its key may sum up the whole table, or the group of rows above it.
 
-    None if the keys tell nothing, because no row lacks one or plain samples do too.
+    Returns the rows that do and those that might, or None if the keys tell nothing, because
+    no row lacks one or plain samples do too.
     """
     last_ordinary = np.flatnonzero(ordinary).max(initial=0)
     if ordinary.all() or len(values) - 1 - last_ordinary > _MOST_SUMMARY_ROWS:
@@ -228,7 +229,7 @@ def _among_keyless(
 
 
 def _among_last(values: Floats, keys: list[str]) -> tuple[list[int], list[int]]:
-    """Only a sum with nothing beside it is sure enough to be left out."""
+    """The last rows that are summaries, and those that might be. Only a bare sum is sure."""
     for count in range(1, _MOST_SUMMARY_ROWS + 1):
         above, last = values[:-count], values[-count:]
         if (above > 0).sum() < _FEWEST_SUMMED:
