@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import wsl_gym
 from wsl_gym import InputError, Scenario
-from wsl_gym.engine.model import build_model
+from wsl_gym.engine.building import build_model
 
 HEAD = "format_version = 1\n"
 CLASS = '[[classes]]\narrival_rate = 0.1\nlink = "G"\n'

@@ -12,7 +12,7 @@ from wsl_gym.errors import InputError, brief
 from wsl_gym.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
-    from wsl_gym.reports.entries import Results
+    from wsl_gym.reports.labels import Results
     from wsl_gym.scenario.scenario import Scenario
 
 Command = Callable[..., Any]
@@ -155,9 +155,9 @@ def check_paths(paths: dict[str, str | Path | None]) -> None:
 def write_tables(results: "Results", flags: dict[str, Any]) -> None:
     from wsl_gym.reports import to_latex, to_markdown
     from wsl_gym.reports.columns import main_metrics
-    from wsl_gym.reports.entries import entries_of
+    from wsl_gym.reports.labels import named_results
 
-    main = main_metrics(entry.result for entry in entries_of(results))
+    main = main_metrics(entry.result for entry in named_results(results))
     further = ["slowdown", "flow_throughput", "fairness"] if flags.get("full") else []
     metrics = list(dict.fromkeys([*main, flags["metric"], *further]))
     for flag, write in (("latex", to_latex), ("markdown", to_markdown)):

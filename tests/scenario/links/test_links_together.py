@@ -5,7 +5,7 @@ import pytest
 
 import wsl_gym
 from wsl_gym import FadingLink, FlowClass, InputError, RayleighLink, Scenario, Stream
-from wsl_gym.engine.model import build_model
+from wsl_gym.engine.building import build_model
 
 RADIO = {"mean_snr_db": 20, "bandwidth_hz": 1e6}
 SLOW = RayleighLink(**RADIO, slot_seconds=0.01)
