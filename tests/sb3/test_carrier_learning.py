@@ -14,7 +14,7 @@ import wsl_gym
 from wsl_gym import InputError, Scenario, SlotWeights
 from wsl_gym.envs.cell import CellEnv
 from wsl_gym.sb3 import CellVecEnv, Recipe, train
-from wsl_gym.sb3.learner import Learner, _WideWarmStarted
+from wsl_gym.sb3.learner import Learner, _WarmStartedCell
 from wsl_gym.training.validation import Yardstick
 
 STALE = Scenario.paper(0.5, max_flows=4, blocks=3, report_delay=1, retry_delay=2)
@@ -76,7 +76,7 @@ def test_in_subprocesses_only_true_wrappers_draw_a_warning(registered):
 
 
 def test_a_warm_start_is_counted_in_slots():
-    env = _WideWarmStarted(1, STALE, seed=0, max_episode_steps=-1)
+    env = _WarmStartedCell(1, STALE, seed=0, max_episode_steps=-1)
     env.baselines, env.warm_start = [wsl_gym.make_agent("pf")], 10
     env.reset()
     assert env._lanes.groups[0].cells.state.cells["slot"].tolist() == [10]
