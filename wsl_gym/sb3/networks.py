@@ -14,6 +14,7 @@ from wsl_gym.agents.networks.packing import Packed, pack_adaptive_features, pack
 from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES
 from wsl_gym.envs.observation import ObservationView, as_batch, view
 from wsl_gym.errors import InputError
+from wsl_gym.training.weights import critic_layers
 
 # The score of a row that is ruled out. It is finite so that entropies stay finite.
 EXCLUDED = -1e8
@@ -217,14 +218,9 @@ class PooledCritic(nn.Module):
 
     def __init__(self, hidden: int, cells: int = CELL_FEATURES, flows: int = FLOW_FEATURES) -> None:
         super().__init__()
-        self.flow = nn.Linear(flows, hidden)
-        self.head = nn.Sequential(
-            nn.Linear(hidden + cells, 2 * hidden),
-            nn.SiLU(),
-            nn.Linear(2 * hidden, 2 * hidden),
-            nn.SiLU(),
-            nn.Linear(2 * hidden, 1),
-        )
+        layers = critic_layers(hidden, cells, flows)
+        self.flow, first, second, last = (nn.Linear(*sizes) for sizes in layers)
+        self.head = nn.Sequential(first, nn.SiLU(), second, nn.SiLU(), last)
 
     def forward(self, batch: FlowBatch) -> Tensor:
         embedded = self.flow(batch.flows).relu_()

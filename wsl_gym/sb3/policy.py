@@ -18,7 +18,6 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor
 
 from wsl_gym.agents.adapters.views import is_raw_space
-from wsl_gym.agents.networks import adaptive_features
 from wsl_gym.agents.networks.adaptive_features import CostWeights, costs_of
 from wsl_gym.agents.networks.flow_network import PolicyWeights, Weights
 from wsl_gym.engine.cells import allowed_actions
@@ -27,7 +26,7 @@ from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike
 from wsl_gym.sb3 import networks
 from wsl_gym.sb3.networks import EXCLUDED, FlowBatch, FlowScorer, PooledCritic, RawFeaturiser
-from wsl_gym.training.weights import load_weights
+from wsl_gym.training.weights import ADAPTIVE_CRITIC_INPUTS, load_weights
 
 Masks = np.ndarray | Tensor | None
 # Scores are of order 1, as logits are; the worth of one decision is far smaller.
@@ -208,9 +207,7 @@ class AdaptivePolicy(FlowPolicy):
         super().__init__(*spaces, **settings)
 
     def _networks(self) -> tuple[Any, Any, Any]:
-        # A flow's features are followed by a flag that says whether it is a stream.
-        sizes = adaptive_features.CELL_FEATURES, adaptive_features.FLOW_FEATURES + 1
-        critic = PooledCritic(self.hidden, *sizes)
+        critic = PooledCritic(self.hidden, *ADAPTIVE_CRITIC_INPUTS)
         return networks.AdaptiveFeaturiser(self.costs), networks.AdaptiveScorer(), critic
 
     def _get_constructor_parameters(self) -> dict[str, Any]:

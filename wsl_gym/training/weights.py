@@ -13,6 +13,9 @@ from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike, check_writable
 from wsl_gym.training.recipe import Recipe
 
+# Of a cell, and of a flow, whose features are followed by a flag that says whether it is a stream.
+ADAPTIVE_CRITIC_INPUTS = CELL_FEATURES, FLOW_FEATURES + 1
+
 
 class BareModel:
     """The adaptive network's weights, with the part of an SB3 model's interface that rounds use.
@@ -57,6 +60,12 @@ def check_export_path(path: PathLike) -> None:
         raise InputError(f"weights are written to a .json file, not to {path}")
 
 
+def critic_layers(hidden: int, cells: int, flows: int) -> list[tuple[int, int]]:
+    """The inputs and outputs of each layer of `PooledCritic`, in the order in which it is made."""
+    wide = 2 * hidden
+    return [(flows, hidden), (hidden + cells, wide), (wide, wide), (wide, 1)]
+
+
 def _first_seed(recipe: Recipe) -> int:
     """The seed of the untrained weights, as `AdaptivePolicy` draws it from torch's generator.
 
@@ -64,8 +73,7 @@ def _first_seed(recipe: Recipe) -> int:
     generator is NumPy's legacy one. The critic first takes 32 bits for each of its parameters,
     and the seed is the lowest 31 of the next 64.
     """
-    h = recipe.hidden
-    layers = [(FLOW_FEATURES + 1, h), (h + CELL_FEATURES, 2 * h), (2 * h, 2 * h), (2 * h, 1)]
+    layers = critic_layers(recipe.hidden, *ADAPTIVE_CRITIC_INPUTS)
     of_critic = sum((inputs + 1) * outputs for inputs, outputs in layers)
     generator = np.random.RandomState(recipe.seeds_of_round(0)[0])
     return int(generator.randint(2**32, size=of_critic + 2, dtype=np.uint32)[-1]) % 2**31
