@@ -5,6 +5,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import sb3_contrib
+import stable_baselines3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -24,7 +26,7 @@ from wsl_gym.training.weights import check_export_path
 _VIEW_OPTIONS = ("vecnormalize", "frame_stack", "check_view")
 # The methods on the way from an observation to an action.
 _DECIDING = ("predict", "_predict", "get_distribution", "_scores", "_build", "make_q_net")
-_STOCK = ("stable_baselines3.", "sb3_contrib.", "wsl_gym.")
+_STOCK_FOLDERS = (*stable_baselines3.__path__, *sb3_contrib.__path__, Path(__file__).parent)
 _TRAINING_ONLY = ("env", "_logger", "replay_buffer", "rollout_buffer", "processes")
 
 
@@ -39,9 +41,8 @@ def adapt_model(name: str, model: Any, options: dict[str, Any], wrapped: bool) -
         if compiled:
             refuse_stages(view)
     compiled = compiled and not view.changed_by
-    check_names(
-        others, (*_VIEW_OPTIONS, *["seed", *CostWeights._fields] * compiled), f"option of {name}"
-    )
+    of_weights = ("seed", *CostWeights._fields) if compiled else ()
+    check_names(others, _VIEW_OPTIONS + of_weights, f"option of {name}")
     if not compiled:
         return PredictorAgent(name, model, view, zip_path and digest(read_bytes(zip_path)))
     if not wrapped:
@@ -58,10 +59,9 @@ def is_flow_model(model: Any) -> bool:
 
 
 def own_methods(model: Any) -> list[str]:
-    """Those of the user's that may decide otherwise than the weights alone would."""
-    methods = [
-        (name, getattr(o, name, None)) for o in (model, policy_of(model)) for name in _DECIDING
-    ]
+    """The methods that the user has replaced, which may not decide as the weights alone would."""
+    owners = (model, policy_of(model))
+    methods = [(name, getattr(owner, name, None)) for owner in owners for name in _DECIDING]
     return sorted({name for name, method in methods if method and not _is_stock(method)})
 
 
@@ -78,8 +78,9 @@ def refuse_stages(view: TrainedView) -> None:
 
 
 def _is_stock(method: Any) -> bool:
-    # By its globals, since functools.wraps copies __module__.
-    return getattr(method, "__globals__", {}).get("__name__", "").startswith(_STOCK)
+    """By where its code lies, since a patch or functools.wraps gives other code the same names."""
+    code = getattr(method, "__code__", None)
+    return code is not None and any(map(Path(code.co_filename).is_relative_to, _STOCK_FOLDERS))
 
 
 def export_policy(model: Any, path: PathLike, *, check_view: bool = True) -> None:
@@ -127,14 +128,10 @@ def export_policy(model: Any, path: PathLike, *, check_view: bool = True) -> Non
 
 
 def reduce_model(value: Any) -> Any:
-    """For a pickler's `reducer_override`."""
+    """For a pickler's `reducer_override`: a model without what only its training needs."""
     if not isinstance(value, BaseAlgorithm):
         return NotImplemented
-    return copyreg.__newobj__, (type(value),), _without_training(value)  # type: ignore[attr-defined]
-
-
-def _without_training(model: BaseAlgorithm) -> dict[str, Any]:
-    state = {key: None if key in _TRAINING_ONLY else part for key, part in vars(model).items()}
-    if isinstance(model.env, VecNormalize):  # it pickles as its statistics alone
-        state["env"] = model.env
-    return state
+    state = {key: None if key in _TRAINING_ONLY else part for key, part in vars(value).items()}
+    if isinstance(value.env, VecNormalize):  # it pickles as its statistics alone
+        state["env"] = value.env
+    return copyreg.__newobj__, (type(value),), state  # type: ignore[attr-defined]
