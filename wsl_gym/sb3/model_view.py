@@ -25,26 +25,12 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+from stable_baselines3.common import vec_env
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.vec_env import (
-    DummyVecEnv,
-    SubprocVecEnv,
-    VecEnvWrapper,
-    VecFrameStack,
-    VecNormalize,
-)
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-from wsl_gym.agents.adapters.views import (
-    UNKNOWN_WRAPPER,
-    FrameStack,
-    Normaliser,
-    TrainedView,
-    changes_view,
-    is_harmless,
-    is_raw_space,
-    layers_of,
-    looks_raw,
-)
+from wsl_gym.agents.adapters import views
+from wsl_gym.agents.adapters.views import FrameStack, Normaliser, TrainedView
 from wsl_gym.envs.wrappers.candidates import candidate_space
 from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.sb3.loading import zoo_run_of
@@ -78,11 +64,11 @@ def trained_view(
     changed: list[str] = []
     perhaps: list[str] = []
     for wrapper in wrappers:
-        if not is_harmless(wrapper):
+        if not views.is_harmless(wrapper):
             name = wrapper if isinstance(wrapper, str) else wrapper.__name__
-            (changed if zoo or changes_view(wrapper) else perhaps).append(name)
+            (changed if zoo or views.changes_view(wrapper) else perhaps).append(name)
     if not changed and not stages and vecnormalize is None and _saw_something_else(model):
-        changed.append(UNKNOWN_WRAPPER)
+        changed.append(views.UNKNOWN_WRAPPER)
     return TrainedView(space, model.action_space, tuple(stages), tuple(changed), tuple(perhaps))
 
 
@@ -90,7 +76,7 @@ def _inspect(env: Any) -> tuple[int, list[type | str]]:
     """How many frames a live env stacks, and its wrappers other than that and VecNormalize."""
     frames, normalisers = 1, 0
     wrappers: list[type | str] = []
-    while isinstance(env, VecEnvWrapper):
+    while isinstance(env, vec_env.VecEnvWrapper):
         normalisers += type(env) is VecNormalize and env.norm_obs
         if type(env) is VecFrameStack and frames == 1:
             frames = env.stacked_obs.n_stack
@@ -99,10 +85,11 @@ def _inspect(env: Any) -> tuple[int, list[type | str]]:
         env = env.venv
     if normalisers > 1:
         raise InputError("its env normalises observations twice, which cannot be repeated here")
-    if isinstance(env, DummyVecEnv):
-        wrappers += [type(layer) for lane in env.envs for layer in layers_of(lane)]
-    elif isinstance(env, SubprocVecEnv) and not env.closed and not env.waiting:
-        # An env prints as <Wrapper<Env>>, and unlike the env, that can always be sent here.
+    if isinstance(env, vec_env.DummyVecEnv):
+        wrappers += [type(layer) for lane in env.envs for layer in views.layers_of(lane)]
+    elif isinstance(env, vec_env.SubprocVecEnv) and not env.closed and not env.waiting:
+        # An env prints as <Wrapper<Env>>. Nothing else is safe to ask for: a worker dies if its
+        # answer cannot be pickled, as an env, a spec or a local class may not be.
         for text in env.env_method("__str__"):
             around = _ENV_WITH_ID.sub("<>", text)
             wrappers += map(_class_named, re.findall(r"<(\w+)(?=<)", around))
@@ -133,7 +120,7 @@ def _normaliser(
     if given is not None or not isinstance(model, BaseAlgorithm):
         return None
     live: Any = model.env
-    while isinstance(live, VecEnvWrapper):
+    while isinstance(live, vec_env.VecEnvWrapper):
         if isinstance(live, VecNormalize) and (normaliser := normaliser_of(live)):
             if model.num_timesteps and live.obs_rms.count < 1:  # type: ignore[attr-defined]
                 raise InputError("its VecNormalize is new: load that of its training instead")
@@ -169,6 +156,6 @@ def _saw_something_else(model: Any) -> bool:
     seen, space = getattr(model, "_last_obs", None), model.observation_space
     if seen is None:
         return False
-    if is_raw_space(space):
-        return not looks_raw(seen)
+    if views.is_raw_space(space):
+        return not views.looks_raw(seen)
     return space == candidate_space() and not all(map(space.contains, seen))

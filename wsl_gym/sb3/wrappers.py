@@ -9,8 +9,12 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from wsl_gym.envs.observation import Observation
-from wsl_gym.envs.wrappers import candidates
-from wsl_gym.envs.wrappers.candidates import CANDIDATES, find_candidates
+from wsl_gym.envs.wrappers.candidates import (
+    CANDIDATES,
+    candidate_space,
+    chosen_rows,
+    find_candidates,
+)
 
 
 class VecRelativeReward(VecEnvWrapper):
@@ -42,14 +46,14 @@ class VecCandidateFlows(VecEnvWrapper):
     """
 
     def __init__(self, venv: VecEnv) -> None:
-        super().__init__(venv, candidates.candidate_space(), gym.spaces.Discrete(CANDIDATES))
+        super().__init__(venv, candidate_space(), gym.spaces.Discrete(CANDIDATES))
         self._rows = np.zeros((venv.num_envs, CANDIDATES), np.int64)
 
     def reset(self) -> Observation:
         return self._show(self.venv.reset())
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        self.venv.step_async(candidates.chosen_rows(self._rows, actions))
+        self.venv.step_async(chosen_rows(self._rows, actions))
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()

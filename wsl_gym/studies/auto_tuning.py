@@ -11,14 +11,7 @@ from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.errors import check_names
 from wsl_gym.evaluation.result import METRICS, Result
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.studies.tuning import (
-    best_alpha,
-    best_parameters,
-    finite_names,
-    is_rule,
-    name_list,
-    open_parameters,
-)
+from wsl_gym.studies import tuning
 from wsl_gym.studies.tuning_trials import USUAL_RUNS, Lengths, Trials, flows_wanted
 
 # What `tune=` and `--tune` take: all that a rule leaves open, or these parameters of any agent.
@@ -33,8 +26,8 @@ def tunable(agent: Any, wanted: Wanted = True) -> list[str]:
     """The parameters of this agent that `tune=wanted` asks for and that it has not been given."""
     agent = make_agent(agent)
     if _names_parameters(wanted):
-        return [name for name in name_list(wanted) if name in _not_given(agent)]
-    names = open_parameters(agent) if wanted and is_rule(agent) else []
+        return [name for name in tuning.name_list(wanted) if name in _not_given(agent)]
+    names = tuning.open_parameters(agent) if wanted and tuning.is_rule(agent) else []
     keeps_out = wanted == NO_NEW_ALPHA and lacks_alpha(agent)
     return [name for name in names if not (keeps_out and name == "alpha")]
 
@@ -43,7 +36,7 @@ def check_wanted(wanted: Wanted, agents: Iterable[Agent], metric: str) -> None:
     check_names([metric], METRICS, "metric")
     if _names_parameters(wanted):
         known = dict.fromkeys(name for agent in agents for name in parameters_of(agent))
-        check_names(name_list(wanted), known, "parameter to tune")
+        check_names(tuning.name_list(wanted), known, "parameter to tune")
 
 
 def lacks_alpha(agent: Agent) -> bool:
@@ -75,13 +68,13 @@ def choose(
     """The agent at its best, or as it is if there is nothing to tune."""
     over = _to_search(agent, scenario, wanted)
     if over == ["alpha"] and _has_wsl_alpha(agent) and metric == "cost":
-        tuning = best_alpha(Trials(agent, scenario, metric, USUAL_RUNS, settings))
+        found = tuning.best_alpha(Trials(agent, scenario, metric, USUAL_RUNS, settings))
     elif over:
-        tuning = best_parameters(
+        found = tuning.best_parameters(
             Trials(agent, scenario, metric, _SHORTER_RUNS, settings, pooled), over
         )
-    elif wanted and not _names_parameters(wanted) and not is_rule(agent):
-        left = ", ".join(name for name in finite_names(_not_given(agent)) if name != "seed")
+    elif wanted and not _names_parameters(wanted) and not tuning.is_rule(agent):
+        left = ", ".join(name for name in tuning.finite_names(_not_given(agent)) if name != "seed")
         sentence = (
             f"Only rules are tuned unasked, so this agent kept its {left}. To tune it, list the "
             "parameters in tune= or --tune, or give tune(agent, scenario).agent in its place."
@@ -89,7 +82,7 @@ def choose(
         return Choice(agent, (sentence,), untuned=True) if left else Choice(agent)
     else:
         return Choice(agent)
-    return Choice(tuning.agent, tuning.warnings)
+    return Choice(found.agent, found.warnings)
 
 
 def tuned(

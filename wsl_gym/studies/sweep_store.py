@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from wsl_gym import files
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.digest import PREFIX, UnknowableError, digest
 from wsl_gym.agents.parameter_changes import core_of
@@ -15,15 +16,6 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.errors import InputError, printable
 from wsl_gym.evaluation.result import Result
 from wsl_gym.evaluation.result_files import load_results, save_results
-from wsl_gym.files import (
-    blamed_on,
-    check_writable,
-    dump_document,
-    holds_files,
-    parse_document,
-    read_bytes,
-    write_atomically,
-)
 
 FORMAT, FORMAT_VERSION = "wsl-gym sweep", 1
 # In the marks of users' agents since release 0.3. Earlier ones rested on guesses.
@@ -56,11 +48,11 @@ class SweepStore:
         agents = {name: mark for name, mark in agents.items() if mark is not None}
         self._points = folder / "cells"  # the format's name for them
         manifest = folder / "sweep.json"
-        check_writable(manifest)
+        files.check_writable(manifest)
         settings = json.loads(json.dumps(settings))
         if manifest.exists():
-            with blamed_on(manifest):
-                saved = parse_document(read_bytes(manifest), FORMAT, FORMAT_VERSION)
+            with files.blamed_on(manifest):
+                saved = files.parse_document(files.read_bytes(manifest), FORMAT, FORMAT_VERSION)
             known = saved.get("agents", {})
             known = {n: mark for n, mark in known.items() if not _outdated(n, mark, agents.get(n))}
             keys = dict.fromkeys([*settings, "metric"])
@@ -72,11 +64,11 @@ class SweepStore:
                     "choose another directory"
                 )
             agents = {**known, **agents}
-        elif holds_files(folder):
+        elif files.holds_files(folder):
             raise InputError(f"{folder} is not empty and holds no sweep; choose another directory")
         body = {**settings, "agents": agents}
-        write_atomically(manifest, dump_document(FORMAT, FORMAT_VERSION, body))
-        check_writable(self._path("", None))
+        files.write_atomically(manifest, files.dump_document(FORMAT, FORMAT_VERSION, body))
+        files.check_writable(self._path("", None))
 
     def load(self, agent: str, value: Any) -> Result | None:
         path = self._path(agent, value)
