@@ -18,19 +18,19 @@ from wsl_gym.evaluation.result import Result
 from wsl_gym.evaluation.result_files import load_results, save_results
 
 FORMAT, FORMAT_VERSION = "wsl-gym sweep", 1
-# In the marks of users' agents since release 0.3. Earlier ones rested on guesses.
-USERS_MARK = "(own)"
+# Text for a built-in agent. A user's has a table since release 0.3; its text before proved nothing.
+Mark = str | dict[str, str] | None
 
 
-def mark_of(agent: Agent) -> str | None:
-    """Text that changes with the agent's behaviour, or None if it has no fingerprint."""
+def mark_of(agent: Agent) -> Mark:
+    """Something that changes with the agent's behaviour, or None if it has no fingerprint."""
     try:
         fingerprint, made_by = agent.fingerprint(), core_of(agent).made_by
         if fingerprint == agent.name:
             return None
         if isinstance(agent, CompiledAgent) and not agent.has_users_code:
             return fingerprint
-        return f"{agent.name} {USERS_MARK} {digest((fingerprint, made_by and made_by.keywords))}"
+        return {"name": agent.name, "digest": digest((fingerprint, made_by and made_by.keywords))}
     except UnknowableError:  # it was given an option that is not plain data
         return None
 
@@ -41,9 +41,7 @@ class SweepStore:
     `agents` gives each agent's mark. One whose mark is None has its points saved but never loaded.
     """
 
-    def __init__(
-        self, folder: Path, settings: dict[str, Any], agents: dict[str, str | None]
-    ) -> None:
+    def __init__(self, folder: Path, settings: dict[str, Any], agents: dict[str, Mark]) -> None:
         self._marks = agents
         agents = {name: mark for name, mark in agents.items() if mark is not None}
         self._points = folder / "cells"  # the format's name for them
@@ -92,7 +90,7 @@ class SweepStore:
     def _path(self, agent: str, value: Any) -> Path:
         value = float(value) if isinstance(value, int) else value
         key, mark = [agent, value], self._marks.get(agent)
-        if mark is None or PREFIX in mark:
+        if not _dates_from_0_1(mark):
             key.append(mark)  # so that a point saved under another mark is never found
         name = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:16]
         return self._points / f"{name}.json"
@@ -110,13 +108,18 @@ def _if_still_right(saved: Result) -> Result | None:
     return replace(saved, warnings=(*saved.warnings, sentence))
 
 
-def _outdated(agent: str, saved: str, mark: str | None) -> bool:
+def _dates_from_0_1(mark: Mark) -> bool:
+    """Built-in rules still have marks of that release's form, and their points its file names."""
+    return isinstance(mark, str) and PREFIX not in mark
+
+
+def _outdated(agent: str, saved: Mark, mark: Mark) -> bool:
     """Releases 0.1 and 0.2 could not tell whether a user's agent had changed.
 
     The `pretrained` of 0.1 had other weights. Such agents' points stay on disk, and are run again.
     """
-    if USERS_MARK in (mark or ""):
-        return USERS_MARK not in str(saved)
+    if isinstance(mark, dict):
+        return not isinstance(saved, dict)
     name = re.escape(re.sub(r" #\d+$", "", agent))
     released = rf"{name}( [0-9a-f]{{16}})?|pretrained alpha=.*"
-    return PREFIX in (mark or "") and bool(re.fullmatch(released, str(saved)))
+    return bool(mark and not _dates_from_0_1(mark) and re.fullmatch(released, str(saved)))
