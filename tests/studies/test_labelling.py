@@ -8,9 +8,10 @@ import wsl_gym
 from wsl_gym import InputError, ResultWarning, compare, sweep
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.cli.tables import print_comparison, print_sweep
+from wsl_gym.evaluation.evaluate import make_protocol
 from wsl_gym.evaluation.result import reference_of
 from wsl_gym.studies import auto_tuning
-from wsl_gym.studies.tuning_trials import Lengths, Trials
+from wsl_gym.studies.tuning_trials import Trials
 
 SHORT = {"slots": 1000, "warmup": 100, "seeds": 2}
 LABELLED = {"RB": "maxrate", "WSLO": "wslo:alpha=128"}
@@ -19,7 +20,7 @@ LABELLED = {"RB": "maxrate", "WSLO": "wslo:alpha=128"}
 @pytest.fixture(autouse=True)
 def short_trials(monkeypatch):
     def trials(agent, scenario, metric, usual, settings, pooled=True):
-        return Trials(agent, scenario, metric, Lengths(2000, 200, 1), settings, pooled)
+        return Trials(agent, scenario, metric, make_protocol(2000, 200, 1), settings, pooled)
 
     monkeypatch.setattr(auto_tuning, "Trials", trials)
 

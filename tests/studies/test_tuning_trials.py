@@ -4,9 +4,10 @@ import pytest
 
 import wsl_gym
 from wsl_gym import InputError, ResultWarning, make_scenario, tune, tune_alpha
+from wsl_gym.evaluation.evaluate import make_protocol
 from wsl_gym.studies import tuning_trials
 from wsl_gym.studies.search import Axis, minimise
-from wsl_gym.studies.tuning_trials import Lengths, Trials
+from wsl_gym.studies.tuning_trials import Trials
 
 SHORT = {"slots": 3000, "warmup": 300, "seeds": 2}
 TINY = {"slots": 30, "warmup": 0, "seeds": 1}
@@ -35,7 +36,7 @@ def test_a_growing_winner_has_a_warning():
         wsl_gym.make_agent("wslo"),
         make_scenario("sim3-mixed", load=0.75),
         "cost",
-        Lengths(**SHORT),
+        make_protocol(**SHORT),
         {},
     )
     for alpha in (100, 1e-9):
@@ -103,7 +104,7 @@ def test_a_factor_near_one_is_searched(over):
     ],
 )
 def test_trials_are_sized_by_their_flows(scenario, metric, given, slots):
-    agent, usual = wsl_gym.make_agent("srpt"), Lengths(40_000, 5000, 2)
+    agent, usual = wsl_gym.make_agent("srpt"), make_protocol(40_000, 5000, 2)
     assert Trials(agent, make_scenario(scenario), metric, usual, given).protocol.slots == slots
 
 

@@ -7,19 +7,19 @@ from typing import Any, NamedTuple, TypeGuard
 from wsl_gym.agents.making import make_agent
 from wsl_gym.agents.parameter_changes import core_of, given_parameters, parameters_of
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.rules.decorators import RuleAgent
 from wsl_gym.errors import check_names
+from wsl_gym.evaluation.evaluate import make_protocol
 from wsl_gym.evaluation.result import METRICS, Result
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies import tuning
-from wsl_gym.studies.tuning_trials import USUAL_RUNS, Lengths, Trials, flows_wanted
+from wsl_gym.studies.tuning_trials import USUAL_RUNS, Trials, flows_seen, flows_wanted
 
 # What `tune=` and `--tune` take: all that a rule leaves open, or these parameters of any agent.
 Wanted = bool | str | Iterable[str]
 # As `tune=True`, but a rule that has no α is given none.
 NO_NEW_ALPHA = "no-new-alpha"
 # A search of several parameters takes several times as many runs as one of α.
-_SHORTER_RUNS = Lengths(slots=40_000, warmup=5_000, seeds=2)
+_SHORTER_RUNS = make_protocol(slots=40_000, warmup=5_000, seeds=2)
 
 
 def tunable(agent: Any, wanted: Wanted = True) -> list[str]:
@@ -42,7 +42,7 @@ def check_wanted(wanted: Wanted, agents: Iterable[Agent], metric: str) -> None:
 def lacks_alpha(agent: Agent) -> bool:
     """Whether it is a rule without an α, which would be WSL if it were given one."""
     rule: Any = core_of(agent)
-    return _has_wsl_alpha(agent) and rule.alpha is None
+    return tuning.has_wsl_alpha(agent) and rule.alpha is None
 
 
 class Choice(NamedTuple):
@@ -67,12 +67,11 @@ def choose(
 ) -> Choice:
     """The agent at its best, or as it is if there is nothing to tune."""
     over = _to_search(agent, scenario, wanted)
-    if over == ["alpha"] and _has_wsl_alpha(agent) and metric == "cost":
+    if over == ["alpha"] and tuning.has_wsl_alpha(agent) and metric == "cost":
         found = tuning.best_alpha(Trials(agent, scenario, metric, USUAL_RUNS, settings))
     elif over:
-        found = tuning.best_parameters(
-            Trials(agent, scenario, metric, _SHORTER_RUNS, settings, pooled), over
-        )
+        trials = Trials(agent, scenario, metric, _SHORTER_RUNS, settings, pooled)
+        found = tuning.best_parameters(trials, over)
     elif wanted and not _names_parameters(wanted) and not tuning.is_rule(agent):
         left = ", ".join(name for name in tuning.finite_names(_not_given(agent)) if name != "seed")
         sentence = (
@@ -100,11 +99,11 @@ def tuned_otherwise(stored: Result, agent: Agent, wanted: Wanted, metric: str) -
     if release == "0.1" and over != ["alpha"]:  # it tuned nothing else
         return True
     runs = USUAL_RUNS if (over, metric) == (["alpha"], "cost") else _SHORTER_RUNS
-    return 0 < scenario.arrival_rate * runs.slots * runs.seeds < flows_wanted(metric) / 2
+    return 0 < flows_seen(scenario, runs) < flows_wanted(metric) / 2
 
 
 def _to_search(agent: Agent, scenario: Scenario, wanted: Wanted) -> list[str]:
-    idle_alpha = _has_wsl_alpha(agent) and not scenario.streams
+    idle_alpha = tuning.has_wsl_alpha(agent) and not scenario.streams
     return [name for name in tunable(agent, wanted) if not (idle_alpha and name == "alpha")]
 
 
@@ -115,8 +114,3 @@ def _names_parameters(wanted: Wanted) -> TypeGuard[str | Iterable[str]]:
 def _not_given(agent: Agent) -> dict[str, Any]:
     given = given_parameters(agent)
     return {name: value for name, value in parameters_of(agent).items() if name not in given}
-
-
-def _has_wsl_alpha(agent: Agent) -> bool:
-    rule = core_of(agent)
-    return isinstance(rule, RuleAgent) and rule.definition.takes_alpha

@@ -17,7 +17,6 @@ from wsl_gym.evaluation.result import Result
 from wsl_gym.scenario.named import ScenarioLike
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.search import Axis, minimise
-from wsl_gym.studies.tuning_trials import FIRST_TUNING_SEED as FIRST_TUNING_SEED
 from wsl_gym.studies.tuning_trials import USUAL_RUNS, Trials
 
 _MOST_STEPS = 8
@@ -56,7 +55,7 @@ def tune(
     *,
     slots: int | None = None,
     warmup: int | None = None,
-    seeds: int = USUAL_RUNS.seeds,
+    seeds: int = len(USUAL_RUNS.seeds),
     warn: bool = True,
     **settings: Any,
 ) -> Tuning:
@@ -104,9 +103,8 @@ def tune(
         'stable'
     """
     settings |= {"slots": slots, "warmup": warmup, "seeds": seeds}
-    return _warned(
-        best_parameters(Trials(agent, scenario, metric, USUAL_RUNS, settings), over), warn
-    )
+    trials = Trials(agent, scenario, metric, USUAL_RUNS, settings)
+    return _warned(best_parameters(trials, over), warn)
 
 
 def tune_alpha(
@@ -114,7 +112,7 @@ def tune_alpha(
     scenario: ScenarioLike = None,
     slots: int | None = None,
     warmup: int | None = None,
-    seeds: int = USUAL_RUNS.seeds,
+    seeds: int = len(USUAL_RUNS.seeds),
     *,
     warn: bool = True,
     **settings: Any,
@@ -171,8 +169,8 @@ def best_parameters(trials: Trials, over: Over) -> Tuning:
 
 
 def best_alpha(trials: Trials) -> Tuning:
-    rule = core_of(trials.agent)
-    if not isinstance(rule, RuleAgent) or not rule.definition.takes_alpha:
+    rule: Any = core_of(trials.agent)
+    if not has_wsl_alpha(rule):
         raise InputError(f"{rule.name} is not an agent with an alpha of WSL's; use tune instead")
     axis, best = _alpha_axis(trials.scenario), 0.0
 
@@ -209,6 +207,11 @@ def is_rule(agent: Agent) -> bool:
     return isinstance(core_of(agent), RuleAgent)
 
 
+def has_wsl_alpha(agent: Agent) -> bool:
+    rule = core_of(agent)
+    return isinstance(rule, RuleAgent) and rule.definition.takes_alpha
+
+
 def finite_names(values: Mapping[str, Any]) -> list[str]:
     return [k for k, v in values.items() if isinstance(v, int | float) and math.isfinite(v)]
 
@@ -230,7 +233,7 @@ def _choices(agent: Agent, name: str, limits: Any, scenario: Scenario) -> list[A
         if np.shape(limits) != (2,) or not -math.inf < limits[0] < limits[1] < math.inf:
             raise InputError(f"the range of {name} must be (low, high), not {brief(limits)}")
         return [Axis.between(limits[0], limits[1], whole and all(type(x) is int for x in limits))]
-    if name == "alpha" and isinstance(rule, RuleAgent) and rule.definition.takes_alpha:
+    if name == "alpha" and isinstance(rule, RuleAgent) and has_wsl_alpha(rule):
         without = [None] * (rule.definition.alpha is None)
         return [_alpha_axis(scenario), *without] if scenario.streams else [value]
     if isinstance(value, bool):

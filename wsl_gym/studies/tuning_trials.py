@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from wsl_gym.agents.compiled import CompiledAgent
@@ -17,6 +17,7 @@ from wsl_gym.evaluation.metrics.declaration import Percentile
 from wsl_gym.evaluation.result import CATALOGUE, Protocol, Result
 from wsl_gym.evaluation.summary import summarise
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
+from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.search import Axis
 
 # Far from the seeds 0, 1, … that `evaluate` uses unless told otherwise.
@@ -27,17 +28,8 @@ _FLOWS, _FLOWS_IN_A_TAIL = 1000, 40
 _MOST_COMPILED_DECISIONS, _MOST_PYTHON_DECISIONS = 60_000_000, 500_000
 # What the last stride to an edge must gain. Far out on an open axis, noise alone gains 1%.
 _GAIN_IN_A_RANGE, _GAIN_FAR_OUT = 0.005, 0.02
-
-
-class Lengths(NamedTuple):
-    """Those of a trial in a cell that is busy enough."""
-
-    slots: int
-    warmup: int
-    seeds: int
-
-
-USUAL_RUNS = Lengths(slots=100_000, warmup=10_000, seeds=4)
+# A trial in a cell that is busy enough.
+USUAL_RUNS = make_protocol(slots=100_000, warmup=10_000, seeds=4)
 
 
 class Rank(NamedTuple):
@@ -57,7 +49,7 @@ class Trials:
         agent: Any,
         scenario: ScenarioLike,
         metric: str,
-        usual: Lengths,
+        usual: Protocol,
         settings: Mapping[str, Any],
         pooled: bool = True,
     ) -> None:
@@ -66,14 +58,11 @@ class Trials:
         self.scenario, self.metric, self._pooled = make_scenario(scenario), metric, pooled
         check_aim(metric, self.scenario)
         self._running = {key: given.pop(key, None) for key in ("workers", "progress")}
-        protocol = make_protocol(**usual._asdict() | given)
-        if "slots" not in given:
-            factor = self._lengthening(protocol)
-            longer = {key: factor * getattr(usual, key) for key in ("slots", "warmup")}
-            protocol = make_protocol(**usual._asdict() | longer | given)
-        self.protocol = replace(
-            protocol, seeds=tuple(FIRST_TUNING_SEED + s for s in protocol.seeds)
-        )
+        protocol = make_protocol(**asdict(usual) | given)
+        factor = 1 if "slots" in given else self._lengthening(protocol)
+        longer = replace(usual, slots=factor * usual.slots, warmup=factor * usual.warmup)
+        seeds = tuple(FIRST_TUNING_SEED + seed for seed in protocol.seeds)
+        self.protocol = replace(make_protocol(**asdict(longer) | given), seeds=seeds)
         # Both by the tuple of the values tried.
         self.results: dict[tuple[Any, ...], Result] = {}
         self._ranks: dict[tuple[Any, ...], Rank] = {}
@@ -96,7 +85,7 @@ class Trials:
     def doubts(self, best: Mapping[str, Any], axes: Mapping[str, Axis]) -> Iterator[str]:
         """Sentences that say what to do. `best` was found along `axes`."""
         key = tuple(best.values())
-        flows, wanted = self._flows(self.protocol), flows_wanted(self.metric)
+        flows, wanted = flows_seen(self.scenario, self.protocol), flows_wanted(self.metric)
         if 0 < flows < wanted / 2:
             slots = math.ceil(self.protocol.slots * wanted / flows)
             yield (
@@ -152,15 +141,16 @@ class Trials:
                 )
 
     def _lengthening(self, protocol: Protocol) -> int:
-        if not (flows := self._flows(protocol)):
+        if not (flows := flows_seen(self.scenario, protocol)):
             return 1
         compiled = isinstance(self.agent, CompiledAgent)
         most = _MOST_COMPILED_DECISIONS if compiled else _MOST_PYTHON_DECISIONS
         decisions = protocol.slots * len(protocol.seeds) * self.scenario.blocks
         return max(1, math.ceil(min(flows_wanted(self.metric) / flows, most // decisions)))
 
-    def _flows(self, protocol: Protocol) -> float:
-        return self.scenario.arrival_rate * protocol.slots * len(protocol.seeds)
+
+def flows_seen(scenario: Scenario, protocol: Protocol) -> float:
+    return scenario.arrival_rate * protocol.slots * len(protocol.seeds)
 
 
 def flows_wanted(metric: str) -> float:
