@@ -37,9 +37,8 @@ class Comparison(list[Result]):
         Returns:
             The Matplotlib figure.
         """
-        figure = comparison_figure(
-            [replace(r, agent=r.agent + WITH_ALPHA * r.hidden_alpha) for r in self]
-        )
+        labelled = [replace(r, agent=r.agent + WITH_ALPHA * r.hidden_alpha) for r in self]
+        figure = comparison_figure(labelled)
         if path is not None:
             save_figure(figure, path)
         return figure
@@ -89,9 +88,8 @@ def compare(
     check_wanted(tune, made, metric)
     check_aim(metric, scenario)
     if settings.get("record"):  # the records of all the agents are held at once
-        runs = make_protocol(
-            **{key: settings[key] for key in ("slots", "seeds") if key in settings}
-        )
+        sizes = {key: settings[key] for key in ("slots", "seeds") if key in settings}
+        runs = make_protocol(**sizes)
         check_record_size(scenario, runs.slots, len(runs.seeds) * len(made))
     for agent in made:
         agent.prepare(scenario)

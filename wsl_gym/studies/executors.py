@@ -64,8 +64,8 @@ def run_on_dask(tasks: Sequence[Task], address: str) -> Generator[Any, None, Non
 
 
 def frozen(value: Any, what: str, stays_here: bool) -> Any:
-    """An agent or a wrapper in a form from which `thawed` gives each point a fresh copy."""
-    if value is None or isinstance(value, CompiledAgent):
+    """An agent in a form from which `thawed` gives each point a fresh copy."""
+    if isinstance(value, CompiledAgent):
         return value
     try:
         snapshot = Snapshot(value)

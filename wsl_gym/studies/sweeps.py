@@ -180,11 +180,9 @@ def sweep(
                 results[key] = saved
         progress(len(results))
     missing = [key for key in points if key not in results]
-    threads_each = 1 if scheduler else max(1, workers // max(1, len(missing)))
-    tasks = [
-        partial(_run_point, key, points[key], (tune, metric), protocol, threads_each)
-        for key in missing
-    ]
+    threads = 1 if scheduler else max(1, workers // max(1, len(missing)))
+    run = partial(_run_point, tune=tune, metric=metric, workers=threads, **protocol)
+    tasks = [partial(run, key, points[key]) for key in missing]
     compiled = all(isinstance(agent, CompiledAgent) for agent in made)
     running = run_on_dask(tasks, scheduler) if scheduler else run_locally(tasks, workers, compiled)
     with closing(running):
@@ -255,17 +253,9 @@ def _point(frozen_agent: Any, base: Scenario, setting: str, value: Any) -> _Poin
 
 
 def _run_point(
-    key: Key,
-    point: _Point,
-    tuning: tuple[Wanted, str],
-    protocol: dict[str, Any],
-    workers: int,
-    progress: Callable[[int], None] | None = None,
+    key: Key, point: _Point, tune: Wanted, metric: str, **settings: Any
 ) -> tuple[Key, Result]:
-    running: dict[str, Any] = {"workers": workers, "progress": progress}
-    choice = choose(
-        point.agent(), point.scenario, *tuning, flow_limit=protocol["flow_limit"], **running
-    )
-    return key, choice.noted_on(
-        evaluate(choice.agent, point.scenario, **protocol, **running, warn=False)
-    )
+    """`settings` are `evaluate`'s. Tuning has lengths and seeds of its own."""
+    shared = {name: settings.get(name) for name in ("workers", "flow_limit", "progress")}
+    choice = choose(point.agent(), point.scenario, tune, metric, **shared)
+    return key, choice.noted_on(evaluate(choice.agent, point.scenario, warn=False, **settings))

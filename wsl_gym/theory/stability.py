@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from wsl_gym.agents.making import make_agent
@@ -77,21 +78,13 @@ def max_stable_load(
         The load and its arrival rate.
     """
     agent, scenario = make_agent(agent), make_scenario(scenario, max_flows=None)
-    protocol = make_protocol(slots, 0, seeds, flow_limit)
+    play = partial(evaluate, agent, slots=slots, warmup=0, flow_limit=flow_limit, warn=False)
     thresholds = []
-    for seed in protocol.seeds:
+    for seed in make_protocol(slots, 0, seeds, flow_limit).seeds:
         low, high = 0.0, 1.0
         for _ in range(HALVINGS):
             load = (low + high) / 2
-            run = evaluate(
-                agent,
-                scenario.replace(load=load),
-                slots,
-                0,
-                [seed],
-                flow_limit=flow_limit,
-                warn=False,
-            )
+            run = play(scenario.replace(load=load), seeds=[seed])
             low, high = (low, load) if run.growing else (load, high)
             progress(1)
         thresholds.append((low + high) / 2)
