@@ -16,9 +16,9 @@ from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 
-from wsl_gym.errors import InputError
+from wsl_gym.errors import InputError, MissingExtraError, require_extra
 from wsl_gym.files import blamed_on, dump_document, parse_document, read_bytes, write_atomically
-from wsl_gym.training.extra import sb3_if_installed, sb3_needed
+from wsl_gym.providers import provider
 from wsl_gym.training.recipe import Recipe
 from wsl_gym.training.validation import Yardstick
 
@@ -63,7 +63,7 @@ class Checkpoint:
         arrays, content = {"latest": self.latest, "best": self.best}, io.BytesIO()
         with ZipFile(content, "w") as archive:
             if self.recipe.torch_settings:
-                archive.writestr("tensors.pt", sb3_if_installed().write_tensors(arrays))
+                archive.writestr("tensors.pt", sb3_learner().write_tensors(arrays))
                 arrays = {}
             for part, values in (arrays | {"search": self.search}).items():
                 for key, value in values.items():
@@ -93,11 +93,22 @@ class Checkpoint:
                 raise InputError(f"the checkpoint is cut short or damaged ({error})") from None
 
 
+def sb3_learner(needed_because: str = "") -> Any:
+    """`wsl_gym.sb3.learner`. Without the `train` extra it is None, or an error if needed."""
+    try:
+        require_extra("train", "torch", "stable_baselines3", "sb3_contrib", "tensorboard")
+    except MissingExtraError as error:
+        if needed_because:
+            raise MissingExtraError(f"{needed_because}, so {error}") from None
+        return None
+    return provider("gradient learning")
+
+
 def _read_parts(files: dict[str, bytes], recipe: Recipe, path: Path) -> dict[str, Any]:
     parts = {}
     if "tensors.pt" in files:
         cause = ", ".join(recipe.torch_settings) or "the torch tensors of format 2"
-        parts = sb3_needed(f"{path} has {cause}").read_tensors(files.pop("tensors.pt"), recipe)
+        parts = sb3_learner(f"{path} has {cause}").read_tensors(files.pop("tensors.pt"), recipe)
     for name, content in files.items():
         part, key = name.removesuffix(".npy").split("/")
         array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)

@@ -19,9 +19,8 @@ from wsl_gym.errors import InputError
 from wsl_gym.evaluation.evaluate import worker_count
 from wsl_gym.files import PathLike, check_writable, holds_files, write_atomically
 from wsl_gym.reports.spreadsheets import write_csv
-from wsl_gym.training.checkpoint import Checkpoint, Round
+from wsl_gym.training.checkpoint import Checkpoint, Round, sb3_learner
 from wsl_gym.training.evolution import evolve_round
-from wsl_gym.training.extra import sb3_if_installed, sb3_needed
 from wsl_gym.training.recipe import Recipe
 from wsl_gym.training.validation import cost_ratios, measure_yardstick
 from wsl_gym.training.weights import BareModel, load_weights, start_weights
@@ -90,7 +89,7 @@ def train(
         recipe = recipe or Recipe.load()
         _check(recipe)
     check_writable(out / CHECKPOINT)
-    sb3 = sb3_if_installed()
+    sb3 = sb3_learner()
     with _locked(out), sb3.one_thread() if sb3 else nullcontext():
         started = time.perf_counter()
         state = _begin(recipe, out) if recipe and not resume else _reopen(recipe, out)
@@ -106,7 +105,7 @@ def train(
 def _check(recipe: Recipe) -> None:
     """Fail now on what would fail after some work."""
     if settings := ", ".join(recipe.torch_settings):
-        sb3_needed(f"the recipe has {settings}").algorithm_of(recipe)
+        sb3_learner(f"the recipe has {settings}").algorithm_of(recipe)
     for agent in agent_list(f"{recipe.baseline},{recipe.clone_from or ''}"):
         make_agent(agent)
     if recipe.start_from:
