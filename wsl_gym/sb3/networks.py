@@ -67,7 +67,10 @@ class OutsideTorch(nn.Module):
         by_fx = getattr(torch.fx._symbolic_trace, "_is_fx_tracing_flag", False)
         if by_fx or torch.jit.is_tracing():
             raise InputError(_NOT_A_GRAPH)
-        return as_batch(observations.detach().cpu().numpy())
+        raw = as_batch(observations.detach().cpu().numpy())
+        # VecNormalize keeps the space, so only an observation gives it away. It changes every lane.
+        require_raw(raw[:1], "a flow policy")
+        return raw
 
     def __prepare_scriptable__(self) -> NoReturn:
         raise InputError(_NOT_A_GRAPH)
@@ -97,15 +100,6 @@ class Featuriser(OutsideTorch):
         batch.cells.sub_(self.shift[:CELL_FEATURES]).mul_(self.scale[:CELL_FEATURES])
         batch.flows.sub_(self.shift[CELL_FEATURES:]).mul_(self.scale[CELL_FEATURES:])
         return batch
-
-
-class RawFeaturiser(Featuriser):
-    """VecNormalize keeps the observation space, so only the observations give it away."""
-
-    def forward(self, observations: Tensor) -> FlowBatch:
-        # It changes every lane, so one is enough to look at.
-        require_raw(self.as_array(observations)[:1], "a flow policy")
-        return super().forward(observations)
 
 
 class FlowScorer(nn.Module):
@@ -169,7 +163,6 @@ class AdaptiveFeaturiser(OutsideTorch):
     def forward(self, observations: Tensor, costs: np.ndarray | None = None) -> FlowBatch:
         """`costs` may give each lane its own weights."""
         raw = self.as_array(observations)
-        require_raw(raw[:1], "a flow policy")
         packed = pack_adaptive_features(raw, self.costs if costs is None else costs)
         kinds = view(raw).long_lived[packed.lanes, packed.rows]
         packed = packed._replace(flows=np.column_stack([packed.flows, kinds]))

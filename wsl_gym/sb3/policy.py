@@ -25,7 +25,7 @@ from wsl_gym.envs.observation import as_batch, row_count
 from wsl_gym.errors import InputError
 from wsl_gym.files import PathLike
 from wsl_gym.sb3 import networks
-from wsl_gym.sb3.networks import EXCLUDED, FlowBatch, FlowScorer, PooledCritic, RawFeaturiser
+from wsl_gym.sb3.networks import EXCLUDED, Featuriser, FlowBatch, FlowScorer, PooledCritic
 from wsl_gym.training.weights import ADAPTIVE_CRITIC_INPUTS, load_weights
 
 Masks = np.ndarray | Tensor | None
@@ -124,7 +124,7 @@ class FlowPolicy(OwnNetwork, MaskableActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
     def _networks(self) -> tuple[Any, Any, Any]:
-        return RawFeaturiser(), FlowScorer(self.hidden), PooledCritic(self.hidden)
+        return Featuriser(), FlowScorer(self.hidden), PooledCritic(self.hidden)
 
     def forward(
         self, obs: Tensor, deterministic: bool = False, action_masks: Masks = None
@@ -258,7 +258,7 @@ class FlowQNetwork(BasePolicy):
 
     def __init__(self, observation_space: Any, action_space: Any, hidden: int) -> None:
         super().__init__(observation_space, action_space)
-        self.featuriser = RawFeaturiser()
+        self.featuriser = Featuriser()
         self.scorer = FlowScorer(hidden)
         self.critic = PooledCritic(hidden)
 
