@@ -9,12 +9,12 @@ from torch import Tensor, nn
 from wsl_gym.agents.adapters.views import require_raw
 from wsl_gym.agents.networks.adaptive_features import SHARED_FEATURES, CostWeights
 from wsl_gym.agents.networks.adaptive_network import BIAS, RIVAL, AdaptiveWeights
-from wsl_gym.agents.networks.flow_network import PolicyWeights, Weights, check_hidden
+from wsl_gym.agents.networks.flow_network import PolicyWeights, check_hidden
 from wsl_gym.agents.networks.packing import Packed, pack_adaptive_features, pack_features
 from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES
 from wsl_gym.envs.observation import ObservationView, as_batch, view
 from wsl_gym.errors import InputError
-from wsl_gym.training.weights import critic_layers
+from wsl_gym.training.weights import check_network, critic_layers
 
 # The score of a row that is ruled out. It is finite so that entropies stay finite.
 EXCLUDED = -1e8
@@ -122,8 +122,7 @@ class FlowScorer(nn.Module):
 
     def load_weights(self, weights: PolicyWeights, featuriser: Featuriser) -> None:
         """The inverse of `to_weights`."""
-        if not isinstance(weights, PolicyWeights):
-            raise InputError('these weights need the adaptive network: network = "adaptive"')
+        check_network(weights, "flow")
         if len(weights.output) != self.second.in_features:
             raise InputError(f"these weights need hidden = {len(weights.output)}")
         given = {k: torch.tensor(v).to(featuriser.scale) for k, v in weights._asdict().items()}
@@ -195,9 +194,8 @@ class AdaptiveScorer(nn.Module):
         level = (short[best] + (features[best, :SHARED_FEATURES] * rival).sum(1)) * (best >= 0)
         return by_row(batch, _SHARPNESS * torch.where(is_stream, stream + level, short))
 
-    def load_weights(self, weights: Weights, featuriser: AdaptiveFeaturiser) -> None:
-        if not isinstance(weights, AdaptiveWeights):
-            raise InputError('these weights need the flow network: network = "flow"')
+    def load_weights(self, weights: AdaptiveWeights, featuriser: AdaptiveFeaturiser) -> None:
+        check_network(weights, "adaptive")
         for layer, values in zip(self.layers, weights.layers, strict=True):
             layer.data.copy_(torch.tensor(values))
 

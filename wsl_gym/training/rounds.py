@@ -23,7 +23,7 @@ from wsl_gym.training.checkpoint import Checkpoint, Round, sb3_learner
 from wsl_gym.training.evolution import evolve_round
 from wsl_gym.training.recipe import Recipe
 from wsl_gym.training.validation import cost_ratios, measure_yardstick
-from wsl_gym.training.weights import BareModel, load_weights, start_weights
+from wsl_gym.training.weights import BareModel, check_network, load_weights
 
 CHECKPOINT, POLICY, MODEL = "checkpoint.zip", "policy.json", "model.zip"
 _LOCK = ".lock"
@@ -109,7 +109,7 @@ def _check(recipe: Recipe) -> None:
     for agent in agent_list(f"{recipe.baseline},{recipe.clone_from or ''}"):
         make_agent(agent)
     if recipe.start_from:
-        start_weights(recipe.start_from, recipe.network)
+        check_network(load_weights(recipe.start_from), recipe.network)
 
 
 def _begin(recipe: Recipe, out: Path) -> Checkpoint:
@@ -170,7 +170,7 @@ def _run_rounds(
             elif recipe.torch_settings:
                 learner.imitate()
             elif recipe.start_from is not None:
-                model.load_weights(start_weights(recipe.start_from, recipe.network))
+                model.load_weights(load_weights(recipe.start_from))
             ratios = cost_ratios(recipe, model, state.yardsticks, workers)
             finished = Round(model.num_timesteps, time.perf_counter() - started, ratios)
             is_best = recipe.keep == "last" or all(

@@ -32,6 +32,7 @@ class BareModel:
         return self._weights
 
     def load_weights(self, weights: Weights) -> None:
+        check_network(weights, "adaptive")
         self._weights = self._weights.with_values(weights.stacked())
 
     def get_parameters(self) -> dict[str, Any]:
@@ -46,12 +47,10 @@ def load_weights(source: PathLike) -> Weights:
     return PolicyWeights.load(SHIPPED.get(str(source), source))
 
 
-def start_weights(source: PathLike, network: str) -> Weights:
-    weights = load_weights(source)
+def check_network(weights: Weights, network: str) -> None:
     needed = "adaptive" if isinstance(weights, AdaptiveWeights) else "flow"
     if network != needed:
         raise InputError(f'these weights need the {needed} network: network = "{needed}"')
-    return weights
 
 
 def check_export_path(path: PathLike) -> None:
