@@ -1,7 +1,7 @@
 """A native Stable-Baselines3 VecEnv over the engine."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -24,6 +24,8 @@ from wsl_gym.scenario.scenario import Scenario
 
 
 class _Scenarios(list[Scenario]):
+    """Refuses an assignment, which would be lost without a word."""
+
     def __setitem__(self, index: Any, value: Any) -> None:
         raise InputError("this list is a copy; use set_attr('scenario', value, indices)")
 
@@ -58,13 +60,7 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         "render_modes": arguments.RENDER_MODES,
         "render_fps": arguments.RENDER_FPS,
     }
-    _fixed: ClassVar[tuple[str, ...]] = (
-        "max_episode_steps",
-        "num_envs",
-        "replicas",
-        "full_info",
-        "scenarios",
-    )
+    _fixed = (*LaneEnv._fixed, "num_envs", "replicas", "full_info", "scenarios")
 
     def __init__(
         self,

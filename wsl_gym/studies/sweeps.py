@@ -230,13 +230,13 @@ def _check_setting(setting: str, agents: list[Agent]) -> None:
 
 class _Point(NamedTuple):
     frozen_agent: Any
-    parameters: dict[str, Any]
+    parameters: dict[str, Any]  # the swept one, if any, which this agent may not take
     scenario: Scenario
 
     def agent(self) -> Agent:
         agent = thawed(self.frozen_agent)
-        taken = self.parameters.keys() & parameters_of(agent).keys() if self.parameters else ()
-        return with_parameters(agent, self.parameters if taken else {})
+        own = {name: v for name, v in self.parameters.items() if name in parameters_of(agent)}
+        return with_parameters(agent, own)
 
 
 def _point(frozen_agent: Any, base: Scenario, setting: str, value: Any) -> _Point:

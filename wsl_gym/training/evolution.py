@@ -94,10 +94,8 @@ class Evolver:
         return int(slots)
 
     def _try(self, weights: Weights, noise: float, cell: int, seed: int) -> Outcome:
-        scenario = self._scenarios[cell]
-        return Trial(
-            weights, scenario, self._metric, self._settings, seed, self._stop_if_abandoned
-        ).play(noise)
+        scenario, report = self._scenarios[cell], self._stop_if_abandoned
+        return Trial(weights, scenario, self._metric, self._settings, seed, report).play(noise)
 
     def _stop_if_abandoned(self, slots: int) -> None:
         if self._abandoned.is_set():

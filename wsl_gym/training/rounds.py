@@ -92,7 +92,10 @@ def train(
     sb3 = sb3_learner()
     with _locked(out), sb3.one_thread() if sb3 else nullcontext():
         started = time.perf_counter()
-        state = _begin(recipe, out) if recipe and not resume else _reopen(recipe, out)
+        if not resume and holds_files(out):
+            advice = "resume its run (--resume), or choose another (--out)"
+            raise InputError(f"{out} is not empty: {advice}")
+        state = Checkpoint(recipe, []) if recipe and not resume else _reopen(recipe, out)
         state.yardsticks = state.yardsticks or [
             measure_yardstick(state.recipe, scenario, state.recipe.baseline, workers)
             for scenario in state.recipe.validation_scenarios()
@@ -110,14 +113,6 @@ def _check(recipe: Recipe) -> None:
         make_agent(agent)
     if recipe.start_from:
         check_network(load_weights(recipe.start_from), recipe.network)
-
-
-def _begin(recipe: Recipe, out: Path) -> Checkpoint:
-    if holds_files(out):
-        raise InputError(
-            f"{out} is not empty: resume its run (--resume), or choose another (--out)"
-        )
-    return Checkpoint(recipe, [])
 
 
 def saved_recipe(out: PathLike) -> Recipe:
