@@ -79,8 +79,8 @@ def refuse_stages(view: TrainedView) -> None:
 
 def _is_stock(method: Any) -> bool:
     """By where its code lies, since a patch or functools.wraps gives other code the same names."""
-    code = getattr(method, "__code__", None)
-    return code is not None and any(map(Path(code.co_filename).is_relative_to, _STOCK_FOLDERS))
+    file = Path(method.__code__.co_filename if hasattr(method, "__code__") else "")
+    return any(file.is_relative_to(folder) for folder in _STOCK_FOLDERS)
 
 
 def export_policy(model: Any, path: PathLike, *, check_view: bool = True) -> None:

@@ -256,6 +256,6 @@ def _run_point(
     key: Key, point: _Point, tune: Wanted, metric: str, **settings: Any
 ) -> tuple[Key, Result]:
     """`settings` are `evaluate`'s. Tuning has lengths and seeds of its own."""
-    shared = {name: settings.get(name) for name in ("workers", "flow_limit", "progress")}
+    shared = {k: v for k, v in settings.items() if k in ("workers", "flow_limit", "progress")}
     choice = choose(point.agent(), point.scenario, tune, metric, **shared)
     return key, choice.noted_on(evaluate(choice.agent, point.scenario, warn=False, **settings))
