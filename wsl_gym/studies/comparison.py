@@ -11,8 +11,8 @@ from wsl_gym.evaluation.metrics.aims import check_aim
 from wsl_gym.evaluation.recording import check_record_size
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike
-from wsl_gym.reports.notebook import table_and_figure
 from wsl_gym.reports.plots import comparison_figure, save_figure
+from wsl_gym.reports.table import table_and_figure
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.studies.auto_tuning import Wanted, check_wanted, choose
 from wsl_gym.studies.labelling import WITH_ALPHA, entrants_of

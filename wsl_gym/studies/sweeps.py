@@ -20,13 +20,12 @@ from wsl_gym.evaluation.checks.cautions import warn_about
 from wsl_gym.evaluation.evaluate import evaluate, make_protocol, worker_count
 from wsl_gym.evaluation.result import Result
 from wsl_gym.files import PathLike
-from wsl_gym.reports.csv_output import write_csv
-from wsl_gym.reports.notebook import table_and_figure
 from wsl_gym.reports.plots import save_figure, sweep_figure
-from wsl_gym.reports.result_csv import entry_rows
-from wsl_gym.scenario.base import none_if_unlimited
+from wsl_gym.reports.spreadsheets import result_rows, write_csv
+from wsl_gym.reports.table import table_and_figure
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
+from wsl_gym.scenario.settings import none_if_unlimited
 from wsl_gym.studies.auto_tuning import Wanted, check_wanted, choose, tuned_otherwise
 from wsl_gym.studies.executors import frozen, run_locally, run_on_dask, thawed
 from wsl_gym.studies.labelling import WITH_ALPHA, Entrant, entrants_of
@@ -74,7 +73,7 @@ class Sweep:
         Args:
             path: The file to write.
         """
-        write_csv(path, entry_rows(self))
+        write_csv(path, result_rows(self))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the main metrics against the setting.

@@ -11,11 +11,10 @@ from wsl_gym.agents.making import agent_through
 from wsl_gym.agents.parameter_changes import UnchangeableError, core_of, with_parameters
 from wsl_gym.agents.registry import Baseline
 from wsl_gym.errors import InputError
-from wsl_gym.evaluation.evaluate import make_protocol, play
+from wsl_gym.evaluation.evaluate import make_protocol, play, summarise
 from wsl_gym.evaluation.metrics.aims import check_aim, is_void, overall_aim
 from wsl_gym.evaluation.metrics.declaration import Percentile
 from wsl_gym.evaluation.result import CATALOGUE, Protocol, Result
-from wsl_gym.evaluation.summary import summarise
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.search import Axis
