@@ -26,7 +26,7 @@ from wsl_gym.training.weights import check_export_path
 _VIEW_OPTIONS = ("vecnormalize", "frame_stack", "check_view")
 # The methods on the way from an observation to an action.
 _DECIDING = ("predict", "_predict", "get_distribution", "_scores", "_build", "make_q_net")
-_STOCK_FOLDERS = (*stable_baselines3.__path__, *sb3_contrib.__path__, Path(__file__).parent)
+_STOCK_FOLDERS = (*stable_baselines3.__path__, *sb3_contrib.__path__, str(Path(__file__).parent))
 _TRAINING_ONLY = ("env", "_logger", "replay_buffer", "rollout_buffer", "processes")
 
 
