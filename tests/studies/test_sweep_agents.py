@@ -139,7 +139,7 @@ def test_weights_read_from_a_file_are_never_stale(tmp_path):
         assert done.results["<lambda>", 20].cost == evaluate(Fixed(row), **SHORT).cost
 
 
-@pytest.mark.parametrize("mark", ["wslo 0123456789abcdef", "wslo sha256:0123", "its own"])
+@pytest.mark.parametrize("mark", ["wslo 0123456789abcdef", "wslo sha256:0123", "its own", "(own)"])
 def test_a_mark_of_an_earlier_release_proves_nothing(mark, tmp_path):
     reused("wslo", tmp_path)  # its point is named as all were then
     manifest = json.loads((tmp_path / "sweep.json").read_text())
