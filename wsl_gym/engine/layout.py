@@ -6,15 +6,13 @@ To add a total or a column, declare it at the end of its class here, and work it
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Annotated, Any, NamedTuple, TypeVar, get_type_hints
+from typing import Annotated, Any, NamedTuple, get_type_hints
 
 import numpy as np
 
-from wsl_gym.engine.arrays import Singles
-from wsl_gym.engine.jit import inline
+from wsl_gym.engine.jit import Answer, inline
 from wsl_gym.engine.model import NO_DEADLINE
 
-Answer = TypeVar("Answer")
 DOWNLINK_ID, CELL_ID = "WSLDownlink-v0", "WSLCell-v0"
 
 
@@ -157,7 +155,7 @@ class Layout(NamedTuple):
 
 LAYOUTS = DOWNLINK_V0, CELL_V0 = Layout.of_ids(DOWNLINK_ID), Layout.of_ids(DOWNLINK_ID, CELL_ID)
 # Kernels can slice a tuple only by a plain global.
-(HEADER, WIDTH), (WIDE_HEADER, WIDE_WIDTH) = LAYOUTS
+HEADER, WIDTH = DOWNLINK_V0
 
 
 @inline
@@ -178,9 +176,6 @@ def row_start(layout: Layout, row: int) -> np.uint64:
     return np.uint64(layout.header + row * layout.width)
 
 
-# Released names, which the package itself does without.
-
-
 def accepts_wide(function: Callable[..., Answer]) -> Callable[..., Answer]:
     """Where `function` ends in a `layout`, release 0.2 took the flag `wide`."""
 
@@ -193,31 +188,3 @@ def accepts_wide(function: Callable[..., Answer]) -> Callable[..., Answer]:
         return function(*arguments, **keywords)
 
     return call
-
-
-for _names in (Cell._fields, Flow._fields):  # QUEUE is the index of `queue`, and so on
-    globals().update({name.upper(): index for index, name in enumerate(_names)})
-
-
-def observation_size(rows: int, wide: bool = False) -> int:
-    return LAYOUTS[bool(wide)].size(rows)
-
-
-@inline
-def is_wide(size: int) -> bool:
-    return layout_of(size) == CELL_V0
-
-
-@inline
-def at(row: int, column: int) -> np.uint64:
-    return row_start(DOWNLINK_V0, row) + np.uint64(column)
-
-
-@inline
-def wide_at(row: int, column: int) -> np.uint64:
-    return row_start(CELL_V0, row) + np.uint64(column)
-
-
-@inline
-def place_in(observation: Singles, row: int, column: int) -> np.uint64:
-    return row_start(layout_of(len(observation)), row) + np.uint64(column)

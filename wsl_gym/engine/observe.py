@@ -25,7 +25,6 @@ from wsl_gym.engine.layout import (
     row_start,
     rows_in,
 )
-from wsl_gym.engine.layout import observation_size as observation_size
 from wsl_gym.engine.model import NO_DEADLINE
 from wsl_gym.engine.state import Lane, rows_in_use
 from wsl_gym.limits import MAX_FLOWS
@@ -205,28 +204,3 @@ def _streams_of_lane(lane: Lane) -> int:
 @or_for_tuples(_streams_of_lane)
 def streams_shown(seen: Singles) -> int:
     return max(0, min(rows_shown(seen), int(_downlink_cell(seen).streams)))
-
-
-# Released names, which the package itself does without.
-TOTALS, COLUMNS = DOWNLINK_V0.total_names, DOWNLINK_V0.column_names
-
-
-def _write_from_lane(lane: Lane, room: Singles) -> Singles:
-    write_observation(lane, room)
-    return room
-
-
-@or_for_tuples(_write_from_lane)
-def written(seen: Singles, room: Singles) -> Singles:
-    """The observation as an array, for code that reads all of it. A lane's goes into `room`."""
-    return seen
-
-
-@inline
-def value_at(seen: Seen, row: int, column: int) -> float:
-    return flow_at(seen, row)[column]
-
-
-@inline
-def write_observation(lane: Lane, observation: Singles) -> int:
-    return int(write_in_layout(lane, observation, layout_of(len(observation))))
