@@ -1,8 +1,7 @@
 """The Gymnasium environments, their observation layout, wrappers and rendering."""
 
 from wsl_gym.envs.observation import ObservationView, view
-from wsl_gym.envs.wrappers.candidates import CandidateFlows
+from wsl_gym.envs.wrappers.candidates import CandidateFlows, VectorCandidateFlows
 from wsl_gym.envs.wrappers.slot_weights import SlotWeights
-from wsl_gym.envs.wrappers.vector_candidates import VectorCandidateFlows
 
 __all__ = ["CandidateFlows", "ObservationView", "SlotWeights", "VectorCandidateFlows", "view"]

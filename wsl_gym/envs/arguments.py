@@ -1,14 +1,20 @@
-"""Checks on the arguments that every form of the environment takes."""
+"""The arguments that every form of the environment takes: checking them, and writing them out."""
 
+import dataclasses
+import json
+import os
+from enum import Enum
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from wsl_gym.engine.cells import Cells
 from wsl_gym.engine.layout import DOWNLINK_V0, Layout, accepts_wide
 from wsl_gym.errors import InputError, brief, check_keywords, check_names, whole_number
 from wsl_gym.limits import MAX_ENVS, MAX_SEED
+from wsl_gym.scenario.base import Description
 from wsl_gym.scenario.named import ScenarioLike, make_scenario, scenario_names
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
 
@@ -85,3 +91,37 @@ def checked_seed(seed: Any) -> int:
     if seed is None:
         return int(np.random.default_rng().integers(2**63))
     return whole_number("seed", seed, 0, MAX_SEED)
+
+
+class ScenarioSpec(EnvSpec):
+    """Can be written as JSON, as Minari does, whatever form the arguments took.
+
+    It keeps them as they were given, and makes them plain data only to write them.
+    """
+
+    def to_json(self) -> str:
+        kwargs = json.loads(json.dumps(self.kwargs, default=_plain))
+        return EnvSpec.to_json(dataclasses.replace(self, kwargs=kwargs))
+
+
+def serialisable(spec: EnvSpec) -> EnvSpec:
+    """A spec that is plain already stays an EnvSpec, and so equals what `from_json` returns."""
+    try:
+        json.dumps(spec.kwargs)
+    except TypeError:
+        fields = (field.name for field in dataclasses.fields(spec) if field.init)
+        return ScenarioSpec(**{name: getattr(spec, name) for name in fields})
+    return spec
+
+
+def _plain(value: Any) -> Any:
+    match value:
+        case Description():
+            return value.model_dump(mode="json")
+        case os.PathLike():
+            return os.path.abspath(value)  # a bare file name could pass for a scenario's name
+        case Enum():
+            return value.value
+        case np.generic() | np.ndarray():
+            return value.tolist()
+    raise InputError(f"the env's argument {brief(value)} cannot be written as JSON")

@@ -11,10 +11,9 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0
-from wsl_gym.envs.arguments import capped_scenario
+from wsl_gym.envs.arguments import capped_scenario, serialisable
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.rendering.scene import Decision
-from wsl_gym.envs.spec import serialisable
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
 
