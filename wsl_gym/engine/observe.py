@@ -10,21 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from wsl_gym.engine import layout as layouts
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.jit import inline, or_for_tuples
-from wsl_gym.engine.layout import (
-    CELL_V0,
-    DOWNLINK_V0,
-    HEADER,
-    WIDTH,
-    Cell,
-    Flow,
-    Layout,
-    entries_of,
-    layout_of,
-    row_start,
-    rows_in,
-)
+from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, HEADER, WIDTH, Cell, Flow, Layout, row_start
 from wsl_gym.engine.model import NO_DEADLINE
 from wsl_gym.engine.state import Lane, rows_in_use
 from wsl_gym.limits import MAX_FLOWS
@@ -45,7 +34,7 @@ def _converter(record: Any, given: int | None = None) -> Callable[[Any], Any]:
     """
     terms = {n: f"np.float64(np.float32(values[{i}]))" for i, n in enumerate(record._fields)}
     one = terms.get("present", "1.0")  # an empty row is all zeros
-    for name, entry in list(entries_of(record).items())[given or len(terms) :]:
+    for name, entry in list(layouts.entries_of(record).items())[given or len(terms) :]:
         unused = entry.unused
         terms[name] = terms[unused] if isinstance(unused, str) else f"{unused} * {one}"
     source = f"lambda values: {record.__name__}({', '.join(terms.values())})"
@@ -174,7 +163,7 @@ def _cell_of_lane(lane: Lane) -> Cell:
 
 @or_for_tuples(_cell_of_lane)
 def cell_of(seen: Singles) -> Cell:
-    return _as_cell(seen) if layout_of(len(seen)) == CELL_V0 else _downlink_cell(seen)
+    return _as_cell(seen) if layouts.layout_of(len(seen)) == CELL_V0 else _downlink_cell(seen)
 
 
 def _flow_in_lane(lane: Lane, row: int) -> Flow:
@@ -184,7 +173,7 @@ def _flow_in_lane(lane: Lane, row: int) -> Flow:
 @or_for_tuples(_flow_in_lane)
 def flow_at(seen: Singles, row: int) -> Flow:
     """In double precision, where products of float32 values are exact."""
-    if layout_of(len(seen)) == CELL_V0:
+    if layouts.layout_of(len(seen)) == CELL_V0:
         return _as_flow(seen[row_start(CELL_V0, row) :])
     return _downlink_flow(seen[row_start(DOWNLINK_V0, row) :])
 
@@ -194,7 +183,7 @@ def rows_shown(seen: Singles) -> int:
     """The rows in use. The totals may come from a user, so they are held to the array's size."""
     cell = _downlink_cell(seen)
     claimed = cell.streams + cell.short_flows
-    return int(min(claimed, rows_in(len(seen)))) if claimed > 0 else 0
+    return int(min(claimed, layouts.rows_in(len(seen)))) if claimed > 0 else 0
 
 
 def _streams_of_lane(lane: Lane) -> int:

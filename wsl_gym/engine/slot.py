@@ -8,29 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wsl_gym.engine import carrier, traffic
 from wsl_gym.engine.arrays import Bits
-from wsl_gym.engine.carrier import (
-    fade_blocks,
-    forget_retries,
-    hold_back,
-    open_channel,
-    release_due,
-    show_block,
-    true_rate,
-)
 from wsl_gym.engine.channel import NO_STATE, fade, rate_in_slot
 from wsl_gym.engine.draws import draw, signed
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.model import FADING, NO_DEADLINE, Model
 from wsl_gym.engine.state import Air, FlowState, Lane, rows_in_use
-from wsl_gym.engine.traffic import (
-    advance_head,
-    arrival,
-    count_arrivals,
-    open_buffer,
-    receive,
-    start_phases,
-)
 
 # The cell's running averages are plain means of this many samples, and exponential after that.
 AVERAGING_SPAN = 1024
@@ -58,15 +42,15 @@ def start_episode(model: Model, lane: Lane, air: Air | None) -> None:
     cell.slot = -1
     cell.short_flows = cell.accepted = cell.paired_slots = cell.block = cell.report_age = 0
     cell.arrival_rate = cell.mean_size = cell.mean_first_rate = cell.rate_repeats = 0.0
-    start_phases(model, cell)
+    traffic.start_phases(model, cell)
     for row in range(len(lane.buffers)):
         stream, stream_key = model.streams[row], draw(key, row + 1)
         _open_flow(lane.flows[row], len(model.classes) + row, stream.link, draw(stream_key, 0), 0)
-        open_buffer(model, stream, lane.buffers[row], draw(stream_key, 1))
+        traffic.open_buffer(model, stream, lane.buffers[row], draw(stream_key, 1))
         if air is not None:
-            open_channel(model, lane.flows[row], air.blocks[row], 0)
+            carrier.open_channel(model, lane.flows[row], air.blocks[row], 0)
     if air is not None:
-        forget_retries(air)
+        carrier.forget_retries(air)
 
 
 @inline
@@ -75,10 +59,10 @@ def begin_slot(model: Model, lane: Lane, air: Air | None) -> None:
     cell.slot += 1
     if air is not None:
         cell.block = 0
-        release_due(lane, air)
+        carrier.release_due(lane, air)
     long_queue = 0.0
     for row in range(len(lane.buffers)):
-        receive(model, model.streams[row], lane.buffers[row], lane.flows[row], cell.slot)
+        traffic.receive(model, model.streams[row], lane.buffers[row], lane.flows[row], cell.slot)
         long_queue += lane.flows[row].queue
     _admit_arrivals(model, lane, air)
     _draw_rates(model, lane, air)
@@ -96,7 +80,7 @@ def next_block(lane: Lane, air: Air | None) -> bool:
     if air is not None:  # noqa: SIM102 (the compiler drops only a branch of just this form)
         if lane.cell.block + 1 < lane.cell.blocks:
             lane.cell.block += 1
-            show_block(lane, air)
+            carrier.show_block(lane, air)
             return True
     return False
 
@@ -110,14 +94,14 @@ def serve(model: Model, lane: Lane, air: Air | None, row: int) -> Service:
     sent = min(flow.queue - flow.retry_bits, flow.rate)
     flow.last_served = lane.cell.slot
     if air is not None:  # noqa: SIM102
-        if sent and true_rate(model, lane, air, row) < flow.rate:
-            hold_back(lane, air, flow, sent)
+        if sent and carrier.true_rate(model, lane, air, row) < flow.rate:
+            carrier.hold_back(lane, air, flow, sent)
             return Service(0, True, False, 0, 0, 0.0, 0.0)
     flow.queue -= sent
     flow.served += sent
     if row < streams:
         if flow.queue > 0:
-            advance_head(model, model.streams[row], lane.buffers[row], sent)
+            traffic.advance_head(model, model.streams[row], lane.buffers[row], sent)
     elif flow.queue == 0:
         delay, mean_rate = lane.cell.slot - flow.born + 1, _mean_rate(model, flow)
         finished = Service(sent, False, False, delay, signed(flow.source), flow.served, mean_rate)
@@ -134,12 +118,12 @@ def serve(model: Model, lane: Lane, air: Air | None, row: int) -> Service:
 @inline
 def _admit_arrivals(model: Model, lane: Lane, air: Air | None) -> None:
     cell = lane.cell
-    cell.arrived = count_arrivals(model, cell)
+    cell.arrived = traffic.count_arrivals(model, cell)
     cell.arrival_rate += (cell.arrived - cell.arrival_rate) * _weight(cell.slot + 1)
     admitted = min(cell.arrived, len(lane.flows) - rows_in_use(lane))
     cell.blocked = cell.arrived - admitted
     for number in range(admitted):
-        (source, size, key), row = arrival(model, cell, number), rows_in_use(lane)
+        (source, size, key), row = traffic.arrival(model, cell, number), rows_in_use(lane)
         flow_class, flow = model.classes[source], lane.flows[row]
         _open_flow(flow, source, flow_class.link, key, cell.slot)
         flow.queue, flow.weight, flow.deadline = (
@@ -154,7 +138,7 @@ def _admit_arrivals(model: Model, lane: Lane, air: Air | None) -> None:
                 rate_in_slot(model, model.links[flow.link], key, cell.slot, NO_STATE)[0]
             )
         else:
-            first_rate = open_channel(model, flow, air.blocks[row], cell.slot)
+            first_rate = carrier.open_channel(model, flow, air.blocks[row], cell.slot)
         weight = _weight(cell.accepted)
         cell.mean_size += (size - cell.mean_size) * weight
         cell.mean_first_rate += (first_rate - cell.mean_first_rate) * weight
@@ -166,7 +150,7 @@ def _draw_rates(model: Model, lane: Lane, air: Air | None) -> None:
     if air is None:
         repeats = fade(model, lane.flows[: np.uint64(rows_in_use(lane))], cell.slot)
     else:
-        repeats = fade_blocks(model, lane, air)
+        repeats = carrier.fade_blocks(model, lane, air)
     pairs = rows_in_use(lane) - (cell.arrived - cell.blocked) if cell.slot else 0
     if pairs:
         cell.paired_slots += 1

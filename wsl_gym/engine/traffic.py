@@ -2,20 +2,11 @@
 
 import math
 
+from wsl_gym.engine import model as kinds
 from wsl_gym.engine.arrays import Bits, Floats
 from wsl_gym.engine.draws import draw, sample, signed, uniform
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.model import (
-    AS_LONG,
-    AS_SHORT_WHOLE,
-    EMPIRICAL,
-    EXPONENTIAL,
-    LOGNORMAL,
-    PARETO,
-    ClassModel,
-    Model,
-    StreamModel,
-)
+from wsl_gym.engine.model import ClassModel, Model, StreamModel
 from wsl_gym.engine.state import Buffer, CellState, FlowState
 
 
@@ -54,15 +45,15 @@ def arrival(model: Model, cell: CellState, number: int) -> tuple[int, int, Bits]
 def draw_size(flow_class: ClassModel, curves: Floats, bits: Bits) -> int:
     chance = uniform(bits)
     size = flow_class.scale
-    if flow_class.size_kind == EXPONENTIAL:
+    if flow_class.size_kind == kinds.EXPONENTIAL:
         size *= -math.log(chance)
-    elif flow_class.size_kind == PARETO:
+    elif flow_class.size_kind == kinds.PARETO:
         cut = (flow_class.scale / flow_class.upper) ** flow_class.spread
         size *= (cut + chance * (1 - cut)) ** (-1 / flow_class.spread)
-    elif flow_class.size_kind == LOGNORMAL:
+    elif flow_class.size_kind == kinds.LOGNORMAL:
         normal = math.sqrt(-2 * math.log(chance)) * math.cos(2 * math.pi * uniform(draw(bits, 0)))
         size *= math.exp(flow_class.spread * normal)
-    elif flow_class.size_kind == EMPIRICAL:
+    elif flow_class.size_kind == kinds.EMPIRICAL:
         size = _quantile(curves[flow_class.curve : flow_class.curve + flow_class.points], chance)
     return max(1, int(min(size, flow_class.max_units) + 0.5)) * flow_class.unit
 
@@ -90,7 +81,7 @@ def open_buffer(model: Model, stream: StreamModel, buffer: Buffer, key: Bits) ->
     buffer.key = key
     buffer.present = 1
     buffer.head_slot = buffer.head_bits = buffer.future_bits = 0
-    if stream.treat_as == AS_SHORT_WHOLE:
+    if stream.treat_as == kinds.AS_SHORT_WHOLE:
         for slot in range(stream.duration):
             buffer.future_bits += _bits_arriving(model, stream, buffer, slot)
 
@@ -105,11 +96,11 @@ def receive(model: Model, stream: StreamModel, buffer: Buffer, flow: FlowState, 
         buffer.head_slot += (slot - buffer.head_slot) & was_empty
         buffer.head_bits += (bits - buffer.head_bits) & was_empty
         flow.queue += bits
-        if stream.treat_as == AS_SHORT_WHOLE:
+        if stream.treat_as == kinds.AS_SHORT_WHOLE:
             buffer.future_bits -= bits
     elif flow.queue == 0:
         buffer.present = 0
-    buffer.long_lived = stream.treat_as == AS_LONG and slot < stream.duration
+    buffer.long_lived = stream.treat_as == kinds.AS_LONG and slot < stream.duration
 
 
 @inline

@@ -7,21 +7,12 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from wsl_gym.engine.layout import (
-    COLUMN_ENTRIES,
-    DOWNLINK_V0,
-    LAYOUTS,
-    TOTAL_ENTRIES,
-    Layout,
-    accepts_wide,
-    documented,
-    layout_of,
-    rows_in,
-)
+from wsl_gym.engine import layout as layouts
+from wsl_gym.engine.layout import DOWNLINK_V0, Layout, accepts_wide
 from wsl_gym.errors import InputError, check_names
 
 Observation = NDArray[np.float32]
-_ENTRIES = TOTAL_ENTRIES | COLUMN_ENTRIES
+_ENTRIES = layouts.TOTAL_ENTRIES | layouts.COLUMN_ENTRIES
 
 
 @accepts_wide
@@ -36,11 +27,11 @@ def observation_space(rows: int, layout: Layout = DOWNLINK_V0) -> spaces.Space[A
 @lru_cache(maxsize=64)
 def _layout_and_rows(shape: tuple[int, ...]) -> tuple[Layout, int]:
     size = shape[-1] if shape else 0
-    layout, rows = layout_of(size), rows_in(size)
+    layout, rows = layouts.layout_of(size), layouts.rows_in(size)
     if rows < 1 or layout.size(rows) != size:
         known = ", or ".join(
             f"{each.header} totals and {each.width} values a row in {each.env_id}"
-            for each in LAYOUTS
+            for each in layouts.LAYOUTS
         )
         raise InputError(f"an observation has {known}, which does not fit the shape {shape}")
     return layout, rows
@@ -108,7 +99,7 @@ class ObservationView:
         return ["totals", "rows", *self.total_names, *self.column_names]
 
 
-ObservationView.__doc__ = f"{(ObservationView.__doc__ or '').rstrip()}\n{documented(_ENTRIES)}"
+ObservationView.__doc__ = (ObservationView.__doc__ or "").rstrip(" ") + layouts.documented(_ENTRIES)
 
 
 def view(observations: ArrayLike) -> ObservationView:

@@ -13,13 +13,9 @@ from wsl_gym.engine.cells import checked_actions
 from wsl_gym.engine.jit import inline, kernel
 from wsl_gym.engine.layout import Flow
 from wsl_gym.engine.observe import flow_at, rows_shown
+from wsl_gym.envs import features
 from wsl_gym.envs.arguments import require_single
-from wsl_gym.envs.features import (
-    CELL_FEATURES,
-    FLOW_FEATURES,
-    write_cell_features,
-    write_flow_features,
-)
+from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES
 from wsl_gym.envs.observation import Observation, as_batch
 from wsl_gym.errors import InputError
 
@@ -38,10 +34,10 @@ def candidate_space() -> gym.spaces.Space[Any]:
 def find_candidates(observations: ArrayLike) -> tuple[Observation, Ints]:
     """For each observation: what the learner sees, and the row that each action serves."""
     batch = as_batch(observations)
-    features = np.zeros((len(batch), _SIZE), np.float32)
+    shown = np.zeros((len(batch), _SIZE), np.float32)
     rows = np.full((len(batch), CANDIDATES), _NOBODY, np.int64)
-    _find(batch, features, rows, np.empty(CANDIDATES))
-    return np.tanh(features / _SOFTNESS), rows
+    _find(batch, shown, rows, np.empty(CANDIDATES))
+    return np.tanh(shown / _SOFTNESS), rows
 
 
 def chosen_rows(rows: Ints, actions: Any) -> Ints:
@@ -91,8 +87,8 @@ class CandidateFlows(
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, Info]:
         row = chosen_rows(self._rows, [action])[0]
         observation, reward, terminated, truncated, info = self.env.step(row)
-        features, info = self._show(observation, info)
-        return features, float(reward) * self.reward_scale, terminated, truncated, info
+        shown, info = self._show(observation, info)
+        return shown, float(reward) * self.reward_scale, terminated, truncated, info
 
     def action_masks(self) -> Flags:
         """Say which actions are valid, for MaskablePPO.
@@ -103,8 +99,8 @@ class CandidateFlows(
         return np.ones(CANDIDATES, np.bool_)
 
     def _show(self, observation: Observation, info: Info) -> tuple[Observation, Info]:
-        features, self._rows = find_candidates(observation)
-        return features[0], {**info, "action_mask": self.action_masks()}
+        shown, self._rows = find_candidates(observation)
+        return shown[0], {**info, "action_mask": self.action_masks()}
 
 
 class VectorCandidateFlows(VectorWrapper):
@@ -137,13 +133,13 @@ class VectorCandidateFlows(VectorWrapper):
     def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, Info]:
         outcome = self.env.step(chosen_rows(self._rows, actions))
         observations, rewards, terminated, truncated, info = outcome
-        features, info = self._show(observations, info)
+        shown, info = self._show(observations, info)
         if "final_obs" in info:
             ended, final = np.flatnonzero(info["_final_obs"]), info["final_obs"].copy()
             for lane, last in zip(ended, find_candidates(list(final[ended]))[0], strict=True):
                 final[lane] = last
             info.update(final_obs=final, final_info=_allowing_all(info["final_info"]))
-        return features, rewards * self.reward_scale, terminated, truncated, info
+        return shown, rewards * self.reward_scale, terminated, truncated, info
 
     def action_masks(self) -> Flags:
         """Say which actions are valid.
@@ -154,8 +150,8 @@ class VectorCandidateFlows(VectorWrapper):
         return np.ones((self.num_envs, CANDIDATES), np.bool_)
 
     def _show(self, observations: Observation, info: Info) -> tuple[Observation, Info]:
-        features, self._rows = find_candidates(observations)
-        return features, _allowing_all(info)
+        shown, self._rows = find_candidates(observations)
+        return shown, _allowing_all(info)
 
 
 def _allowing_all(info: Info) -> Info:
@@ -182,7 +178,7 @@ def _insert(row: int, priority: float, ranking: Ints, priorities: Floats) -> Non
 
 
 @kernel
-def _find(observations: Singles, features: Singles, rankings: Ints, priorities: Floats) -> None:
+def _find(observations: Singles, shown: Singles, rankings: Ints, priorities: Floats) -> None:
     for lane in range(len(observations)):
         observation, ranking = observations[lane], rankings[lane]
         for row in range(rows_shown(observation)):
@@ -191,11 +187,11 @@ def _find(observations: Singles, features: Singles, rankings: Ints, priorities: 
                 start = SHORT_CANDIDATES if flow.long_lived else 0
                 end = CANDIDATES if flow.long_lived else SHORT_CANDIDATES
                 _insert(row, _priority(flow), ranking[start:end], priorities[start:end])
-        scales = write_cell_features(observation, features[lane])
+        scales = features.write_cell_features(observation, shown[lane])
         first = ranking[0] if ranking[0] != _NOBODY else max(ranking[SHORT_CANDIDATES], 0)
         for place in range(CANDIDATES):
             if ranking[place] == _NOBODY:
                 ranking[place] = first
             else:
-                start = CELL_FEATURES + place * FLOW_FEATURES
-                write_flow_features(observation, ranking[place], scales, features[lane, start:])
+                own = shown[lane, CELL_FEATURES + place * FLOW_FEATURES :]
+                features.write_flow_features(observation, ranking[place], scales, own)
