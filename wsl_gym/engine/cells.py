@@ -13,18 +13,7 @@ from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, Layout, accepts_wide, la
 from wsl_gym.engine.model import FOREVER, NO_DEADLINE, Model
 from wsl_gym.engine.observe import Seen, flow_at, rows_shown, streams_shown, write_in_layout
 from wsl_gym.engine.slot import begin_slot, next_block, serve, start_episode
-from wsl_gym.engine.state import (
-    SOURCE_SPAN,
-    Air,
-    Airs,
-    Lane,
-    State,
-    air_of,
-    lane_of,
-    new_airs,
-    new_state,
-    rows_in_use,
-)
+from wsl_gym.engine.state import SOURCE_SPAN, Airs, State, air_of, lane_of, new_airs, new_state
 from wsl_gym.errors import InputError, brief
 from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.scenario import Scenario
@@ -47,6 +36,9 @@ class Outputs(NamedTuple):
     blocked: Ints
     sent: Ints
     invalid_action: Flags
+
+
+INFO_KEYS = Outputs._fields[1:]
 
 
 @accepts_wide
@@ -188,9 +180,9 @@ class Cells:
         """`step` for a single cell, without the arrays that a batch needs."""
         observation = np.empty(self._size, np.float32)
         mask = np.empty(self.rows, np.bool_)
-        cost, flows, long_queue, blocked, sent, invalid_action = _step_first_lane[
-            self.airs is not None
-        ](self.model, self.state, self.airs, order, observation, self.layout, mask)
+        step = _step_single[self.airs is not None]
+        info = step(self.model, self.state, self.airs, 0, order, observation, self.layout, mask)
+        cost, flows, long_queue, blocked, sent, invalid_action = info
         # Spelt out, since zipping with INFO_KEYS costs a tenth of a step.
         return observation, {
             "action_mask": mask,
@@ -218,21 +210,13 @@ class Cells:
         for ours, theirs in zip(self._arrays(), arrays, strict=True):
             for field in theirs.dtype.names:
                 ours[field] = theirs[field]
+        cells, flows, _ = self.state
         if not layout:
-            _add_later_fields(self.state)
+            cells["capped"][:], cells["blocks"][:], cells["phase_end"][:] = 1, 1, FOREVER
+            flows["weight"][:], flows["deadline"][:] = 1, NO_DEADLINE
         if "tag" not in arrays[1].dtype.names:  # new in release 0.3
-            flows: Any = self.state.flows
             drew_snr = self.model.links["snr_levels"][flows["link"]] > 1
-            flows["tag"] = flows["source"] + SOURCE_SPAN * (flows["state"] + 1) * drew_snr
-
-
-def _add_later_fields(state: State) -> None:
-    for field, value in (("capped", 1), ("blocks", 1), ("phase_end", FOREVER)):
-        state.cells[field][:] = value
-    state.flows["weight"][:], state.flows["deadline"][:] = 1, NO_DEADLINE
-
-
-INFO_KEYS = Outputs._fields[1:]
+            flows["tag"][:] = flows["source"] + SOURCE_SPAN * (flows["state"] + 1) * drew_snr
 
 
 def checked_actions(actions: Any, shape: tuple[int, ...], rows: int) -> Ints:
@@ -284,16 +268,17 @@ def _restart_lanes(model: Model, state: State, airs: Airs | None) -> None:
         begin_slot(model, lane, air)
 
 
-@macro  # as `inline`, the whole of a step would be optimised once more
 def _step_lane(
     model: Model,
-    lane: Lane,
-    air: Air | None,
+    state: State,
+    airs: Airs | None,
+    index: int,
     order: int,
     observation: Singles,
     layout: Layout,
     mask: Flags,
 ) -> tuple[float, int, float, int, int, bool]:
+    lane, air = lane_of(state, index), air_of(airs, index)
     sent, empty_row, cell = 0, False, lane.cell
     if order >= 0:
         service = serve(model, lane, air, order)
@@ -304,25 +289,16 @@ def _step_lane(
         begin_slot(model, lane, air)
 
     end = write_in_layout(lane, observation, layout)
-    for index in range(end, np.uint64(len(observation))):
-        observation[index] = 0
+    for place in range(end, np.uint64(len(observation))):
+        observation[place] = 0
     _write_mask(lane, mask)
     # A slot is charged once, as it begins.
     cost, blocked = (0.0, 0) if cell.block else (cell.cost, cell.blocked)
     return cost, cell.short_flows, cell.long_queue, blocked, sent, empty_row
 
 
-@with_and_without
-def _step_first_lane(
-    model: Model,
-    state: State,
-    airs: Airs | None,
-    order: int,
-    observation: Singles,
-    layout: Layout,
-    mask: Flags,
-) -> tuple[float, int, float, int, int, bool]:
-    return _step_lane(model, lane_of(state, 0), air_of(airs, 0), order, observation, layout, mask)
+_step_single = with_and_without(_step_lane)
+_step_in_batch = macro(_step_lane)  # as `inline`, the whole of a step would be optimised once more
 
 
 @with_and_without
@@ -339,10 +315,8 @@ def _step_lanes(
     for i in range(max(start, 0), stop):  # known not to be negative, i needs no wrap-around
         if state.flows.nbytes > _PREFETCH_ABOVE_BYTES and i + 1 < stop:
             ahead = lane_of(state, i + 1)
-            prefetch(ahead.flows[: rows_in_use(ahead) + 1])
-        lane, air = lane_of(state, i), air_of(airs, i)
-        info = _step_lane(
-            model, lane, air, orders[i], out.observation[i], layout, out.action_mask[i]
-        )
+            prefetch(ahead.flows[: rows_shown(ahead) + 1])
+        observation, mask = out.observation[i], out.action_mask[i]
+        info = _step_in_batch(model, state, airs, i, orders[i], observation, layout, mask)
         out.cost[i], out.flows[i], out.long_queue[i], out.blocked[i] = info[:4]
         out.sent[i], out.invalid_action[i] = info[4:]
