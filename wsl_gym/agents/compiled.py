@@ -83,7 +83,9 @@ class CompiledAgent(Agent):
         self.require_truth(truth)
         sources = np.empty((lanes, 0), np.int64)
         if self.oracle and truth is not None:
-            sources = _checked_sources(truth, (lanes, rows))
+            sources = truth.tags()
+            if sources.shape != (lanes, rows):
+                raise InputError("the truth and the observations come from different envs")
         scenario, calls = truth and truth.scenario, self._decisions
         decide, numbers = self.decider().decide_batch, self.numbers(scenario)
         if self.has_users_code and (calls < _FIRST_CHECKS or calls % _CALLS_BETWEEN_CHECKS == 0):
@@ -126,13 +128,3 @@ def released_fingerprint(
 
 def _is_possible(observation: Observation) -> bool:
     return bool(np.isfinite(observation).all() and observation.min() >= 0)
-
-
-def _checked_sources(truth: Truth, shape: tuple[int, int]) -> Ints:
-    sources = truth.tags()
-    if sources.shape != shape:
-        raise InputError("the truth and the observations come from different envs")
-    return sources
-
-
-BuiltinAgent = CompiledAgent  # its name in release 0.1

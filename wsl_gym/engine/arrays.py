@@ -2,17 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import (
-    Annotated,
-    Any,
-    Protocol,
-    Self,
-    SupportsIndex,
-    TypeVar,
-    cast,
-    get_type_hints,
-    overload,
-)
+from typing import Annotated, Any, Protocol, Self, SupportsIndex, TypeVar, get_type_hints, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,26 +36,20 @@ class Records(Protocol[Item]):
     def __setitem__(self, key: SupportsIndex | slice | Flags, value: Item | Self | int) -> None: ...
 
 
+@cache
 def dtype_of(record: type) -> np.dtype[Any]:
     """Its items are `np.record`s, whose fields are attributes with the compiler off too."""
-    return _dtype(record)
-
-
-@cache
-def _dtype(record: type) -> np.dtype[Any]:
-    fields = [
-        (name, _FIELD_TYPES[kind])
-        for name, kind in get_type_hints(record, include_extras=True).items()
-    ]
+    hints = get_type_hints(record, include_extras=True)
+    fields = [(name, _FIELD_TYPES[kind]) for name, kind in hints.items()]
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
 def zeros(record: type[Item], count: int) -> Records[Item]:
-    return cast(Records[Item], np.zeros(count, dtype_of(record)))
+    return np.zeros(count, dtype_of(record))  # type: ignore[arg-type]
 
 
 def zero_rows(record: type[Item], lanes: int, count: int) -> Records[Records[Item]]:
-    return cast(Records[Records[Item]], np.zeros((lanes, count), dtype_of(record)))
+    return np.zeros((lanes, count), dtype_of(record))  # type: ignore[arg-type]
 
 
 def records(record: type[Item], values: list[dict[str, Any]]) -> Records[Item]:

@@ -89,9 +89,9 @@ def kernel(function: Function, cached: bool = True) -> Function:
     must always pass the same types and C-contiguous arrays. One signature also means that
     processes filling a cache at once write the same files.
     """
-    if numba.config.DISABLE_JIT:
+    if not _COMPILED:
         # Hashes overflow and indices divide by zero on purpose, as they silently do when compiled.
-        return _quiet(function)
+        return np.errstate(all="ignore")(function)
     dispatcher = None
     compiled = None
 
@@ -124,7 +124,7 @@ def renamed(function: Any, label: str, **names: Any) -> Any:
 
 def compile_for(function: Function, arguments: tuple[Any, ...], cached: bool = True) -> Any:
     """`function` for arguments like these, and for no others."""
-    if numba.config.DISABLE_JIT:
+    if not _COMPILED:
         return function
     signature = tuple(map(numba.typeof, arguments))
     # Numba names cache files after the function, and misses edits to callees in other files.
@@ -143,7 +143,7 @@ def compile_for(function: Function, arguments: tuple[Any, ...], cached: bool = T
 
 def cache_is_empty() -> bool:
     """Whether the engine's kernels can be cached on disk, and none of this source is there yet."""
-    if numba.config.DISABLE_JIT or _sources() != _AS_IMPORTED:
+    if not _COMPILED or _sources() != _AS_IMPORTED:
         return False
     try:
         folder = numba.njit(cache=True)(_finished).stats.cache_path
@@ -156,15 +156,6 @@ def _finished(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
     dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
-
-
-def _quiet(function: Function) -> Function:
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return function(*arguments)
-
-    return cast(Function, call)
 
 
 @cache
@@ -184,14 +175,10 @@ def address_of(function: Any) -> Any:
     Short runs of `evaluate` are 1.5 times as fast this way.
     Keep `function` for as long as its address is in use.
     """
-    if numba.config.DISABLE_JIT:
+    if not _COMPILED:
         return function
     (compiled,) = function.overloads.values()
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-
-
-def _call(function: Callable[..., int], arguments: tuple[Any, ...]) -> int:
-    return function(*arguments)
 
 
 @intrinsic
@@ -211,7 +198,7 @@ def _call_compiled(typing_context: Any, address: Any, arguments: Any) -> Any:
 
 # The arguments must have the types that the function was compiled for. Nothing checks that.
 call_at: Callable[[Callable[..., int], tuple[Any, ...]], int]
-call_at = _call if numba.config.DISABLE_JIT else _call_compiled
+call_at = _call_compiled if _COMPILED else lambda function, arguments: function(*arguments)
 
 
 @inline

@@ -126,17 +126,13 @@ def _admit_arrivals(model: Model, lane: Lane, air: Air | None) -> None:
         (source, size, key), row = traffic.arrival(model, cell, number), rows_in_use(lane)
         flow_class, flow = model.classes[source], lane.flows[row]
         _open_flow(flow, source, flow_class.link, key, cell.slot)
-        flow.queue, flow.weight, flow.deadline = (
-            size,
-            np.float32(flow_class.weight),
-            flow_class.deadline,
-        )
+        flow.queue = size
+        flow.weight, flow.deadline = np.float32(flow_class.weight), flow_class.deadline
         cell.short_flows += 1
         cell.accepted += 1
         if air is None:
-            first_rate = float(
-                rate_in_slot(model, model.links[flow.link], key, cell.slot, NO_STATE)[0]
-            )
+            link = model.links[flow.link]
+            first_rate = float(rate_in_slot(model, link, key, cell.slot, NO_STATE)[0])
         else:
             first_rate = carrier.open_channel(model, flow, air.blocks[row], cell.slot)
         weight = _weight(cell.accepted)

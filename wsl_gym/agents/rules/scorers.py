@@ -22,6 +22,7 @@ FLOW_ROW = np.dtype((np.record, [(column, "f8") for column in Flow._fields]))
 Flows = np.recarray[Any, Any]
 _COLUMNS = len(Flow._fields)
 _LOWEST_INDEX = PASSED_OVER / 2
+_NO_PARAMETERS = inline(lambda numbers: ())
 
 
 class RowOutOfRangeError(Exception):
@@ -156,11 +157,6 @@ def _bounded(index: float) -> float:
 def _parameter_reader(kinds: Sequence[type]) -> Function:
     """numbers → the tuple of parameters. Numba can lengthen a tuple only one step at a time."""
     if not kinds:
-        return _no_parameters
+        return _NO_PARAMETERS
     earlier, kind, place = _parameter_reader(kinds[:-1]), kinds[-1], len(kinds)
     return inline(lambda numbers: earlier(numbers) + (kind(numbers[place]),))  # noqa: RUF005
-
-
-@inline
-def _no_parameters(numbers: Floats) -> tuple[()]:
-    return ()
