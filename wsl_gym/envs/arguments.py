@@ -20,6 +20,7 @@ from wsl_gym.scenario.scenario import SETTINGS, Scenario
 
 RENDER_MODES = ["ansi", "rgb_array"]
 RENDER_FPS = 10
+METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}
 # What stands in for "no cap" when a named scenario becomes an env.
 NAMED_SCENARIO_CAP = 100
 

@@ -59,10 +59,7 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
         True Discrete(13)
     """
 
-    metadata = {  # noqa: RUF012
-        "render_modes": arguments.RENDER_MODES,
-        "render_fps": arguments.RENDER_FPS,
-    }
+    metadata = arguments.METADATA.copy()
 
     def __init__(
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any

@@ -2,16 +2,20 @@
 
 import copy
 from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from wsl_gym.engine.arrays import Ints
 from wsl_gym.engine.cells import Cells, Outputs, Truth, new_outputs
 from wsl_gym.envs.arguments import check_shown, required_cap
+from wsl_gym.envs.team import Team
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.scenario import Scenario
+
+_NO_WORKERS = Team(1)
 
 
 class Group(NamedTuple):
@@ -93,12 +97,12 @@ class Lanes:
     def new_outputs(self) -> Outputs:
         return new_outputs(self.count, self.rows, self.layout)
 
-    def step(self, orders: NDArray[np.int64]) -> Outputs:
+    def step(self, orders: Ints, team: Team = _NO_WORKERS) -> Outputs:
         outputs = self.new_outputs()
-        self.step_slice(orders, outputs, slice(0, self.count))
+        team.run(partial(self.step_slice, orders, outputs), self.count)
         return outputs
 
-    def step_slice(self, orders: NDArray[np.int64], outputs: Outputs, lanes: slice) -> None:
+    def step_slice(self, orders: Ints, outputs: Outputs, lanes: slice) -> None:
         """Step only `lanes`. Threads may step slices that do not overlap at the same time."""
         if len(self.groups) == 1:
             self.groups[0].cells.step(orders, outputs, lanes, self.layout)

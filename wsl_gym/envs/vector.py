@@ -1,7 +1,6 @@
 """The native vector environment."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,8 +8,8 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Discrete
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
 
+from wsl_gym.engine.arrays import Flags
 from wsl_gym.engine.cells import HOLD, INFO_KEYS, RESTART, Outputs, Truth, checked_actions
 from wsl_gym.envs import arguments
 from wsl_gym.envs.base import LaneEnv, exclusive
@@ -21,7 +20,6 @@ from wsl_gym.envs.team import Team
 from wsl_gym.errors import InputError, check_names, whole_number
 from wsl_gym.scenario.named import ScenarioLike
 
-Flags = NDArray[np.bool_]
 MAX_THREADS = 256
 
 
@@ -53,11 +51,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         ((4, 308), (4,))
     """
 
-    metadata = {  # noqa: RUF012
-        "render_modes": arguments.RENDER_MODES,
-        "render_fps": arguments.RENDER_FPS,
-        "autoreset_mode": AutoresetMode.NEXT_STEP,
-    }
+    metadata = arguments.METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     _fixed: ClassVar[tuple[str, ...]] = ("max_episode_steps", "num_envs", "threads")
 
     def __init__(
@@ -150,7 +144,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
             self._recent = remembered(self._recent, self._look().observation, orders)
         if restarting:
             self._lanes.follow_plan(ended)
-        outputs = self._step_lanes(orders)
+        outputs = self._lanes.step(orders, self._team)
         rewards = -outputs.cost
         self._steps += 1
         if restarting:
@@ -201,16 +195,11 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         super().__setstate__({"threads": 1, **saved})  # release 0.1 had none
         self._team = Team(min(self.threads, self.num_envs))
 
-    def _step_lanes(self, orders: NDArray[np.int64]) -> Outputs:
-        outputs = self._lanes.new_outputs()
-        self._team.run(partial(self._lanes.step_slice, orders, outputs), self.num_envs)
-        return outputs
-
     @exclusive
     def _look(self) -> Outputs:
         if not self._started:
             raise ResetNeeded("call reset() first")
-        return self._step_lanes(np.full(self.num_envs, HOLD, np.int64))
+        return self._lanes.step(np.full(self.num_envs, HOLD, np.int64), self._team)
 
     def _start_clocks(self, lanes: Flags) -> None:
         self._ends[lanes] = self._steps + self._time_limit
@@ -219,7 +208,7 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
     def _restart(self, lanes: Flags) -> Outputs:
         self._start_clocks(lanes)
         self._lanes.follow_plan(lanes)
-        return self._step_lanes(np.where(lanes, np.int64(RESTART), HOLD))
+        return self._lanes.step(np.where(lanes, np.int64(RESTART), HOLD), self._team)
 
     def _restart_at_once(self, outputs: Outputs, lanes: Flags) -> dict[str, Any]:
         """Put the new episodes' first slots into `outputs`, and return what they replace."""
