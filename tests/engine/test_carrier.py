@@ -179,7 +179,7 @@ def test_independent_blocks_multiply_the_capacity():
 
 
 def test_a_lone_flow_gets_what_the_cqi_table_gives_under_rayleigh_fading():
-    from wsl_gym.scenario.links.cqi import CQI_TABLES
+    from wsl_gym.scenario.links.rates import CQI_TABLES
 
     link = FADING.replace(mean_snr_db=12, bandwidth_hz=1e7, cqi_table=2, overhead=0.2)
     efficiency = np.array(CQI_TABLES[2])

@@ -85,7 +85,7 @@ def test_a_cold_cache_filled_at_once_then_damaged_then_outdated(install, expecte
     cached.write_bytes(cached.read_bytes()[:100])
     assert output_of(run()) == expected and cached.stat().st_size > 100
 
-    callee = install / "engine/flow_sizes.py"
+    callee = install / "engine/traffic.py"
     callee.write_text(callee.read_text().replace("max(1, int(", "max(99, int("))
     assert output_of(run()) != expected
 

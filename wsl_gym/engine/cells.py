@@ -15,8 +15,7 @@ from wsl_gym.engine.observe import Seen, flow_at, rows_shown, streams_shown, wri
 from wsl_gym.engine.slot import begin_slot, next_block, serve, start_episode
 from wsl_gym.engine.state import SOURCE_SPAN, Airs, State, air_of, lane_of, new_airs, new_state
 from wsl_gym.errors import InputError, brief
-from wsl_gym.scenario.carrier import Carrier
-from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.scenario.scenario import Carrier, Scenario
 
 # Orders that stand in a lane's action: start the next episode, or only look.
 RESTART, HOLD = -1, -2
