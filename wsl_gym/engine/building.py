@@ -90,10 +90,8 @@ def _settings(scenario: Scenario, link_kinds: set[int], tables: _Joiner) -> dict
 
 def _phases(scenario: Scenario, tables: _Joiner) -> list[dict[str, int]]:
     pattern, phases = scenario.load_pattern, []
-    cycle = (
-        zip(pattern.multipliers, pattern.slots, strict=True) if pattern else [(1, model.FOREVER)]
-    )
-    for multiplier, slots in cycle:
+    cycle = (pattern.multipliers, pattern.slots) if pattern else ((1,), (model.FOREVER,))
+    for multiplier, slots in zip(*cycle, strict=True):
         counts = clipped_poisson(scenario.arrival_rate * multiplier, MAX_ARRIVALS_PER_SLOT)
         phases.append({"table": tables.add_table(counts), "levels": len(counts), "slots": slots})
     return phases
@@ -111,10 +109,9 @@ def _build_links(distinct: tuple[Link, ...], blocks: int) -> tuple[Any, ...]:
     gains, starts = _joined_grids(tuple(grids), blocks)
     fields: list[dict[str, Any]] = []
     for link in distinct:
-        fields.append({**_link_fields(link, tables, rates), "mean_rate": link.mean_rate})
+        fields.append({**_link_fields(link, tables, rates, curves), "mean_rate": link.mean_rate})
         if isinstance(link, FadingLink):
             grid = link.grid_source
-            fields[-1] |= _fading_fields(link, curves)
             fields[-1] |= {"grid": starts[grid], "grid_slots": grid.shape(blocks)[0]}
     return records(LinkModel, fields), tables.joined(), rates.joined(), curves.joined(), gains
 
@@ -129,24 +126,18 @@ def _joined_grids(grids: tuple[Grid, ...], blocks: int) -> tuple[Singles, dict[G
     return gains, dict(zip(grids, edges, strict=False))
 
 
-def _fading_fields(link: FadingLink, curves: _Joiner) -> dict[str, float]:
-    snrs, _ = link.snr_levels()
-    return {
-        "snr_levels": len(snrs),
-        "snrs": curves.add(np.column_stack([snrs, link.cqi_chances() @ link.rates])),
-        "thresholds": curves.add(np.column_stack([link.thresholds, link.rates])),
-        "backoff": 10 ** (-link.backoff_db / 10),
-    }
-
-
-def _link_fields(link: Link, tables: _Joiner, rates: _Joiner) -> dict[str, int]:
-    def listing(kind: int, values: Ints) -> dict[str, int]:
+def _link_fields(link: Link, tables: _Joiner, rates: _Joiner, curves: _Joiner) -> dict[str, float]:
+    def listing(kind: int, values: Ints) -> dict[str, float]:
         return {"kind": kind, "levels": len(values), "first_rate": rates.add(values)}
 
     if isinstance(link, FadingLink):
-        return {
-            **listing(model.FADING, link.rates),
-            "table": tables.add_table(link.snr_levels()[1]),
+        snrs, chances = link.snr_levels()
+        return listing(model.FADING, link.rates) | {
+            "table": tables.add_table(chances),
+            "snr_levels": len(snrs),
+            "snrs": curves.add(np.column_stack([snrs, link.cqi_chances() @ link.rates])),
+            "thresholds": curves.add(np.column_stack([link.thresholds, link.rates])),
+            "backoff": 10 ** (-link.backoff_db / 10),
         }
     if isinstance(link, TraceLink):
         kind = model.TRACE_REPLAY if link.mode == "replay" else model.EVEN
@@ -190,11 +181,8 @@ def _size_fields(size: sizes.Size, curves: _Joiner) -> dict[str, float]:
             fields = {"size_kind": model.LOGNORMAL, "scale": size.median, "spread": size.sigma}
         case sizes.EmpiricalSize():
             knots = np.column_stack([(0, *size.cumulative), (size.sizes[0], *size.sizes)])
-            fields = {
-                "size_kind": model.EMPIRICAL,
-                "curve": curves.add(knots),
-                "points": len(knots),
-            }
+            curve = curves.add(knots)
+            fields = {"size_kind": model.EMPIRICAL, "curve": curve, "points": len(knots)}
         case _:
             fields = {"size_kind": model.FIXED, "scale": size.max_units}
     unused = dict.fromkeys(("curve", "points", "scale", "spread", "upper"), 0)
