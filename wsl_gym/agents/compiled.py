@@ -102,7 +102,8 @@ class CompiledAgent(Agent):
             lane = slice(actions.argmin(), actions.argmin() + 1)
             decide((observations[lane], sources[lane]), numbers, scratch, ties, actions[lane])
             fault = self.nan_error(observations[lane][0], scratch.scores)
-            if not self.forgives_noise or _is_possible(observations[lane]):
+            is_possible = np.isfinite(observations[lane]).all() and observations[lane].min() >= 0
+            if is_possible or not self.forgives_noise:
                 raise fault
             warnings.warn(f"{fault}; no cell has such values", RuntimeWarning, stacklevel=3)
             actions = actions.clip(0)
@@ -124,7 +125,3 @@ def released_fingerprint(
     """The fingerprint of a built-in agent. Stored sweeps hold this text, so it cannot change."""
     digest = hashlib.sha256(table).hexdigest()[:16]
     return f"{agent.name} alpha={alpha} age_cap={age_cap} seed={agent.seed} {digest}"
-
-
-def _is_possible(observation: Observation) -> bool:
-    return bool(np.isfinite(observation).all() and observation.min() >= 0)

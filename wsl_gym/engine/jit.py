@@ -1,4 +1,4 @@
-"""How kernels are compiled, cached and called, and two things that Numba lacks."""
+"""How kernels are compiled, cached and called, with calls by address and prefetching."""
 
 import hashlib
 import threading

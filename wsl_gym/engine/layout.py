@@ -132,6 +132,7 @@ class Layout(NamedTuple):
 
     @classmethod
     def of_ids(cls, *env_ids: str) -> "Layout":
+        """The layout that has what these ids brought in."""
         parts = (TOTAL_ENTRIES.values(), COLUMN_ENTRIES.values())
         return cls(*(sum(entry.env_id in env_ids for entry in part) for part in parts))
 

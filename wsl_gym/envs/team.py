@@ -58,7 +58,8 @@ class Team:
             for share in shares:
                 self._inbox.put(share)
             work(slice(len(shares) * each, lanes))
-            self._adjust_lead(waiting=shares[-1].work is not None)
+            factor = _AFTER_NOT_WAITING if shares[-1].work is None else _AFTER_WAITING
+            self._lead = min(max(self._lead * factor, _LEAST_LEAD), _MOST_LEAD)
             for share in shares:
                 share.finish()
         except BaseException:
@@ -92,10 +93,6 @@ class Team:
             worker = threading.Thread(target=_serve, args=(inbox,), name="wsl-gym", daemon=True)
             worker.start()
             self._workers.append(worker)
-
-    def _adjust_lead(self, waiting: bool) -> None:
-        lead = self._lead * (_AFTER_WAITING if waiting else _AFTER_NOT_WAITING)
-        self._lead = min(max(lead, _LEAST_LEAD), _MOST_LEAD)
 
 
 def _serve(inbox: Inbox) -> None:
