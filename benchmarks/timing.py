@@ -86,9 +86,8 @@ def predicting(name: str) -> Work:
 
 def ratio(rates: Rates, others: Rates, spec: str = ".2f") -> str:
     """Of the means, with an interval paired by round."""
-    from wsl_gym.evaluation.metrics.ratio import (
-        Ratio,  # earlier commits, which only do work, lack it
-    )
+    # Imported late, since earlier commits, which only do the work, lack it.
+    from wsl_gym.evaluation.metrics.statistics import Ratio
 
     return format(Ratio.between(rates, others), spec)
 

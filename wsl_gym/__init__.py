@@ -38,7 +38,7 @@ provide("model adapter", "wsl_gym.sb3.adapter:adapt_model")
 provide("stock model", "wsl_gym.sb3.adapter:is_stock")
 provide("model reducer", "wsl_gym.sb3.adapter:reduce_model")
 provide("gradient learning", "wsl_gym.sb3.learner")
-provide("result display", "wsl_gym.reports.notebook:result_html")
+provide("result display", "wsl_gym.reports.table:result_html")
 sys.meta_path.insert(0, MovedModules())
 
 # Loaded on first use, lightest first, so that `import wsl_gym` does not wait for Numba.

@@ -1,4 +1,8 @@
-"""Released import paths lead to today's code, for pickles too. `moved.toml` lists them."""
+"""What earlier releases called things, for their programs and pickles. Nothing else uses it.
+
+`names.toml` leads each old path to today's code. The modules beside it hold the released helpers
+that the package itself no longer needs.
+"""
 
 import importlib
 import sys
@@ -10,24 +14,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-_TABLES = [
-    tomllib.loads(path.read_text("utf-8")) for path in Path(__file__).parent.glob("moved*.toml")
-]
-MODULES = {
-    f"wsl_gym.{old}": f"wsl_gym.{new}"
-    for table in _TABLES
-    for old, new in table.get("modules", {}).items()
-}
-
-
-def _today(module: str) -> str:
-    return _today(MODULES[module]) if module in MODULES else module
-
-
+_TABLE = tomllib.loads(Path(__file__).with_name("names.toml").read_text("utf-8"))
+MODULES = {f"wsl_gym.{old}": f"wsl_gym.{new}" for old, new in _TABLE["modules"].items()}
 NAMES = {
-    (_today(f"wsl_gym.{module}"), old): (f"wsl_gym.{home}", new or old)
-    for table in _TABLES
-    for module, homes in table.get("names", {}).items()
+    (f"wsl_gym.{module}", old): (f"wsl_gym.{home}", new or old)
+    for module, homes in _TABLE["names"].items()
     for home, names in homes.items()
     for old, _, new in (each.partition("=") for each in names.split())
 }
