@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import wsl_gym
 from wsl_gym.cli import main
-from wsl_gym.envs.release_0_2 import observation_size
+from wsl_gym.moved.observations import observation_size
 
 settings.register_profile(
     "seeded",

@@ -6,7 +6,7 @@ import pytest
 import wsl_gym
 from wsl_gym import InputError, Scenario, make_agent
 from wsl_gym.engine.cells import Truth
-from wsl_gym.envs.release_0_2 import observation_size
+from wsl_gym.moved.observations import observation_size
 from wsl_gym.engine.model import NO_DEADLINE
 
 # Flows are (queue, rate, best_rate). Long flows take the first rows.

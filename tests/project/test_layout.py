@@ -9,7 +9,7 @@ PACKAGE = Path(wsl_gym.__file__).parent
 # From the bottom up. A package may import only those before it, and the loose modules.
 LAYERS = [
     "scenario", "engine", "envs", "agents", "evaluation", "theory", "reports", "studies",
-    "training", "benchmark", "sb3", "cli",
+    "training", "benchmark", "sb3", "cli", "moved",
 ]  # fmt: skip
 LOOSE = {path.stem for path in PACKAGE.glob("*.py")}
 
