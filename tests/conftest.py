@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import wsl_gym
 from wsl_gym.cli import main
-from wsl_gym.moved.observations import observation_size
+from wsl_gym.engine.layout import DOWNLINK_V0
 
 settings.register_profile(
     "seeded",
@@ -45,7 +45,7 @@ def cell():
     """An observation written by hand from (queue, rate, best_rate[, other columns]) tuples."""
 
     def build(short=(), long=()):
-        observation = np.zeros(observation_size(len(short) + len(long) + 2), np.float32)
+        observation = np.zeros(DOWNLINK_V0.size(len(short) + len(long) + 2), np.float32)
         v = wsl_gym.view(observation)
         for row, (queue, rate, best, *extra) in enumerate([*long, *short]):
             v.present[row], v.long_lived[row], v.age[row] = 1, row < len(long), 1

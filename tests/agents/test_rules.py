@@ -6,7 +6,7 @@ import pytest
 import wsl_gym
 from wsl_gym import InputError, Scenario, make_agent
 from wsl_gym.engine.cells import Truth
-from wsl_gym.moved.observations import observation_size
+from wsl_gym.engine.layout import CELL_V0
 from wsl_gym.engine.model import NO_DEADLINE
 
 # Flows are (queue, rate, best_rate). Long flows take the first rows.
@@ -83,7 +83,7 @@ DUE = {"deadline": 10, "age": 2}
 
 def wide_cell(*flows):
     """Each flow is the columns in which it differs from a new one at its best rate."""
-    observation = np.zeros(observation_size(len(flows), wide=True), np.float32)
+    observation = np.zeros(CELL_V0.size(len(flows)), np.float32)
     v = wsl_gym.view(observation)
     usual = dict.fromkeys(("present", "age", "weight", "at_best", "mean_served"), 1)
     usual |= dict.fromkeys(("rate", "best_rate", "peak_rate", "mean_rate"), 30)

@@ -1,9 +1,11 @@
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import wsl_gym
+from wsl_gym.moved import MODULES, NAMES
 
 PACKAGE = Path(wsl_gym.__file__).parent
 # From the bottom up. A package may import only those before it, and the loose modules.
@@ -36,3 +38,23 @@ def test_imports_point_one_way(package):
         "sb3_contrib",
     }
     assert bool(heavy) == (package == "sb3")
+
+
+def test_no_folder_holds_more_than_fifteen_modules():
+    sizes = Counter(path.parent for path in PACKAGE.rglob("*.py"))
+    assert [folder for folder, modules in sizes.items() if modules > 15] == []
+
+
+def test_our_own_code_imports_things_from_where_they_are_today():
+    folders = (PACKAGE, *(PACKAGE.parent / name for name in ("baselines", "benchmarks", "train")))
+    old = [
+        (path.name, node.module, alias.name)
+        for folder in folders
+        for path in folder.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+        if (node.module, alias.name) in NAMES
+        or {node.module, f"{node.module}.{alias.name}"} & MODULES.keys()
+    ]
+    assert old == []

@@ -23,7 +23,7 @@ from wsl_gym.errors import whole_number
 from wsl_gym.limits import MAX_FLOWS, MAX_SLOTS
 from wsl_gym.scenario.scenario import Scenario
 
-_FALLBACK = wslo_at_peak.form.decider((), label="wslo_at_peak").scorer
+_FALLBACK = wslo_at_peak.definition.decider((), label="wslo_at_peak").scorer
 
 
 class Limits(NamedTuple):

@@ -8,7 +8,7 @@ from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.notation import split_options
 from wsl_gym.agents.protocol import Agent, core_of
 from wsl_gym.agents.registry import agent_names, default_options, is_builtin
-from wsl_gym.agents.rules.decorators import RuleAgent
+from wsl_gym.agents.rules.agent import RuleAgent
 from wsl_gym.scenario.scenario import Scenario
 
 
@@ -33,8 +33,8 @@ def facts_in_wording(name: str, warnings: Iterable[str]) -> dict[str, Any]:
     }
 
 
-def says_untrained(released_warning: str) -> bool:
-    return released_warning.startswith("This policy was not trained")
+def says_untrained(warning: str) -> bool:
+    return warning.startswith("This policy was not trained")
 
 
 def is_untrained_for(agent: Agent, scenario: Scenario) -> bool:
@@ -51,4 +51,4 @@ def namesake_prefix(agent: Agent) -> str:
 
 
 def _has_added_alpha(rule: Agent) -> bool:
-    return isinstance(rule, RuleAgent) and rule.form.alpha is None and rule.alpha is not None
+    return isinstance(rule, RuleAgent) and rule.definition.alpha is None and rule.alpha is not None

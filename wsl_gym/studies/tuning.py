@@ -10,7 +10,7 @@ import numpy as np
 
 from wsl_gym.agents.parameter_changes import core_of, parameters_of, with_parameters
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.agents.rules.decorators import RuleAgent
+from wsl_gym.agents.rules.agent import RuleAgent
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.evaluation.checks.cautions import warn_about
 from wsl_gym.evaluation.result import Result
