@@ -13,7 +13,7 @@ _OUTPUTS = ("json", "csv", "plot", "records", "latex", "markdown")
 @options.agents_option("maxweight,delay,wslu,wslo,ws,pretrained")
 @options.run_options
 @click.option("--optimum", is_flag=True, help="Show the gap to the exact optimum (small cells).")
-@click.option("--full", is_flag=True, help="Also show spread, slowdown, fairness, and each class.")
+@click.option("--full", is_flag=True, help="Also show every other metric, and each class.")
 @click.option("--json", metavar="FILE", help="Save everything, seed by seed.")
 @click.option("--csv", metavar="FILE", help="Save a row for each agent.")
 @click.option("--plot", metavar="FILE", help="Save a .png, .svg or .pdf figure.")

@@ -154,12 +154,12 @@ def check_paths(paths: dict[str, str | Path | None]) -> None:
 
 def write_tables(results: "Results", flags: dict[str, Any]) -> None:
     from wsl_gym.reports import to_latex, to_markdown
-    from wsl_gym.reports.columns import main_metrics
+    from wsl_gym.reports.columns import COLUMNS, filled, main_metrics
     from wsl_gym.reports.labels import named_results
 
-    main = main_metrics(entry.result for entry in named_results(results))
-    further = ["slowdown", "flow_throughput", "fairness"] if flags.get("full") else []
-    metrics = list(dict.fromkeys([*main, flags["metric"], *further]))
+    plain = [each.result for each in named_results(results)]
+    further = filled(COLUMNS, plain) if flags.get("full") else []
+    metrics = list(dict.fromkeys([*main_metrics(plain), flags["metric"], *further]))
     for flag, write in (("latex", to_latex), ("markdown", to_markdown)):
         if flags[flag]:
             write_atomically(flags[flag], write(results, metrics))
