@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from wsl_gym.agents.networks import adaptive_features as adaptive
-from wsl_gym.agents.registry import Description, describe_builtins
+from wsl_gym.agents.registry import BUILTINS, builtin_agent, default_options
 from wsl_gym.engine.layout import CELL_ID, COLUMN_ENTRIES, DOWNLINK_ID, TOTAL_ENTRIES, Entry
 from wsl_gym.envs import features as flow
 from wsl_gym.envs.formulas import Feature
@@ -50,14 +50,14 @@ def settings() -> str:
 
 
 def agents() -> str:
-    def row(agent: Description) -> tuple[str, ...]:
+    def row(name: str) -> tuple[str, ...]:
         options = ", ".join(
-            f"`{name}={value:g}`" if isinstance(value, float) else f"`{name}={value}`"
-            for name, value in agent.parameters.items()
+            f"`{key}={value:g}`" if isinstance(value, float) else f"`{key}={value}`"
+            for key, value in default_options(name).items()
         )
-        return f"`{agent.name}`" + " (oracle)" * agent.oracle, agent.meaning, options
+        return f"`{name}`" + " (oracle)" * builtin_agent(name, {}).oracle, BUILTINS[name], options
 
-    return markdown_table(("Name", "What it does", "Options"), map(row, describe_builtins()))
+    return markdown_table(("Name", "What it does", "Options"), map(row, BUILTINS))
 
 
 def features(

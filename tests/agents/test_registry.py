@@ -1,12 +1,11 @@
 import wsl_gym
-from wsl_gym.agents.registry import describe_builtins, is_builtin
+from wsl_gym.agents.registry import BUILTINS, default_options, is_builtin
 
 
 def test_every_builtin_is_described():
-    rows = {row.name: row for row in describe_builtins()}
-    assert list(rows) == [*wsl_gym.agent_names(), "optimal"]
-    assert {name for name, row in rows.items() if row.oracle} == {"ws", "pi", "optimal"}
-    assert rows["srpt"].parameters == {"alpha": None, "power": 1}
+    assert list(BUILTINS) == [*wsl_gym.agent_names(), "optimal"] and all(BUILTINS.values())
+    assert {name for name in BUILTINS if wsl_gym.make_agent(name).oracle} == {"ws", "pi", "optimal"}
+    assert default_options("srpt") == {"alpha": None, "power": 1}
 
 
 def test_a_builtin_is_not_known_by_its_name():

@@ -86,15 +86,6 @@ class Baseline(RuleAgent):
         return builtin_agent, (self.title, self.options), state
 
 
-class Description(NamedTuple):
-    """A row of the manual's table of agents."""
-
-    name: str
-    meaning: str
-    parameters: Mapping[str, float | None]  # a rule's, with their defaults
-    oracle: bool
-
-
 def agent_names() -> list[str]:
     """List the names of the built-in rules, and then those of the shipped policies.
 
@@ -109,13 +100,6 @@ def agent_names() -> list[str]:
         ['wslu', 'wslo', 'wsls', 'ws']
     """
     return [*_DEFINITIONS, *SHIPPED]
-
-
-def describe_builtins() -> list[Description]:
-    return [
-        Description(name, meaning, default_options(name), builtin_agent(name, {}).oracle)
-        for name, meaning in BUILTINS.items()
-    ]
 
 
 def is_builtin(agent: Agent) -> bool:
