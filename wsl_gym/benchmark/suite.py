@@ -10,6 +10,7 @@ SUITE = (
     "default", "light", "heavy", "tight-cap", "sim3-mixed", "sim3-short", "sim2-d16", "small",
     "markov", "heavy-tails", "rayleigh", "drive-test", "deadlines", "priorities", "bursts",
 )  # fmt: skip
+"""The names of the leaderboard's scenarios."""
 SUITE_PROTOCOL: dict[str, Any] = {"slots": 200_000, "warmup": 10_000, "seeds": 8}
 
 

@@ -135,3 +135,4 @@ class Units:
 
 
 METRIC_LABELS = {name: Units([]).label(name) for name in CATALOGUE}
+"""Each metric's label on an axis, in slots and bits."""

@@ -56,10 +56,7 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         (4, ['light', 'heavy'])
     """
 
-    metadata: dict[str, Any] = {  # noqa: RUF012
-        "render_modes": arguments.RENDER_MODES,
-        "render_fps": arguments.RENDER_FPS,
-    }
+    metadata = arguments.METADATA.copy()
     _fixed = (*LaneEnv._fixed, "num_envs", "replicas", "full_info", "scenarios")
 
     def __init__(
