@@ -1,5 +1,12 @@
 """All that reads or writes an observation follows the declarations of its totals and columns."""
 
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -60,3 +67,29 @@ def test_the_released_flag_and_indices_still_work():
     assert cells.layout == DOWNLINK_V0 and not cells.wide
     told, bare = cells.look(23, CELL_V0), cells.order_all(HOLD, new_outputs(2, 23, wide=True))
     assert np.array_equal(told.observation, bare.observation)
+
+
+def test_entries_of_a_later_id_leave_the_released_observations_as_they_are(tmp_path):
+    engine = shutil.copytree(Path(wsl_gym.__file__).parent, tmp_path / "wsl_gym") / "engine"
+    entry = '    new: Annotated[float, Entry("New", env_id="Later-v0", unused=0)]\n'
+    layout = (engine / "layout.py").read_text("utf-8")
+    layout, count = re.subn(r"(?s)(class (?:Cell|Flow)\(.*?\n)(?=\n\n)", rf"\1{entry}", layout)
+    observe = (engine / "observe.py").read_text("utf-8")
+    observe, filled = re.subn(r"= (Cell|Flow)\(\n", r"\g<0>new=7,", observe)
+    assert count == filled == 2
+    (engine / "layout.py").write_text(layout, "utf-8")
+    (engine / "observe.py").write_text(observe, "utf-8")
+    code = """
+import gymnasium as gym, wsl_gym
+for env in map(gym.make, ("WSLDownlink-v0", "WSLCell-v0")):
+    env.reset(seed=0)
+    seen = [env.step(0)[0] for _ in range(9)][-1]
+    print(seen.tolist(), wsl_gym.make_agent("srpt").predict(seen))
+"""
+    today, later = (
+        subprocess.check_output(
+            [sys.executable, "-c", code], cwd=folder, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
+        )
+        for folder in (None, tmp_path)
+    )
+    assert today == later

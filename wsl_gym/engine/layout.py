@@ -155,14 +155,12 @@ class Layout(NamedTuple):
 
 
 LAYOUTS = DOWNLINK_V0, CELL_V0 = Layout.of_ids(DOWNLINK_ID), Layout.of_ids(DOWNLINK_ID, CELL_ID)
-# Kernels can slice a tuple only by a plain global.
-HEADER, WIDTH = DOWNLINK_V0
 
 
 @inline
 def layout_of(size: int) -> Layout:
     """The one test of an observation's length, for callers that have nothing but the array."""
-    return DOWNLINK_V0 if size % WIDTH == HEADER else CELL_V0
+    return DOWNLINK_V0 if size % DOWNLINK_V0.width == DOWNLINK_V0.header else CELL_V0
 
 
 @inline

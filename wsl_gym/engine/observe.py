@@ -13,7 +13,7 @@ import numpy as np
 from wsl_gym.engine import layout as layouts
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.jit import inline, or_for_tuples
-from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, HEADER, WIDTH, Cell, Flow, Layout, row_start
+from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, Cell, Flow, Layout, row_start
 from wsl_gym.engine.model import NO_DEADLINE
 from wsl_gym.engine.state import Lane, rows_in_use
 from wsl_gym.limits import MAX_FLOWS
@@ -23,6 +23,7 @@ Seen = Singles | Lane  # an observation, or the Lane that it is made from
 # These tables stand in for some of them.
 _RECIPROCALS = 1 / np.arange(1, 1025)
 _FLAGS = np.array([0, 1], np.float32)
+(HEADER, WIDTH), (CELL_HEADER, CELL_WIDTH) = layouts.LAYOUTS  # kernels slice only by plain globals
 _EMPTY_ROW = Flow._make([np.float64(0)] * len(Flow._fields))
 
 
@@ -43,6 +44,7 @@ def _converter(record: Any, given: int | None = None) -> Callable[[Any], Any]:
 
 _as_cell, _as_flow = _converter(Cell), _converter(Flow)
 _downlink_cell, _downlink_flow = _converter(Cell, HEADER), _converter(Flow, WIDTH)
+_cell_v0_cell, _cell_v0_flow = _converter(Cell, CELL_HEADER), _converter(Flow, CELL_WIDTH)
 
 
 @inline
@@ -126,9 +128,9 @@ def write_in_layout(lane: Lane, observation: Singles, layout: Layout) -> np.uint
     if layout == CELL_V0:
         for row in range(rows_in_use(lane)):
             flow, own_workload = describe_row(lane, row)
-            _store(observation, row_start(CELL_V0, row), flow)
+            _store(observation, row_start(CELL_V0, row), flow[:CELL_WIDTH])
             workload += own_workload
-        _store(observation, np.uint64(0), describe_cell(lane, workload))
+        _store(observation, np.uint64(0), describe_cell(lane, workload)[:CELL_HEADER])
     else:
         # Two loops, so that the compiler knows which rows are streams.
         for row in range(streams):
@@ -163,7 +165,7 @@ def _cell_of_lane(lane: Lane) -> Cell:
 
 @or_for_tuples(_cell_of_lane)
 def cell_of(seen: Singles) -> Cell:
-    return _as_cell(seen) if layouts.layout_of(len(seen)) == CELL_V0 else _downlink_cell(seen)
+    return _cell_v0_cell(seen) if layouts.layout_of(len(seen)) == CELL_V0 else _downlink_cell(seen)
 
 
 def _flow_in_lane(lane: Lane, row: int) -> Flow:
@@ -174,7 +176,7 @@ def _flow_in_lane(lane: Lane, row: int) -> Flow:
 def flow_at(seen: Singles, row: int) -> Flow:
     """In double precision, where products of float32 values are exact."""
     if layouts.layout_of(len(seen)) == CELL_V0:
-        return _as_flow(seen[row_start(CELL_V0, row) :])
+        return _cell_v0_flow(seen[row_start(CELL_V0, row) :])
     return _downlink_flow(seen[row_start(DOWNLINK_V0, row) :])
 
 
