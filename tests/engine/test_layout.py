@@ -16,6 +16,7 @@ from wsl_gym.engine import layout as declared
 from wsl_gym.engine.cells import HOLD, Cells, new_outputs
 from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, LAYOUTS, Cell, Flow, layout_of, rows_in
 from wsl_gym.engine.observe import cell_of, flow_at
+from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.observation import observation_space
 
 TOTALS = (
@@ -93,3 +94,11 @@ for env in map(gym.make, ("WSLDownlink-v0", "WSLCell-v0")):
         for folder in (None, tmp_path)
     )
     assert today == later
+
+
+def test_a_subclass_chooses_its_layout_as_released():
+    class Wide(DownlinkEnv):
+        wide = True
+
+    assert DownlinkEnv.wide is False
+    assert Wide().reset(seed=0)[0].shape == Wide().observation_space.shape == (CELL_V0.size(23),)

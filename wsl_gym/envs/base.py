@@ -10,7 +10,7 @@ from typing import Any, ClassVar, TypeVar, cast
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0
+from wsl_gym.engine.layout import LAYOUTS, Layout
 from wsl_gym.envs.arguments import capped_scenario, serialisable
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.rendering.scene import Decision
@@ -38,19 +38,19 @@ class LaneEnv:
 
     Attributes:
         scenario: What was last given or assigned. Each of its settings can be read too.
-        layout: Which totals and columns the observation has.
+        wide: Whether its observations are those of WSLCell-v0. A subclass may set it.
     """
 
     scenario: Scenario
-    layout = DOWNLINK_V0
+    wide = False
     # Arguments of the constructor that cannot be assigned later.
     _fixed: ClassVar[tuple[str, ...]] = ("max_episode_steps",)
     _recent: Sequence[Decision] = ()  # kept only for rendering
 
     @property
-    def wide(self) -> bool:
-        """Whether its observations are those of WSLCell-v0."""
-        return self.layout == CELL_V0
+    def layout(self) -> Layout:
+        """Which totals and columns the observation has."""
+        return LAYOUTS[bool(self.wide)]
 
     def _open(self, lanes: Lanes) -> None:
         """The last step of a constructor. Until then, every attribute is a plain one."""
@@ -122,7 +122,7 @@ class _Setting:
         return setting_of(planned[0], self._name)
 
 
-for _name in ASSIGNABLE:
+for _name in sorted(ASSIGNABLE):
     setattr(LaneEnv, _name, _Setting(_name))
 
 

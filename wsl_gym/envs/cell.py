@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from wsl_gym.engine.layout import CELL_V0
 from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.observation import Observation
 from wsl_gym.envs.time_limits import Limit, single_limit, vector_limit
@@ -34,7 +33,7 @@ class CellEnv(DownlinkEnv):
         [False, True]
     """
 
-    layout = CELL_V0
+    wide = True
     _fixed = (*DownlinkEnv._fixed, "max_episode_slots")
 
     def __init__(
@@ -76,7 +75,7 @@ class CellVectorEnv(DownlinkVectorEnv):
         **settings: The other arguments of `DownlinkVectorEnv`, and the scenario's settings.
     """
 
-    layout = CELL_V0
+    wide = True
     _fixed = (*DownlinkVectorEnv._fixed, "max_episode_slots")
 
     def __init__(

@@ -18,7 +18,6 @@ from stable_baselines3.common.vec_env import VecEnv
 from wsl_gym.agents.making import make_agent
 from wsl_gym.agents.networks.adaptive_features import CostWeights, costs_of
 from wsl_gym.agents.networks.adaptive_network import AdaptiveWeights
-from wsl_gym.engine.layout import CELL_V0
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.sb3.cloning import clone, follow
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer
@@ -57,7 +56,7 @@ class _WarmStarted(DownlinkVecEnv):
 
 
 class _WarmStartedCell(_WarmStarted):
-    layout = CELL_V0
+    wide = True
 
 
 class Learner:

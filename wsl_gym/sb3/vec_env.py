@@ -10,7 +10,6 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import HOLD, RESTART, Outputs, checked_actions
-from wsl_gym.engine.layout import CELL_V0
 from wsl_gym.envs import arguments
 from wsl_gym.envs.base import ASSIGNABLE, LaneEnv, exclusive, setting_of
 from wsl_gym.envs.lanes import Lanes
@@ -264,7 +263,7 @@ class CellVecEnv(DownlinkVecEnv):
         **settings: The keywords of `DownlinkVecEnv`, such as `max_episode_steps`.
     """
 
-    layout = CELL_V0
+    wide = True
     _fixed = (*DownlinkVecEnv._fixed, "max_episode_slots")
 
     def __init__(self, *given: Any, max_episode_slots: Limit = ..., **settings: Any) -> None:

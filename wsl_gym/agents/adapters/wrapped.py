@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent
 from wsl_gym.agents.protocol import Agent, Delegate
 from wsl_gym.engine.cells import Truth
-from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, Cell
+from wsl_gym.engine.layout import Cell
 from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.observation import Observation
 from wsl_gym.errors import InputError, brief
@@ -25,7 +25,7 @@ class RecordingEnv(DownlinkEnv):
     """A real env that notes the row served in each slot, whatever its wrappers do."""
 
     def __init__(self, scenario: Scenario, seed: int, flow_limit: int, wide: bool) -> None:
-        self.layout = CELL_V0 if wide or scenario.cell_settings else DOWNLINK_V0
+        self.wide = wide or bool(scenario.cell_settings)
         # An env needs a cap, so the flow limit stands in where the scenario has none.
         self._uncapped = scenario.max_flows is None
         given = scenario.replace(max_flows=flow_limit) if self._uncapped else scenario
