@@ -4,9 +4,11 @@ import inspect
 import tomllib
 
 import pytest
+from pydantic import Field
 
 import wsl_gym
 from wsl_gym import Carrier, FlowClass, InputError, RayleighLink, Scenario, Stream
+from wsl_gym.engine import model
 from wsl_gym.scenario.scenario import SETTINGS
 from wsl_gym.scenario.settings import Limit, setting
 
@@ -86,3 +88,31 @@ def test_a_setting_that_a_release_lacked_says_since_when():
 
 def test_every_setting_has_a_meaning():
     assert [name for name, each in SETTINGS.items() if not each.meaning] == []
+
+
+def test_a_pickle_that_uses_an_unknown_setting_is_refused():
+    with pytest.raises(InputError, match="unknown setting 'patience'"):
+        Scenario.__new__(Scenario).__setstate__(newer(patience=3).__getstate__())
+
+
+def test_a_users_subclass_may_have_any_pydantic_fields():
+    class Mine(Carrier):
+        hinted: int = Field(1, json_schema_extra={"examples": [1]})
+        empty: tuple[()] = ()
+
+    assert Mine(hinted=2).hinted == 2
+
+
+@pytest.mark.parametrize(
+    ("record", "source"),
+    [
+        (model.Settings, Scenario),
+        (model.Settings, Carrier),
+        (model.ClassModel, FlowClass),
+        (model.StreamModel, Stream),
+    ],
+)
+def test_a_kernel_does_not_round_a_setting(record, source):
+    real = {name for name, each in source.declared.items() if each.type is float}
+    rounded = {name for name, kind in record.__annotations__.items() if kind is not float}
+    assert record.__annotations__.keys() & source.declared.keys() and not real & rounded

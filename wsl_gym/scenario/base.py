@@ -68,6 +68,9 @@ class Description(BaseModel):
         return {key: value for key, value in dump(self).items() if key not in unused}
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
+        # A newer pickle's setting would otherwise be kept, and have no effect.
+        newer = state["__dict__"].keys() - self.declared.keys()
+        self._check_keys(newer & state["__pydantic_fields_set__"])
         for key, declared in self.declared.items():  # an older pickle lacks the newer fields
             if declared.default is not ...:
                 state["__dict__"].setdefault(key, declared.default)

@@ -93,7 +93,8 @@ class Setting(NamedTuple):
         kind, constraints = _unwrapped(field.annotation)
         bounds, unlimited = _bounds(kind, constraints + field.metadata), Unlimited in field.metadata
         default = ... if field.is_required() else field.get_default(call_default_factory=True)
-        facts: Any = field.json_schema_extra or {}
+        extra: Any = field.json_schema_extra
+        facts = extra.get("setting", {}) if isinstance(extra, dict) else {}
         return cls(name, field.description or "", kind, default, bounds, unlimited, **facts)
 
     @property
@@ -123,7 +124,7 @@ class Setting(NamedTuple):
 def setting(*, default: Any = ..., **declared: Any) -> Any:
     """Declare a field, with pydantic's constraints, such as `ge`, and the facts of `Setting`."""
     facts = {key: declared.pop(key) for key in Setting._fields if key in declared}
-    return Field(default, json_schema_extra=facts, **declared)
+    return Field(default, json_schema_extra={"setting": facts}, **declared)
 
 
 def documented(docstring: str | None, heading: str, settings: Iterable[Setting]) -> str:
@@ -156,6 +157,6 @@ def _bounds(kind: Any, constraints: list[Any]) -> str:
         if hasattr(constraint, key)
     }
     words = [_BOUND_WORDS[key].format(limit) for key, limit in limits.items()]
-    if origin is tuple and (each := _bounds(*_unwrapped(parts[0]))):
+    if origin is tuple and parts and (each := _bounds(*_unwrapped(parts[0]))):
         words.append(each if get_origin(parts[0]) is tuple else f"each {each}")
     return "{ge} to {le}".format(**limits) if limits.keys() == {"ge", "le"} else ", ".join(words)
