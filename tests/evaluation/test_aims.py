@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import wsl_gym
 from wsl_gym.evaluation.evaluate import make_protocol, play
 from wsl_gym.evaluation.metrics.aims import aim, overall_aim
+from wsl_gym.evaluation.result import CATALOGUE
 
 
 @wsl_gym.index_rule
@@ -32,3 +35,11 @@ def test_the_aim_of_a_quantile_is_that_of_all_flows_together():
     together = np.quantile(delays, 0.99 / (1 - lost), method="inverted_cdf")
     assert together <= overall_aim("delay_p99", tally) <= together + 1
     assert overall_aim("cost", tally) == aim("cost", tally).mean()
+
+
+def test_a_negative_metric_is_no_aim(monkeypatch):
+    delay = CATALOGUE["delay"]
+    shifted = replace(delay, measure=lambda sums: delay.measure(sums) - 50)
+    monkeypatch.setitem(CATALOGUE, "delay", shifted)
+    with pytest.raises(wsl_gym.InputError, match="negative"):
+        wsl_gym.tune("wslo", metric="delay", slots=500, warmup=0, seeds=2)

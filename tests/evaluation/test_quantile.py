@@ -1,3 +1,4 @@
+import dataclasses
 import math
 import pickle
 from dataclasses import replace
@@ -125,3 +126,10 @@ def test_a_difference_allows_for_quantiles_that_jump_between_few_values():
         difference = more.minus(fewer)
         covered += abs(difference.mean - 100) <= difference.ci95
     assert covered >= 95
+
+
+def test_a_quantile_with_other_values_does_not_keep_its_mean():
+    quantile = wsl_gym.evaluate("wslo", slots=2000, warmup=200, seeds=2).delay_p99
+    with pytest.warns(UserWarning, match="scaled"):
+        halved = dataclasses.replace(quantile, values=tuple(v / 2 for v in quantile.values))
+    assert (quantile.mean, halved.mean, quantile.scaled(0.5).mean) == (58, 28.5, 29)

@@ -149,3 +149,9 @@ def test_a_carriers_results_read_back_with_no_load_and_every_metric(tmp_path):
     assert math.isnan(read.load) and "nan" not in repr(read)
     assert replace(read, load=0) == replace(results[0], load=0)
     assert read.error_rate.mean > 0 and read.late_share_by_class["urgent P"].mean > 0
+
+
+def test_a_result_needs_the_figures_that_every_release_measured():
+    protocol = wsl_gym.evaluate("pf", slots=10, warmup=0).protocol
+    with pytest.raises(TypeError, match="cost"):
+        wsl_gym.Result("mine", False, wsl_gym.make_scenario(), 0.5, protocol)

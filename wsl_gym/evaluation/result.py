@@ -27,7 +27,6 @@ from wsl_gym.evaluation.metrics.declaration import (
     Metric,
     Percentile,
     always,
-    for_each_class,
     has_arrivals,
     has_carrier,
     has_deadlines,
@@ -91,11 +90,11 @@ class Result:
         main="always",
         occurs=always,
         unbounded=True,
-    ).as_field()
+    ).as_field(required=True)
     """Mean cost per slot, which is minus the mean reward."""
     flows: Estimate = Metric(
         quotient("flows", "slots"), label="short flows", occurs=has_short_flows
-    ).as_field()
+    ).as_field(required=True)
     """Mean number of short flows present."""
     delay: Estimate = Metric(
         quotient("delay", "finished"),
@@ -103,17 +102,19 @@ class Result:
         header="mean delay",
         class_header="delay",
         main="without a carrier",
-    ).as_field()
+    ).as_field(required=True)
     """Mean delay of the finished short flows."""
-    delay_std: Estimate = Metric(_delay_deviation, SLOTS, header="delay deviation").as_field()
+    delay_std: Estimate = Metric(_delay_deviation, SLOTS, header="delay deviation").as_field(
+        required=True
+    )
     """Standard deviation of the delays."""
-    delay_median: Estimate = Metric(
-        Percentile(DELAYS, 0.5), SLOTS, header="median delay"
-    ).as_field()
+    delay_median: Estimate = Metric(Percentile(DELAYS, 0.5), SLOTS, header="median delay").as_field(
+        required=True
+    )
     """Median delay. Quantiles of delay are exact up to 1,023 slots, and within 1% above."""
     delay_p95: Estimate = Metric(
         Percentile(DELAYS, 0.95), SLOTS, header="95% delay", label="95th percentile delay"
-    ).as_field()
+    ).as_field(required=True)
     """95th percentile of the delays."""
     delay_p99: Estimate = Metric(
         Percentile(DELAYS, 0.99),
@@ -122,7 +123,7 @@ class Result:
         label="99th percentile delay",
         digits=2,
         main="without a carrier",
-    ).as_field()
+    ).as_field(required=True)
     """99th percentile of the delays."""
     blocking: Estimate = Metric(
         lambda sums: sums["blocked"] / sums["arrived"].clip(1),
@@ -132,7 +133,7 @@ class Result:
         main="guard",
         occurs=lambda scenario: has_arrivals(scenario) and scenario.max_flows is not None,
         counts_losses=True,
-    ).as_field()
+    ).as_field(required=True)
     """The share of arrivals refused."""
     long_queue: Estimate = Metric(
         quotient("long_queue", "slots"),
@@ -142,23 +143,23 @@ class Result:
         main="guard",
         occurs=lambda scenario: any(stream.treat_as == "long" for stream in scenario.streams),
         unbounded=True,
-    ).as_field()
+    ).as_field(required=True)
     """Mean bits buffered, summed over streams."""
     throughput: Estimate = Metric(
         quotient("sent", "slots"), BITS_PER_SLOT, better="more", occurs=always, counts_losses=True
-    ).as_field()
+    ).as_field(required=True)
     """Bits sent per slot, over all flows."""
     unfinished: Estimate = Metric(
         lambda sums: sums["unfinished"].astype(np.float64),
         label="flows left unfinished",
         digits=1,
         occurs=has_short_flows,
-    ).as_field()
+    ).as_field(required=True)
     """Short flows present at the end."""
-    delay_by_class: dict[str, Estimate] = for_each_class("delay")
-    unstable: bool = False
+    delay_by_class: dict[str, Estimate]
+    unstable: bool
     """A seed passed `flow_limit` and stopped. Its figures cover the slots until then."""
-    growing: bool = False
+    growing: bool
     """A seed's backlog was still rising, so the figures depend on the run's length."""
     package_version: str = field(default=__version__, compare=False)
     """The version of wsl-gym that made it."""
@@ -231,10 +232,10 @@ class Result:
         occurs=lambda scenario: bool(scenario.carrier and not scenario.carrier.reports_are_perfect),
     ).as_field()
     """The share of transmissions that failed. It is 0 unless a carrier's reports are stale."""
-    late_share_by_class: dict[str, Estimate] = for_each_class("late_share")
-    slowdown_by_class: dict[str, Estimate] = for_each_class("slowdown")
-    flow_throughput_by_class: dict[str, Estimate] = for_each_class("flow_throughput")
-    fairness_by_class: dict[str, Estimate] = for_each_class("fairness")
+    late_share_by_class: dict[str, Estimate] = field(default_factory=dict)
+    slowdown_by_class: dict[str, Estimate] = field(default_factory=dict)
+    flow_throughput_by_class: dict[str, Estimate] = field(default_factory=dict)
+    fairness_by_class: dict[str, Estimate] = field(default_factory=dict)
     recording: Recording | None = field(default=None, compare=False)
     """What `flow_records` and `series` are made from, if the run was recorded."""
 
@@ -434,7 +435,9 @@ def _docstrings_of_fields() -> dict[str, str]:
 
 
 _DOCS = _docstrings_of_fields()
-_BY_CLASS = {f.metadata["by_class"]: f.name for f in fields(Result) if "by_class" in f.metadata}
+_BY_CLASS = {
+    f.name: key for f in fields(Result) if (key := f"{f.name}_by_class") in Result.__annotations__
+}
 CATALOGUE: dict[str, Metric] = {
     f.name: f.metadata["metric"].completed(f.name, _DOCS[f.name], _BY_CLASS.get(f.name, ""))
     for f in fields(Result)

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -32,12 +32,9 @@ from wsl_gym.scenario.scenario import Scenario
 
 FORMAT, FORMAT_VERSION = "wsl-gym results", 3
 _BY_CLASS = [metric.by_class for metric in CATALOGUE.values() if metric.by_class]
-_PLAIN = (str, bool, int | None, tuple[str, ...])
-_FACTS = {key: TypeAdapter(kind) for key, kind in Result.__annotations__.items() if kind in _PLAIN}
-del _FACTS["package_version"]  # the results of a file share it
-# Every file has these. It may lack any other, so a new metric needs no new format.
-_REQUIRED = {"agent", "oracle", "unstable", "growing", "delay_by_class"}
-_REQUIRED |= {*METRICS[: METRICS.index("invalid_actions")]}
+_NOT_IN_AN_ENTRY = ("package_version", "scenario", "load", "protocol", "recording")
+_FIELDS = [each for each in fields(Result) if each.name not in _NOT_IN_AN_ENTRY]
+_FACTS = {f.name: TypeAdapter(f.type) for f in _FIELDS if f.name not in (*METRICS, *_BY_CLASS)}
 
 
 def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
@@ -115,9 +112,7 @@ def _entry(result: Result, reference: Result) -> dict[str, Any]:
 
 
 def _fields(entry: dict[str, Any], protocol: Protocol) -> dict[str, Any]:
-    """The inverse of `_entry`."""
-    if missing := _REQUIRED - entry.keys():
-        raise KeyError(min(missing))
+    """The inverse of `_entry`. It may lack any field that has a default, such as a new metric."""
     if entry.get("diverged") is not None:
         whole_number("diverged", entry["diverged"], 0, len(protocol.seeds))
     read = {key: _FACTS[key].validate_python(entry[key]) for key in _FACTS if key in entry}

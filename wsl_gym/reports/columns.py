@@ -109,8 +109,8 @@ class Units:
 
     def label(self, metric: str) -> str:
         """For an axis."""
-        unit = self.name(metric) or CATALOGUE[metric].unit.name
-        return CATALOGUE[metric].label + f" ({unit})" * bool(unit)
+        unit = self.name(metric)
+        return f"{CATALOGUE[metric].label} ({unit})" if unit else METRIC_LABELS[metric]
 
     def header(self, column: Column) -> str:
         """Slots and bits go without saying, unless some scenario has a slot length."""
@@ -134,5 +134,5 @@ class Units:
         return rounded(estimate, digits=digits)
 
 
-METRIC_LABELS = {name: Units([]).label(name) for name in CATALOGUE}
+METRIC_LABELS = {n: m.label + f" ({m.unit.name})" * bool(m.unit.name) for n, m in CATALOGUE.items()}
 """Each metric's label on an axis, in slots and bits."""

@@ -8,6 +8,11 @@ seed correct for that:
 - The lost share is the flows blocked or left unfinished, over those plus the flows finished.
   Any neglect above 1% is added to it.
 
+The cost is its own aim. A quantile counts every lost flow as worse than any other. A metric that
+does not already count losses is multiplied by 1 + 100 × the part of the lost share above 1%. Where
+more is better the reciprocal is used. Last, the aim is multiplied by 1 + 10 × the neglect, and
+where less is better the neglect is added too. A trial that diverged ranks below all that did not.
+
 A backlog that is large but steady costs such an aim nothing.
 """
 
@@ -46,6 +51,8 @@ def aim(metric: str, tally: Tally) -> Floats:
         value = measure(sums)
     if metric == "cost":  # it already charges for every loss
         return value
+    if (value < 0).any():  # the penalties are factors, and would reward a loss
+        raise InputError(f"{metric} is negative in some seed, so it cannot be an aim")
     if maximised:
         value = 1 / value.clip(1 / _NEVER)
     if isinstance(measure, Percentile):  # NaN if it falls among the lost flows

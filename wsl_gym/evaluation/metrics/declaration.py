@@ -1,7 +1,7 @@
 """What the declaration of a metric says. The declarations are the fields of `Result`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import MISSING, dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from wsl_gym.engine.arrays import Floats
@@ -101,16 +101,12 @@ class Metric:
     meaning: str = ""
     by_class: str = ""
 
-    def as_field(self) -> Any:
-        """A result that is not given this metric, as an older one is not, has NaN for it."""
-        return field(default=Estimate(()), metadata={"metric": self})
+    def as_field(self, required: bool = False) -> Any:
+        """Only the first release's are `required`. A result that lacks another has NaN for it."""
+        default: Any = MISSING if required else Estimate(())
+        return field(default=default, metadata={"metric": self})
 
     def completed(self, name: str, meaning: str, by_class: str) -> "Metric":
         header = self.header or name.replace("_", " ")
         named = replace(self, name=name, meaning=meaning, by_class=by_class)
         return replace(named, header=header, label=self.label or header)
-
-
-def for_each_class(metric: str) -> Any:
-    """The field that gives a metric by class. Its formula may read only `ClassTotals`."""
-    return field(default_factory=dict, metadata={"by_class": metric})

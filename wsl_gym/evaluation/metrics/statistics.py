@@ -1,8 +1,9 @@
 """Estimates across seeds: of a mean, of a ratio, and of a quantile of all their flows."""
 
 import math
+import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import pairwise
 from typing import Any, Self
@@ -164,6 +165,13 @@ class Pooled(Estimate):
 
     centre: float
     arm: float
+    found_for: tuple[float, ...] = field(default=(), kw_only=True)  # the `values` that gave them
+
+    def __post_init__(self) -> None:
+        if self.found_for and self.found_for is not self.values:
+            warnings.warn("with other values, a quantile is their mean: use scaled()", stacklevel=2)
+            vars(self).update(centre=Estimate(self.values).mean, arm=Estimate(self.values).ci95)
+        vars(self)["found_for"] = self.values
 
     @property
     def mean(self) -> float:
@@ -175,7 +183,8 @@ class Pooled(Estimate):
 
     def scaled(self, factor: float) -> Self:
         values = super().scaled(factor).values
-        return replace(self, values=values, centre=factor * self.centre, arm=abs(factor) * self.arm)
+        centre, arm = factor * self.centre, abs(factor) * self.arm
+        return replace(self, values=values, centre=centre, arm=arm, found_for=values)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
