@@ -79,7 +79,8 @@ def test_what_a_flow_policy_cannot_use_is_refused_but_still_loads(algorithm, pol
     with pytest.raises(wsl_gym.InputError, match="norm_obs=False"):
         algorithm(policy, VecNormalize(DownlinkVecEnv(2, seed=0)), **small).learn(8)
     for setting in ({"net_arch": [64, 64]}, {"activation_fn": torch.nn.Tanh}):
-        model = algorithm(policy, DownlinkVecEnv(2), policy_kwargs=setting, **small)
+        with pytest.warns(UserWarning, match=next(iter(setting))):
+            model = algorithm(policy, DownlinkVecEnv(2), policy_kwargs=setting, **small)
         with pytest.raises(wsl_gym.InputError, match=next(iter(setting))):
             model.learn(8)
         assert model.num_timesteps == 0

@@ -1,5 +1,6 @@
 """The networks as Stable-Baselines3 policies: actor-critic ones, and one for DQN."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -65,6 +66,14 @@ class OwnNetwork(BasePolicy):
     hidden: int
     _given_settings: tuple[str, ...] = ()
 
+    def _refuse_later(self, settings: Iterable[str]) -> None:
+        """It warns at once, since loading weights into a new policy lifts the refusal too."""
+        self._given_settings = tuple(settings)
+        try:
+            check_settings(self._given_settings)
+        except InputError as error:
+            warnings.warn(str(error), stacklevel=2)
+
     def load_state_dict(self, *arguments: Any, **keywords: Any) -> Any:
         self._given_settings = ()
         return super().load_state_dict(*arguments, **keywords)
@@ -112,7 +121,7 @@ class FlowPolicy(OwnNetwork, MaskableActorCriticPolicy):
     ) -> None:
         check_spaces(observation_space, action_space)
         if type(self)._build is FlowPolicy._build:  # a subclass's own network may use them
-            self._given_settings = tuple(optimizer_settings)
+            self._refuse_later(optimizer_settings)
         if use_sde:
             raise InputError("use_sde is for continuous actions")
         self.hidden = hidden
@@ -300,7 +309,7 @@ class FlowQPolicy(OwnNetwork, DQNPolicy):
     ) -> None:
         check_spaces(observation_space, action_space)
         if type(self).make_q_net is FlowQPolicy.make_q_net:  # a subclass's own may use them
-            self._given_settings = tuple(optimizer_settings)
+            self._refuse_later(optimizer_settings)
         self.hidden = hidden
         super().__init__(observation_space, action_space, lr_schedule, **optimizer_settings)
 
