@@ -42,23 +42,14 @@ provide("result display", "wsl_gym.reports.table:result_html")
 sys.meta_path.insert(0, MovedModules())
 
 # Loaded on first use, lightest first, so that `import wsl_gym` does not wait for Numba.
-_PUBLIC_PACKAGES = (
-    "scenario",
-    "envs",
-    "agents",
-    "evaluation",
-    "reports",
-    "studies",
-    "theory",
-    "benchmark",
-)
+_PUBLIC = ("scenario", "envs", "agents", "evaluation", "reports", "studies", "theory", "benchmark")
 
 
 def __getattr__(name: str) -> Any:
     if name == "__all__":
         return ["InputError", *_public_names()]
     if not name.startswith("_"):
-        for package in _PUBLIC_PACKAGES:
+        for package in _PUBLIC:
             module = importlib.import_module(f"{__name__}.{package}")
             if name == package:
                 return module
@@ -73,5 +64,5 @@ def __dir__() -> list[str]:
 
 
 def _public_names() -> list[str]:
-    modules = (importlib.import_module(f"{__name__}.{package}") for package in _PUBLIC_PACKAGES)
-    return [name for module in modules for name in module.__all__]
+    modules = (importlib.import_module(f"{__name__}.{package}") for package in _PUBLIC)
+    return list(dict.fromkeys(name for module in modules for name in module.__all__))

@@ -67,3 +67,18 @@ def test_a_builtin_agent_can_be_made_as_in_the_first_release():
     assert (old.agent, old.cost) == ("mine", new.cost)
     assert isinstance(wsl_gym.make_agent("pf"), BuiltinAgent)
     assert not isinstance(wsl_gym.make_agent(lambda observation: 0), BuiltinAgent)
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("agents.rules", "index_rule"),
+        ("evaluation.metrics", "METRICS"),
+        ("reports.record_plots", "plot_delays"),
+        ("studies", "run_suite"),
+    ],
+)
+def test_a_star_import_gives_names_that_have_moved(module, name):
+    names = {}
+    exec(f"from wsl_gym.{module} import *", names)
+    assert name in names

@@ -15,7 +15,11 @@ from types import ModuleType
 from typing import Any
 
 _TABLE = tomllib.loads(Path(__file__).with_name("names.toml").read_text("utf-8"))
-MODULES = {f"wsl_gym.{old}": f"wsl_gym.{new}" for old, new in _TABLE["modules"].items()}
+MODULES = {
+    f"wsl_gym.{old}": f"wsl_gym.{new}"
+    for new, replaced in _TABLE["modules"].items()
+    for old in replaced.split()
+}
 NAMES = {
     (f"wsl_gym.{module}", old): (f"wsl_gym.{home}", new or old)
     for module, homes in _TABLE["names"].items()
@@ -56,3 +60,8 @@ class _WithMovedNames(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
         vars(module)["__getattr__"] = partial(moved_name, module.__name__)
+        # For `import *`.
+        kept = getattr(module, "__all__", vars(module))
+        lost = [old for home, old in NAMES if home == module.__name__]
+        if lost:
+            vars(module)["__all__"] = [name for name in (*kept, *lost) if not name.startswith("_")]

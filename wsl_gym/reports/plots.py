@@ -50,7 +50,8 @@ if TYPE_CHECKING:
 __all__ = [
     "COLOURS", "METRIC_LABELS", "add_legend", "check_plot_path", "comparison_figure",
     "draw_capacity", "draw_curves", "new_figure", "plain_log_ticks", "plot_comparison",
-    "plot_sweep", "result_figure", "save_figure", "sweep_figure",
+    "plot_delays", "plot_flows", "plot_slowdown", "plot_sweep", "result_figure", "save_figure",
+    "sweep_figure",
 ]  # fmt: skip
 
 Curves = Mapping[str, Sequence[Result]]
