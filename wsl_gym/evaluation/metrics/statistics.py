@@ -168,7 +168,7 @@ class Pooled(Estimate):
     found_for: tuple[float, ...] = field(default=(), kw_only=True)  # the `values` that gave them
 
     def __post_init__(self) -> None:
-        if self.found_for and self.found_for is not self.values:
+        if self.found_for and self.found_for != self.values:
             warnings.warn("with other values, a quantile is their mean: use scaled()", stacklevel=2)
             vars(self).update(centre=Estimate(self.values).mean, arm=Estimate(self.values).ci95)
         vars(self)["found_for"] = self.values
