@@ -9,8 +9,7 @@ import pytest
 
 import wsl_gym
 from wsl_gym import DiscreteLink, FixedSize, FlowClass, MarkovLink, Scenario, Stream, TraceLink
-from wsl_gym.evaluation.checks.cautions import setting_warnings, warn_about
-from wsl_gym.evaluation.checks.link_memory import memory_slots
+from wsl_gym.evaluation.checks.cautions import memory_slots, setting_warnings, warn_about
 
 STEADY = DiscreteLink(rates=[10])
 COMMON = FlowClass(name="common", arrival_rate=0.2, link="G")

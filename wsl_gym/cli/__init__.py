@@ -6,10 +6,7 @@ from typing import Any
 
 import click
 
-from wsl_gym.cli.capacity import capacity
-from wsl_gym.cli.compare import compare
-from wsl_gym.cli.render import render
-from wsl_gym.cli.sweep import sweep
+from wsl_gym.cli.commands import capacity, compare, render, sweep
 from wsl_gym.cli.train import export, train
 from wsl_gym.errors import InputError, MissingExtraError, printable
 from wsl_gym.version import __version__

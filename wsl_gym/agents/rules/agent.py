@@ -13,11 +13,10 @@ from wsl_gym.agents.decide import Decider
 from wsl_gym.agents.digest import UnknowableError, digest
 from wsl_gym.agents.notation import named_with
 from wsl_gym.agents.rules.check import Checker
-from wsl_gym.agents.rules.definition import RuleDefinition
+from wsl_gym.agents.rules.definition import REQUIRED, RuleDefinition, Value
 from wsl_gym.agents.rules.dependencies import Dependencies
 from wsl_gym.agents.rules.errors import located, raised
 from wsl_gym.agents.rules.link_facts import fact_table
-from wsl_gym.agents.rules.parameters import REQUIRED, Value
 from wsl_gym.agents.rules.scorers import Function, RowOutOfRangeError
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.errors import InputError, check_names, positive_number
