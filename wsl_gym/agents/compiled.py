@@ -18,7 +18,9 @@ from wsl_gym.errors import InputError, whole_number
 from wsl_gym.limits import MAX_SEED
 from wsl_gym.scenario.scenario import Scenario
 
-Shown = tuple[Observation, Ints]  # one observation, and the source of each row's flow
+Shown = tuple[
+    Observation, Ints
+]  # one observation, and the tag of each row's flow (see `Truth.tags`)
 # In the user's own loop, a rule is checked at each of its first calls, and then now and again.
 _FIRST_CHECKS, _CALLS_BETWEEN_CHECKS, _LANES_CHECKED = 32, 256, 8
 
@@ -32,8 +34,6 @@ class CompiledAgent(Agent):
 
     # Roughly its time for a flow, in units of an index rule's.
     effort = 1
-    # The package's own agents give a row, with a warning, for an array that is no observation.
-    forgives_noise = True
     # Only such code is checked against its Python.
     has_users_code = False
 
@@ -103,7 +103,8 @@ class CompiledAgent(Agent):
             decide((observations[lane], sources[lane]), numbers, scratch, ties, actions[lane])
             fault = self.nan_error(observations[lane][0], scratch.scores)
             is_possible = np.isfinite(observations[lane]).all() and observations[lane].min() >= 0
-            if is_possible or not self.forgives_noise:
+            # The package's own agents give a row for an array that is no observation.
+            if is_possible or self.has_users_code:
                 raise fault
             warnings.warn(f"{fault}; no cell has such values", RuntimeWarning, stacklevel=3)
             actions = actions.clip(0)

@@ -81,7 +81,7 @@ class CompiledGuard(CompiledAgent, Delegate):
     def __init__(self, agent: CompiledAgent, limits: Limits) -> None:
         super().__init__(_name(agent, limits), agent.seed)
         self.agent, self.limits, self.oracle = agent, limits, agent.oracle
-        self.effort, self.forgives_noise = agent.effort, agent.forgives_noise
+        self.effort = agent.effort
 
     @property
     def has_users_code(self) -> bool:  # type: ignore[override]

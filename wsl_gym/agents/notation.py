@@ -81,8 +81,9 @@ def labelled_agents(agents: Any) -> list[tuple[str, Any]]:
 
 def distinct_names(agents: Sequence[Agent]) -> list[str]:
     """Two lambdas, or two models of one class, share a name: number the later ones."""
-    names = [agent.name for agent in agents]
-    return [
-        f"{name} #{names[:index].count(name) + 1}" if name in names[:index] else name
-        for index, name in enumerate(names)
-    ]
+    return numbered([agent.name for agent in agents])
+
+
+def numbered(names: list[str]) -> list[str]:
+    earlier = [names[:place].count(name) for place, name in enumerate(names)]
+    return [name + f" #{n + 1}" * (n > 0) for name, n in zip(names, earlier, strict=True)]

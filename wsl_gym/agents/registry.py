@@ -72,7 +72,6 @@ BUILTINS = {
 class Baseline(RuleAgent):
     """A rule that ships with the package, so that its name stands for its code."""
 
-    forgives_noise = True
     has_users_code = False
 
     def decider(self) -> Decider:

@@ -5,11 +5,14 @@ from typing import Any
 
 import click
 
+import wsl_gym
 from wsl_gym.cli import options
 from wsl_gym.cli.options import whole_option
 from wsl_gym.errors import InputError, printable
 
 _OUTPUTS = ("json", "csv", "plot", "records", "latex", "markdown")
+_SWEEP_FILES = ("sweep.csv", "sweep.json", "sweep.png")
+_FTP_EVERY = 40  # so that a film sees several files come and go
 
 
 @click.command(cls=options.ScenarioCommand, scenario_after="agents")
@@ -28,7 +31,6 @@ def compare(agents: str, **flags: Any) -> None:
     The ftp-* scenarios count 400,000 slots by default, and have default agents of their own.
     A whole number may be written as 1e6.
     """
-    import wsl_gym
     from wsl_gym.agents.notation import agent_list
     from wsl_gym.agents.parameter_changes import given_parameters
     from wsl_gym.agents.registry import default_options
@@ -68,9 +70,6 @@ def compare(agents: str, **flags: Any) -> None:
         results.plot(flags["plot"])
 
 
-_OWN_FILES = ("sweep.csv", "sweep.json", "sweep.png")
-
-
 @click.command(cls=options.ScenarioCommand, scenario_after="scheduler")
 @options.agents_option("maxweight,delay,wslu,wslo,pretrained")
 @click.option(
@@ -85,7 +84,6 @@ _OWN_FILES = ("sweep.csv", "sweep.json", "sweep.png")
 @options.table_options
 def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any) -> None:
     """Run agents over the values of a setting; save a CSV and a plot."""
-    import wsl_gym
     from wsl_gym.agents.notation import agent_list, parse_value
     from wsl_gym.cli.tables import print_sweep, warnings_held_back
     from wsl_gym.cli.terminal import progress_bar, say
@@ -98,7 +96,7 @@ def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any)
     scenario = options.chosen_scenario(flags)
     agents = options.chosen_agents(agents, scenario)
     tables = {f"--{flag}": flags[flag] for flag in ("latex", "markdown")}
-    own = {f"the sweep's {name}": Path(out) / name for name in _OWN_FILES}
+    own = {f"the sweep's {name}": Path(out) / name for name in _SWEEP_FILES}
     if any(path is not None for path in tables.values()):
         options.check_paths(own | tables)
     total = len(agent_list(agents)) * len(values)
@@ -120,11 +118,9 @@ def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any)
 @whole_option("--seeds", default=4, help="Independent bisections for each agent.")
 def capacity(optimum: bool, agents: str | None, slots: int, seeds: int, **flags: Any) -> None:
     """Print a scenario's capacity and, with --agents, their largest stable loads."""
-    import wsl_gym
     from wsl_gym.agents.notation import agent_list
     from wsl_gym.cli.tables import print_scenario
     from wsl_gym.cli.terminal import print_table, progress_bar, say
-    from wsl_gym.errors import InputError, printable
     from wsl_gym.theory.stability import HALVINGS
 
     scenario = options.chosen_scenario(flags)
@@ -155,15 +151,12 @@ def capacity(optimum: bool, agents: str | None, slots: int, seeds: int, **flags:
     )
 
 
-_FTP_EVERY = 40  # so that a film sees several files come and go
-
-
 @click.command(cls=options.ScenarioCommand, scenario_after="seed")
 @options.agents_option("maxweight,wslo,pretrained")
 @click.option("--out", default="cell.gif", metavar="FILE", help="The GIF to write.")
-@options.whole_option("--frames", default=150, help="Frames in the GIF.")
-@options.whole_option("--every", default=2, help="Slots from one frame to the next.")
-@options.whole_option("--seed", default=0, help="The traffic's seed.")
+@whole_option("--frames", default=150, help="Frames in the GIF.")
+@whole_option("--every", default=2, help="Slots from one frame to the next.")
+@whole_option("--seed", default=0, help="The traffic's seed.")
 def render(agents: str, out: str, frames: int, every: int, seed: int, **flags: Any) -> None:
     """Draw agents side by side on the same traffic, as a GIF.
 
@@ -171,7 +164,6 @@ def render(agents: str, out: str, frames: int, every: int, seed: int, **flags: A
     blocks, a grid of flows by blocks is shaded by the reported rate, and marks who got each block.
     """
     from wsl_gym.envs.arguments import capped_scenario
-    from wsl_gym.errors import printable
     from wsl_gym.reports.animation import render_gif
 
     settings = options.scenario_settings(flags)

@@ -120,7 +120,8 @@ def ftp_default(flag: str, scenario: "Scenario") -> bool:
     from wsl_gym.scenario.named import FTP_SCENARIOS
 
     source = click.get_current_context().get_parameter_source(flag)
-    return scenario.name in FTP_SCENARIOS and source is click.core.ParameterSource.DEFAULT
+    is_ftp = scenario.name in FTP_SCENARIOS and bool(scenario.fading_links)
+    return is_ftp and source is click.core.ParameterSource.DEFAULT
 
 
 def chosen_agents(agents: str, scenario: "Scenario", ftp_rules: str = FTP_RULES) -> str:

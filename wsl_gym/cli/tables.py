@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 from wsl_gym.cli.terminal import print_table, say
 from wsl_gym.errors import printable
@@ -20,6 +20,8 @@ from wsl_gym.studies.auto_tuning import NO_NEW_ALPHA
 
 _LONGEST_NAME_IN_A_HEADER = 15
 _DELAYS = ("delay", "delay_p99", "flows", "blocking", "unfinished")
+# For a run whose warnings `print_notes` will show.
+warnings_held_back = partial(warnings.catch_warnings, action="ignore", category=ResultWarning)
 
 
 def marked(result: Result, name: str | None = None) -> str:
@@ -100,13 +102,6 @@ def print_notes(results: Mapping[str, Result]) -> None:
             say(f"{printable(label)}: {share}% of actions hit an empty row and wasted the slot")
     for note in labels.warning_notes(results):
         say(note)
-
-
-@contextmanager
-def warnings_held_back() -> Iterator[None]:
-    """For a run whose warnings `print_notes` will show."""
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):
-        yield
 
 
 def _print_variants(results: Mapping[str, Result]) -> None:

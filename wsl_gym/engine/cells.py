@@ -168,6 +168,7 @@ class Cells:
 
     def restart(self) -> None:
         """Start every lane's next episode. It compiles no code that writes an observation."""
+        # That takes 6 seconds to compile, where `order_all(RESTART)` takes 11.
         _restart_lanes[self.airs is not None](self.model, self.state, self.airs)
 
     def look(self, rows: int, layout: Layout) -> Outputs:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+from wsl_gym.agents.notation import numbered
 from wsl_gym.errors import InputError, brief, printable
 from wsl_gym.evaluation.result import Result
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
@@ -58,8 +59,8 @@ def named_results(results: Results) -> list[NamedResult]:
     keys = list(map(str, results)) if isinstance(results, Mapping) else None
     scenarios = distinct_scenarios(listed)
     if len(scenarios) == 1:
-        return list(map(NamedResult, keys or _numbered([r.agent for r in listed]), listed))
-    names = dict(zip(scenarios, _numbered(list(map(scenario_name, scenarios))), strict=True))
+        return list(map(NamedResult, keys or numbered([r.agent for r in listed]), listed))
+    names = dict(zip(scenarios, numbered(list(map(scenario_name, scenarios))), strict=True))
     keys = keys or [names[result.scenario] for result in listed]
     return [NamedResult(r.agent, r, "scenario", key) for key, r in zip(keys, listed, strict=True)]
 
@@ -168,9 +169,3 @@ def warning_notes(results: Mapping[str, Result]) -> list[str]:
         about = "" if len(labels) == len(results) else f" for {', '.join(labels)}"
         notes.append(printable(f"Warning{about}: {sentence}"))
     return notes
-
-
-def _numbered(names: list[str]) -> list[str]:
-    """Two runs of an agent share a name, and so does a scenario with its changed copy."""
-    earlier = [names[:place].count(name) for place, name in enumerate(names)]
-    return [name + f" #{n + 1}" * (n > 0) for name, n in zip(names, earlier, strict=True)]

@@ -27,7 +27,6 @@ from wsl_gym.scenario.settings import none_if_unlimited
 class RuleAgent(CompiledAgent):
     """A rule with values for its parameters. `make_agent(rule, power=4)` gives one with others."""
 
-    forgives_noise = False
     has_users_code = True
 
     def __init__(self, definition: RuleDefinition, title: str, options: Mapping[str, Any]) -> None:
