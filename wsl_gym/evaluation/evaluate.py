@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from itertools import islice
@@ -28,7 +28,7 @@ from wsl_gym.evaluation.result import CATALOGUE, Protocol, Result
 from wsl_gym.evaluation.runs import python_agents
 from wsl_gym.evaluation.runs.compiled import CompiledRun, check_rule, compile_loop
 from wsl_gym.evaluation.runs.python_agents import Job
-from wsl_gym.evaluation.runs.run import Played
+from wsl_gym.evaluation.runs.run import Played, Stop
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario
 
@@ -154,11 +154,10 @@ def play(
 
 def _play_compiled(agent: CompiledAgent, job: Job, workers: int) -> Played:
     scenario, protocol, progress, record = job
-    abandoned, one_at_a_time = threading.Event(), threading.Lock()
+    stop, one_at_a_time = Stop(), threading.Lock()
 
     def report(slots: int) -> None:
-        if abandoned.is_set():
-            raise CancelledError
+        stop.check(slots)
         with one_at_a_time:
             progress(slots)
 
@@ -180,7 +179,7 @@ def _play_compiled(agent: CompiledAgent, job: Job, workers: int) -> Played:
         try:
             return Played.joined(list(pool.map(play_seed, protocol.seeds)))
         finally:
-            abandoned.set()
+            stop.set()
 
 
 def summarise(agent: Agent, scenario: Scenario, protocol: Protocol, played: Played) -> Result:

@@ -2,8 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import CancelledError
-from threading import Event
 from typing import Any
 
 import cloudpickle
@@ -11,6 +9,7 @@ import cloudpickle
 from wsl_gym.agents.adapters.snapshot import Snapshot
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.errors import InputError, require_extra
+from wsl_gym.evaluation.runs.run import Stop
 
 _CONNECT_SECONDS = 10
 Task = Callable[..., Any]
@@ -22,14 +21,8 @@ def run_locally(
     """Yield each task's answer as it finishes. Threads suit tasks that release the GIL."""
     import joblib
 
-    abandoned = Event()
-
-    def check(slots: int) -> None:
-        if abandoned.is_set():
-            raise CancelledError
-
-    # A process can be killed, but a thread has to be told to stop.
-    extras = {"progress": check} if in_threads else {}
+    stop = Stop()
+    extras = {"progress": stop.check} if in_threads else {}  # a process can be killed
     pool = joblib.Parallel(
         n_jobs=workers,
         backend="threading" if in_threads else "loky",
@@ -42,7 +35,7 @@ def run_locally(
         for answer in answers:  # noqa: UP028
             yield answer
     finally:
-        abandoned.set()
+        stop.set()
         with warnings.catch_warnings(action="ignore"):  # of the tasks that were dropped
             answers.close()
 

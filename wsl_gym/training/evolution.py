@@ -8,9 +8,8 @@ with no discount that would favour greed. `Evolution` describes a trial step by 
 import copy
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from threading import Event
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from wsl_gym.agents.networks.flow_network import Weights
 from wsl_gym.agents.registry import network_agent
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.evaluation.runs.compiled import compile_loop
+from wsl_gym.evaluation.runs.run import Stop
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.training.perturbations import Search
 from wsl_gym.training.recipe import Recipe
@@ -48,7 +48,7 @@ class Evolver:
         seed: int,
     ) -> None:
         self._template, self._settings = weights, settings
-        self._metric, self._seed, self._abandoned = metric, seed, Event()
+        self._metric, self._seed, self._stop = metric, seed, Stop()
         self._scenarios = [scenario for group, _ in groups for scenario in group]
         chances = np.concatenate([share * _chances_within(group) for group, share in groups])
         self._chances = chances / chances.sum()
@@ -61,7 +61,7 @@ class Evolver:
 
     def evolve(self, until: int, total: int, workers: int, report: Callable[[int], None]) -> None:
         """Update until this many slots have been simulated, of the whole search's `total`."""
-        self._abandoned.clear()
+        self._stop.clear()
         compile_loop(network_agent("start", self.weights, {}), self._scenarios[0])
         with ThreadPoolExecutor(workers) as pool:
             try:
@@ -70,7 +70,7 @@ class Evolver:
                     self.search.slots += slots
                     report(slots)
             finally:
-                self._abandoned.set()
+                self._stop.set()
 
     def _update(self, pool: ThreadPoolExecutor, progress: float) -> int:
         settings, search = self._settings, self.search
@@ -94,12 +94,8 @@ class Evolver:
         return int(slots)
 
     def _try(self, weights: Weights, noise: float, cell: int, seed: int) -> Outcome:
-        scenario, report = self._scenarios[cell], self._stop_if_abandoned
+        scenario, report = self._scenarios[cell], self._stop.check
         return Trial(weights, scenario, self._metric, self._settings, seed, report).play(noise)
-
-    def _stop_if_abandoned(self, slots: int) -> None:
-        if self._abandoned.is_set():
-            raise CancelledError
 
 
 def _chances_within(scenarios: Sequence[Scenario]) -> Floats:

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,14 @@ from wsl_gym.scenario.scenario import Scenario
 
 Report = Callable[[int], None]
 _NO_JOURNAL = new_journal(0, 0, 0)
+
+
+class Stop(Event):
+    """A thread cannot be killed, so its run asks at each report whether to stop."""
+
+    def check(self, slots: int) -> None:
+        if self.is_set():
+            raise CancelledError
 
 
 class Played(NamedTuple):
