@@ -6,13 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from wsl_gym.agents.adapters import user_modules
 from wsl_gym.agents.adapters.functions_and_models import FunctionAgent, PredictorAgent
-from wsl_gym.agents.adapters.user_modules import (
-    comes_from,
-    import_agent,
-    named_parameters,
-    signature_of,
-)
 from wsl_gym.agents.adapters.views import TrainedView
 from wsl_gym.agents.adapters.wrapped import WrappedAgent, Wrapper
 from wsl_gym.agents.guard import Limits, guard
@@ -122,7 +117,7 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
         name, agent = os.fspath(agent), _load(Path(agent))
     else:
         name = str(getattr(agent, "name", getattr(agent, "__name__", type(agent).__name__)))
-    if isinstance(agent, type) and "wrapper" in signature_of(agent):
+    if isinstance(agent, type) and "wrapper" in user_modules.signature_of(agent):
         return _adapt(name, agent, options)
     wrapper = options.pop("wrapper", None)
     return _through(wrapper, _adapt(name, agent, options, wrapped=wrapper is not None))
@@ -188,7 +183,7 @@ def _find(text: str) -> tuple[Any, dict[str, Any]]:
             check_names([source], BUILTINS, "agent")
     name, *stray = name.split(":")
     parse_options(stray)  # refuses them: any that were well formed have been taken off
-    return import_agent(source, name), options
+    return user_modules.import_agent(source, name), options
 
 
 def _exists(text: str) -> bool:
@@ -222,7 +217,7 @@ def _adapt(name: str, agent: Any, options: dict[str, Any], wrapped: bool = False
     if hasattr(agent, "predict"):
         # An object may lend a model's predict as its own.
         for model in (agent, getattr(agent.predict, "__self__", None)):
-            if comes_from(model, "stable_baselines3"):
+            if user_modules.comes_from(model, "stable_baselines3"):
                 return provider("model adapter")(name, model, options, wrapped)
         check_names(options, ["check_view"], f"option of {name}")
         view = TrainedView(
@@ -247,8 +242,8 @@ def _adapt(name: str, agent: Any, options: dict[str, Any], wrapped: bool = False
 
 def _check_arguments(name: str, function: Any, options: dict[str, Any], given: int = 0) -> None:
     """Refuse options that it does not take after `given` arguments, and name any that it lacks."""
-    named = named_parameters(function, given)
-    if all(p.kind is not p.VAR_KEYWORD for p in signature_of(function).values()):
+    named = user_modules.named_parameters(function, given)
+    if all(p.kind is not p.VAR_KEYWORD for p in user_modules.signature_of(function).values()):
         check_names(options, [p.name for p in named], f"option of {name}")
     # A decorator may supply what the function beneath it requires.
     if not hasattr(function, "__wrapped__"):

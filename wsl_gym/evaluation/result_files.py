@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from wsl_gym import files
 from wsl_gym.errors import InputError, whole_number
 from wsl_gym.evaluation.checks.cautions import setting_warnings
 from wsl_gym.evaluation.evaluate import make_protocol
@@ -20,14 +21,6 @@ from wsl_gym.evaluation.result import (
     reference_of,
     warn_of_unknown,
 )
-from wsl_gym.files import (
-    PathLike,
-    blamed_on,
-    dump_document,
-    parse_document,
-    read_bytes,
-    write_atomically,
-)
 from wsl_gym.scenario.scenario import Scenario
 
 FORMAT, FORMAT_VERSION = "wsl-gym results", 3
@@ -37,7 +30,7 @@ _FIELDS = [each for each in fields(Result) if each.name not in _NOT_IN_AN_ENTRY]
 _FACTS = {f.name: TypeAdapter(f.type) for f in _FIELDS if f.name not in (*METRICS, *_BY_CLASS)}
 
 
-def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
+def save_results(path: files.PathLike, results: Sequence[Result], **notes: Any) -> None:
     """Write results to a JSON file that `load_results` reads back.
 
     It holds a format version, the package version, the whole scenario, the seeds, each seed's
@@ -63,10 +56,10 @@ def save_results(path: PathLike, results: Sequence[Result], **notes: Any) -> Non
         "reference": reference.agent,
         "results": [_entry(result, reference) for result in results],
     }
-    write_atomically(path, dump_document(FORMAT, FORMAT_VERSION, body))
+    files.write_atomically(path, files.dump_document(FORMAT, FORMAT_VERSION, body))
 
 
-def load_results(path: PathLike) -> list[Result]:
+def load_results(path: files.PathLike) -> list[Result]:
     """Read a file of `save_results`, from this or any earlier release.
 
     A metric that the file lacks is NaN. One that this version does not know is left out, with a
@@ -82,9 +75,9 @@ def load_results(path: PathLike) -> list[Result]:
     Raises:
         InputError: If the file is damaged, or of a newer format.
     """
-    with blamed_on(path):
-        content = read_bytes(path)
-        body = parse_document(content, FORMAT, FORMAT_VERSION)
+    with files.blamed_on(path):
+        content = files.read_bytes(path)
+        body = files.parse_document(content, FORMAT, FORMAT_VERSION)
         try:
             scenario = Scenario.from_dict(body["scenario"])
             protocol = make_protocol(*(body[k] for k in ("slots", "warmup", "seeds", "flow_limit")))

@@ -9,12 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from wsl_gym.envs.observation import Observation
-from wsl_gym.envs.wrappers.candidates import (
-    CANDIDATES,
-    candidate_space,
-    chosen_rows,
-    find_candidates,
-)
+from wsl_gym.envs.wrappers import candidates
 
 
 class VecRelativeReward(VecEnvWrapper):
@@ -46,30 +41,32 @@ class VecCandidateFlows(VecEnvWrapper):
     """
 
     def __init__(self, venv: VecEnv) -> None:
-        super().__init__(venv, candidate_space(), gym.spaces.Discrete(CANDIDATES))
-        self._rows = np.zeros((venv.num_envs, CANDIDATES), np.int64)
+        super().__init__(
+            venv, candidates.candidate_space(), gym.spaces.Discrete(candidates.CANDIDATES)
+        )
+        self._rows = np.zeros((venv.num_envs, candidates.CANDIDATES), np.int64)
 
     def reset(self) -> Observation:
         return self._show(self.venv.reset())
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        self.venv.step_async(chosen_rows(self._rows, actions))
+        self.venv.step_async(candidates.chosen_rows(self._rows, actions))
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
         for info in infos:
             if "action_mask" in info:
-                info["action_mask"] = np.ones(CANDIDATES, np.bool_)
+                info["action_mask"] = np.ones(candidates.CANDIDATES, np.bool_)
         for lane in np.flatnonzero(dones):
             last = infos[lane]["terminal_observation"]
-            infos[lane]["terminal_observation"] = find_candidates(last)[0][0]
+            infos[lane]["terminal_observation"] = candidates.find_candidates(last)[0][0]
         return self._show(observations), rewards, dones, infos
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
         if method_name == "action_masks":
-            return [np.ones(CANDIDATES, np.bool_) for _ in self._get_indices(indices)]
+            return [np.ones(candidates.CANDIDATES, np.bool_) for _ in self._get_indices(indices)]
         return super().env_method(method_name, *args, indices=indices, **kwargs)
 
     def _show(self, observations: Any) -> Observation:
-        features, self._rows = find_candidates(observations)
+        features, self._rows = candidates.find_candidates(observations)
         return features

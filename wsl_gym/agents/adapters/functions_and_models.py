@@ -15,12 +15,7 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import Truth, allowed_actions, checked_actions
 from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, layout_of
 from wsl_gym.envs.observation import Observation, as_batch, observation_space, row_count
-from wsl_gym.envs.wrappers.candidates import (
-    CANDIDATES,
-    candidate_space,
-    chosen_rows,
-    find_candidates,
-)
+from wsl_gym.envs.wrappers import candidates
 from wsl_gym.errors import InputError, brief
 from wsl_gym.scenario.scenario import Scenario
 
@@ -90,7 +85,7 @@ class PredictorAgent(Agent):
         self.name, self.predictor, self.view = name, predictor, view
         self.oracle = bool(getattr(predictor, "oracle", False))
         self.caller = Caller(predictor)
-        self.sees_candidates = candidate_space() == view.observation_space
+        self.sees_candidates = candidates.candidate_space() == view.observation_space
         self._stacks: dict[int, Any] = {}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -107,7 +102,7 @@ class PredictorAgent(Agent):
         self.view.check_wrappers(self.name, ())
         spaces: tuple[Any, Any] = None, None
         if self.sees_candidates:
-            spaces = candidate_space(), gym.spaces.Discrete(CANDIDATES)
+            spaces = candidates.candidate_space(), gym.spaces.Discrete(candidates.CANDIDATES)
         elif scenario.max_flows is not None:
             rows = len(scenario.streams) + scenario.max_flows
             layout = CELL_V0 if self.sees_wide(scenario) else DOWNLINK_V0
@@ -127,7 +122,9 @@ class PredictorAgent(Agent):
         if self.sees_candidates and is_raw_space(env.observation_space):
             if env.action_space != env.unwrapped.action_space:
                 raise InputError(f"agent {self.name} chooses rows, not {env.action_space}")
-            self.view.check_spaces(self.name, candidate_space(), gym.spaces.Discrete(CANDIDATES))
+            self.view.check_spaces(
+                self.name, candidates.candidate_space(), gym.spaces.Discrete(candidates.CANDIDATES)
+            )
         else:
             self.view.check_spaces(self.name, env.observation_space, env.action_space)
 
@@ -182,9 +179,9 @@ class PredictorAgent(Agent):
         self, batch: Observation, starts: Any, truth: Truth | None, offered: dict[str, Any]
     ) -> NDArray[np.int64]:
         if self.sees_candidates:
-            features, rows = find_candidates(batch)
+            features, rows = candidates.find_candidates(batch)
             offered["action_masks"] = np.ones(rows.shape, np.bool_)
-            return chosen_rows(rows, self.ask(features, starts, truth, **offered))
+            return candidates.chosen_rows(rows, self.ask(features, starts, truth, **offered))
         if "action_masks" in self.caller.takes and "action_masks" not in offered:
             offered["action_masks"] = allowed_actions(batch)
         return _checked_rows(self, self.ask(batch, starts, truth, **offered), batch)
