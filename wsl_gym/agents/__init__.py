@@ -5,7 +5,7 @@ from wsl_gym.agents.networks.adaptive_network import AdaptiveWeights
 from wsl_gym.agents.networks.flow_network import PolicyWeights
 from wsl_gym.agents.protocol import Agent
 from wsl_gym.agents.registry import agent_names
-from wsl_gym.agents.rules.decorators import index_rule, row_rule
+from wsl_gym.agents.rules.agent import index_rule, row_rule
 
 __all__ = [
     "AdaptiveWeights",

@@ -12,10 +12,10 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import HOLD, RESTART, Outputs, checked_actions
 from wsl_gym.envs import arguments
 from wsl_gym.envs.base import ASSIGNABLE, LaneEnv, exclusive, setting_of
+from wsl_gym.envs.cell import Limit, vector_limit
 from wsl_gym.envs.lanes import Lanes
 from wsl_gym.envs.observation import Observation, observation_space
 from wsl_gym.envs.rendering.frames import remembered, render_batch, undecided
-from wsl_gym.envs.time_limits import Limit, vector_limit
 from wsl_gym.errors import InputError, check_names, whole_number
 from wsl_gym.limits import MAX_ENVS, MAX_PLACES
 from wsl_gym.scenario.named import ScenarioLike

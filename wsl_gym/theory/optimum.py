@@ -12,8 +12,7 @@ from wsl_gym.engine.jit import kernel
 from wsl_gym.errors import InputError, check_names
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import Scenario
-from wsl_gym.theory.after_state import score_by_after_state
-from wsl_gym.theory.small_cell import MAX_PLACES, Outcome, SmallCell, describe
+from wsl_gym.theory.small_cell import MAX_PLACES, Outcome, SmallCell, describe, score_by_after_state
 
 _TOLERANCE = 1e-6
 _MOST_ITERATIONS = 200_000

@@ -1,7 +1,11 @@
-"""A small capped cell as a finite Markov decision process.
+"""A small capped cell as a finite Markov decision process, and the policy that values give.
 
 A state is the multiset of the flows' classes and sizes left, before the rates are drawn. Sizes
 are counted in units of the greatest common divisor of their link's rates, which loses nothing.
+
+A flow's code counts its class and the size it has left; 0 is an empty place. A state is the sorted
+codes of all places, and its number is their rank among all such multisets. The policy serves the
+flow that leaves the state of least value.
 """
 
 import math
@@ -11,13 +15,57 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wsl_gym.engine.arrays import Floats, Ints, Records, Small, dtype_of
-from wsl_gym.engine.jit import kernel
+from wsl_gym.engine.jit import inline, kernel
+from wsl_gym.engine.observe import Seen, flow_at
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
 from wsl_gym.scenario.links.rates import MarkovLink, TraceLink
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import clipped_poisson
-from wsl_gym.theory.after_state import state_number
+
+# The facts about each class. A class's codes are FIRST_CODE + 1, 2, …, in steps of UNIT bits.
+UNIT, FIRST_CODE, CODES, PLACES, _FACTS = range(5)
+
+
+@inline
+def state_number(codes: Ints) -> int:
+    """Sort `codes` in place, and rank them in the combinatorial number system."""
+    for end in range(1, len(codes)):
+        place = end
+        while place > 0 and codes[place - 1] > codes[place]:
+            codes[place - 1], codes[place] = codes[place], codes[place - 1]
+            place -= 1
+    number = 0
+    for place in range(len(codes)):
+        ways = 1
+        for factor in range(1, codes[place]):
+            if factor > place + 1:
+                break
+            ways = ways * (codes[place] + place + 1 - factor) // factor
+        number += ways if codes[place] > 0 else 0
+    return number
+
+
+@inline
+def score_by_after_state(
+    seen: Seen, sources: Ints, numbers: Floats, work: Floats, scores: Floats
+) -> int:
+    """`numbers` are the count of classes, their facts, and then the value of each state."""
+    by_class, values = numbers[1:], numbers[1 + _FACTS * int(numbers[0]) :]
+    codes = work[: int(by_class[PLACES])].view(np.int64)
+    for served in range(len(scores)):
+        for row in range(len(codes)):
+            codes[row] = 0
+            if row < len(scores):
+                left = flow_at(seen, row).queue
+                if row == served:
+                    left -= flow_at(seen, row).rate
+                facts = by_class[_FACTS * sources[row] :]
+                if left > 0:
+                    codes[row] = facts[FIRST_CODE] + min(np.ceil(left / facts[UNIT]), facts[CODES])
+        scores[served] = -values[state_number(codes)]
+    return len(scores)
+
 
 MAX_STATES = 1_000_000
 MAX_OUTCOMES = 50_000_000  # states × places × rate levels
@@ -33,7 +81,7 @@ class Outcome:
 
 
 class SmallCell(NamedTuple):
-    by_class: Floats  # the columns of wsl_gym.theory.after_state
+    by_class: Floats  # [class, fact]
     flows: Ints  # [state]
     outcomes: Records[Records[Outcome]]  # [state, place × level]
     one_arrival: Any  # sparse [state, state]; a full cell stays as it is

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from wsl_gym.agents.rules.decorators import index_rule, row_rule
+from wsl_gym.agents.rules.agent import index_rule, row_rule
 from wsl_gym.agents.rules.link_facts import FlowTruth
 from wsl_gym.agents.rules.scorers import Flows
 from wsl_gym.engine.layout import Cell, Flow
