@@ -17,11 +17,6 @@ Limit = int | EllipsisType | None  # ... is a limit that was not given
 DEFAULT_SLOTS = 1000
 
 
-def single_limit(slots: Limit, scenario: Scenario) -> int:
-    """In steps, for an env under construction. Gymnasium's own wrapper applies its limit."""
-    return _steps_allowed(slots, _steps_asked_of_make(), scenario)
-
-
 def vector_limit(slots: Limit, settings: dict[str, Any], scenario: Scenario) -> int:
     """In steps, for a vector env, which finds `max_episode_steps` among its `settings`."""
     steps = settings.get("max_episode_steps")
@@ -31,6 +26,7 @@ def vector_limit(slots: Limit, settings: dict[str, Any], scenario: Scenario) -> 
 
 
 def _steps_allowed(slots: Limit, steps: int | None, scenario: Scenario) -> int:
+    """By the limit in slots. Under `gym.make`, Gymnasium's own wrapper applies that in steps."""
     if slots is ...:
         slots = DEFAULT_SLOTS if steps is None else None
     return steps_in(slots, scenario)
@@ -84,7 +80,7 @@ class CellEnv(DownlinkEnv):
         **settings: Any,
     ) -> None:
         super().__init__(scenario, render_mode, **settings)
-        self._time_limit = single_limit(max_episode_slots, self.scenario)
+        self._time_limit = _steps_allowed(max_episode_slots, _steps_asked_of_make(), self.scenario)
         self._steps = 0
 
     def reset(

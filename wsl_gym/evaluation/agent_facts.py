@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.notation import split_options
 from wsl_gym.agents.protocol import Agent, core_of
 from wsl_gym.agents.registry import agent_names, default_options, is_builtin
@@ -14,12 +13,14 @@ from wsl_gym.scenario.scenario import Scenario
 
 def facts_of(agent: Agent, scenario: Scenario) -> dict[str, Any]:
     """Fields of `Result`."""
+    core = core_of(agent)
     return {
         "agent": agent.name,
         "oracle": agent.oracle,
         "title": namesake_prefix(agent) + split_options(agent.name)[0],
         "untrained": is_untrained_for(agent, scenario),
-        "added_alpha": _has_added_alpha(core_of(agent)),
+        "added_alpha": isinstance(core, RuleAgent)
+        and bool(core.alpha and not core.definition.alpha),
     }
 
 
@@ -38,17 +39,11 @@ def says_untrained(warning: str) -> bool:
 
 
 def is_untrained_for(agent: Agent, scenario: Scenario) -> bool:
-    core = core_of(agent)
-    return isinstance(core, CompiledAgent) and bool(
-        core.untrained_for and core.untrained_for(scenario)
-    )
+    untrained_for = getattr(core_of(agent), "untrained_for", None)
+    return bool(untrained_for and untrained_for(scenario))
 
 
 def namesake_prefix(agent: Agent) -> str:
     """What sets a user's agent apart from a built-in of the same name."""
     taken = split_options(core_of(agent).name)[0] in agent_names()
     return "user-defined " * (taken and not is_builtin(agent))
-
-
-def _has_added_alpha(rule: Agent) -> bool:
-    return isinstance(rule, RuleAgent) and rule.definition.alpha is None and rule.alpha is not None

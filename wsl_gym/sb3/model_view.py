@@ -9,7 +9,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium import spaces
 from sb3_contrib import ARS
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -221,7 +220,7 @@ def _was_normalised(model: Any) -> bool | None:
         return None
     if original is None:
         return False
-    if not isinstance(space, spaces.Box):
+    if not isinstance(space, gym.spaces.Box):
         return None
     newest = seen[..., -original.shape[-1] :]  # of a stack of frames
     if np.array_equal(newest, original) and original.any():

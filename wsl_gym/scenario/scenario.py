@@ -170,7 +170,7 @@ class Scenario(Description):
             InputError: If slot lengths disagree, or the fading grids together pass the limit.
         """
         # Not `self.links`, where traces that differ only in their slot length are one.
-        links = [*(c.link for c in self.classes), *(s.link for s in self.streams)]
+        links = [each.link for each in self.classes + self.streams]
         lengths = {getattr(k, "slot_seconds", None): f"a {type(k).__name__}" for k in links}
         lengths[self.slot_seconds] = "the scenario"
         stated = {length: owner for length, owner in lengths.items() if length}
@@ -330,9 +330,7 @@ class Scenario(Description):
     @property
     def links(self) -> tuple[Link, ...]:
         """The distinct links of the classes, and then of the streams."""
-        return tuple(
-            dict.fromkeys([*(c.link for c in self.classes), *(s.link for s in self.streams)])
-        )
+        return tuple(dict.fromkeys(each.link for each in self.classes + self.streams))
 
     @property
     def fading_links(self) -> tuple[FadingLink, ...]:

@@ -52,10 +52,8 @@ def cost_ratios(
 def _score(recipe: Recipe, agent: Agent, scenario: Scenario, workers: int) -> float:
     seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + recipe.validation_seeds)
     slots = recipe.validation_slots
-    tally, *_ = play(
-        agent, scenario, make_protocol(slots, slots // 10, seeds, _FLOW_LIMIT), workers
-    )
+    protocol = make_protocol(slots, slots // 10, seeds, _FLOW_LIMIT)
+    tally = play(agent, scenario, protocol, workers).tally
     # A run cut short by divergence must not pass for a cheap one.
-    return max(
-        float(aim(recipe.metric, tally).mean()), _FLOW_LIMIT * bool(tally.totals["stopped"].any())
-    )
+    least = _FLOW_LIMIT if tally.totals["stopped"].any() else 0
+    return max(float(aim(recipe.metric, tally).mean()), least)

@@ -38,10 +38,8 @@ class SlotWeights(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Rec
         )
         gym.utils.RecordConstructorArgs.__init__(self, symmetric=symmetric)
         super().__init__(env)
-        if (env.observation_space, env.action_space) != (
-            env.unwrapped.observation_space,
-            env.unwrapped.action_space,
-        ):
+        raw = env.unwrapped
+        if env.observation_space != raw.observation_space or env.action_space != raw.action_space:
             raise InputError("SlotWeights needs the env's own spaces, so apply it before others")
         self._observation = np.zeros(env.observation_space.shape or (), np.float32)
         self._rows, self._lowest = row_count(self._observation), -1 if symmetric else 0
