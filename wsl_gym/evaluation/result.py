@@ -156,10 +156,11 @@ class Result:
         occurs=has_short_flows,
     ).as_field(required=True)
     """Short flows present at the end."""
-    delay_by_class: dict[str, Estimate]
-    unstable: bool
+    # mypy takes the declarations above for defaults.
+    delay_by_class: dict[str, Estimate]  # type: ignore[misc]
+    unstable: bool  # type: ignore[misc]
     """A seed passed `flow_limit` and stopped. Its figures cover the slots until then."""
-    growing: bool
+    growing: bool  # type: ignore[misc]
     """A seed's backlog was still rising, so the figures depend on the run's length."""
     package_version: str = field(default=__version__, compare=False)
     """The version of wsl-gym that made it."""

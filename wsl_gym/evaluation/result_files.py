@@ -25,9 +25,9 @@ from wsl_gym.scenario.scenario import Scenario
 
 FORMAT, FORMAT_VERSION = "wsl-gym results", 3
 _BY_CLASS = [metric.by_class for metric in CATALOGUE.values() if metric.by_class]
-_NOT_IN_AN_ENTRY = ("package_version", "scenario", "load", "protocol", "recording")
-_FIELDS = [each for each in fields(Result) if each.name not in _NOT_IN_AN_ENTRY]
-_FACTS = {f.name: TypeAdapter(f.type) for f in _FIELDS if f.name not in (*METRICS, *_BY_CLASS)}
+_APART = ("package_version", "scenario", "load", "protocol", "recording", *METRICS, *_BY_CLASS)
+_TYPES: dict[str, Any] = {each.name: each.type for each in fields(Result)}
+_FACTS = {name: TypeAdapter(kind) for name, kind in _TYPES.items() if name not in _APART}
 
 
 def save_results(path: files.PathLike, results: Sequence[Result], **notes: Any) -> None:

@@ -12,6 +12,7 @@ from wsl_gym.evaluation.metrics.histograms import DELAYS
 from wsl_gym.evaluation.metrics.statistics import Estimate
 from wsl_gym.evaluation.result import Result, quantile_shares
 from wsl_gym.files import PathLike
+from wsl_gym.reports import labels
 from wsl_gym.reports.columns import METRIC_LABELS, Units, filled, main_metrics
 from wsl_gym.reports.drawing import (
     COLOURS,
@@ -31,16 +32,7 @@ from wsl_gym.reports.drawing import (
     tidy,
     wrapped,
 )
-from wsl_gym.reports.labels import (
-    NamedResult,
-    Results,
-    agent_label,
-    distinct_scenarios,
-    named_on_one_scenario,
-    named_results,
-    scenario_name,
-    written,
-)
+from wsl_gym.reports.labels import NamedResult, Results
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
 
 if TYPE_CHECKING:
@@ -85,7 +77,7 @@ def draw_curves(axes: "Axes", xs: Sequence[float], curves: Curves, metric: str) 
         growing = np.array([result.growing for result in results])
         means, widths = _means_and_widths(results, metric, units)
         colour, marker = styles[index]["color"], MARKERS[index % len(MARKERS)]
-        label = as_text(max((agent_label(result, name) for result in results), key=len))
+        label = as_text(max((labels.agent_label(result, name) for result in results), key=len))
         axes.plot(x, means, marker=marker, markersize=4, label=label, **styles[index])
         axes.plot(x[growing], means[growing], marker, color=colour, markerfacecolor="white")
         draw_band(axes, x, (means - widths).clip(0), means + widths, colour)
@@ -136,15 +128,15 @@ def sweep_figure(setting: str, values: Sequence[Any], curves: Curves) -> "Figure
         draw_curves(axes, xs, curves, metric)
         axes.set_xlabel(SETTINGS[setting].label if setting in SETTINGS else named)
         if not numeric:
-            axes.set_xticks(xs, [wrapped(written(value) or "none", 12) for value in values])
+            axes.set_xticks(xs, [wrapped(labels.written(value) or "none", 12) for value in values])
         if setting == "load":
             draw_capacity(axes, 1)
         elif setting == "arrival_rate" and scenario.classes and results[-1].load < math.inf:
             draw_capacity(axes, scenario.capacity)
-    if len(distinct_scenarios(results)) == 1:
+    if len(labels.distinct_scenarios(results)) == 1:
         _add_title(figure, scenario)
     else:
-        title = f"{scenario_name(scenario)}, by {named}" if scenario.name else f"by {named}"
+        title = f"{labels.scenario_name(scenario)}, by {named}" if scenario.name else f"by {named}"
         figure.suptitle(wrapped(title, 60), fontsize=10)
     add_legend(figure)
     return figure
@@ -161,15 +153,17 @@ def comparison_figure(results: Sequence[Result]) -> "Figure":
     Returns:
         The figure.
     """
-    listed = named_on_one_scenario(results)
+    entries = labels.named_on_one_scenario(results)
     settled = [i for i, r in enumerate(results) if not r.unstable and filled(["delay"], [r])]
     metrics, units = _shown_metrics(results), Units(results)
     styles = line_styles([result.title for result in results])
-    labels = [
-        wrapped(agent_label(r) + f", {r.status}" * (r.status != "stable"), _LONGEST_LABEL_LINE)
+    names = [
+        wrapped(
+            labels.agent_label(r) + f", {r.status}" * (r.status != "stable"), _LONGEST_LABEL_LINE
+        )
         for r in results
     ]
-    lines = len(labels) * max(label.count("\n") + 1 for label in labels)
+    lines = len(names) * max(label.count("\n") + 1 for label in names)
     height = 0.8 + _BAR_LINE_INCHES * max(lines, 4)
     figure, panels = _grid(len(metrics), height, 2.5 * bool(settled), sharey=True)
     places, colours = np.arange(len(results)), [style["color"] for style in styles]
@@ -178,12 +172,12 @@ def comparison_figure(results: Sequence[Result]) -> "Figure":
         axes.barh(places, means, xerr=np.nan_to_num(widths), color=colours, ecolor="#666666")
         axes.set_xlabel(wrapped(units.label(metric), _LONGEST_LABEL_LINE + 4))
         axes.locator_params(axis="x", nbins=4)
-        axes.set_yticks(places, labels)
+        axes.set_yticks(places, names)
         axes.set(xlim=(0, None), ylim=(len(results) - 0.5, -0.5))
     if settled:
         grid: Any = panels[0].get_gridspec()
         tail = tidy(figure.add_subplot(grid[-1, :]))
-        draw_delays(tail, [listed[i] for i in settled], styles=[styles[i] for i in settled])
+        draw_delays(tail, [entries[i] for i in settled], styles=[styles[i] for i in settled])
         add_legend(figure)
     _add_title(figure, results[0].scenario)
     return figure
@@ -205,7 +199,7 @@ def result_figure(result: Result) -> "Figure":
         return comparison_figure([result])
     figure, panels = new_figure(1, len(drawers))
     for draw, axes in zip(drawers, panels, strict=True):
-        draw(axes, named_results(result))
+        draw(axes, labels.named_results(result))
     _add_title(figure, result.scenario)
     add_legend(figure)
     return figure
@@ -317,20 +311,22 @@ def plot_flows(results: Results, ax: "Axes | None" = None, *, seed: int | None =
 def _plot(draw: Callable[["Axes", list[NamedResult]], None], results: Results, ax: Any) -> "Figure":
     from matplotlib.axes import Axes
 
-    listed = named_on_one_scenario(results)
-    if any(each.result.recording is None for each in listed):
+    entries = labels.named_on_one_scenario(results)
+    if any(each.result.recording is None for each in entries):
         raise InputError("this plot needs records; evaluate or compare with record=True")
     if ours := ax is None:
         figure, (ax,) = new_figure(1, 1)
         figure.set_size_inches(4.4, 3.2)
     elif not isinstance(ax, Axes):
         raise InputError(f"ax must be one Axes of matplotlib, not {brief(ax)}")
-    draw(ax, listed)
+    draw(ax, entries)
     # A second scenario on the same axes is named below the first.
-    scenario, (width, height) = listed[0].result.scenario, ax.bbox.size / ax.figure.dpi
+    scenario, (width, height) = entries[0].result.scenario, ax.bbox.size / ax.figure.dpi
     title, before = scenario_title(scenario, int(14 * width) + 1), ax.get_title()
     if not ours and title.count("\n") > _TITLE_LINES_AN_INCH * height:
-        title = as_text(scenario_name(scenario))  # its settings would leave no room for the data
+        title = as_text(
+            labels.scenario_name(scenario)
+        )  # its settings would leave no room for the data
     ax.set_title(before if title in before else f"{before}\n{title}".strip(), fontsize=9)
     figure = ax.figure.figure  # the whole figure, if the axes lie in a part of one
     legend = add_legend_below(ax)
@@ -343,11 +339,11 @@ def _plot(draw: Callable[["Axes", list[NamedResult]], None], results: Results, a
 
 
 def draw_delays(
-    axes: "Axes", listed: list[NamedResult], tail: bool = True, styles: Styles | None = None
+    axes: "Axes", entries: list[NamedResult], tail: bool = True, styles: Styles | None = None
 ) -> None:
     """A result without records gives three points of its tail: its percentiles."""
-    units, quantiles = Units(each.result for each in listed), quantile_shares(DELAYS)
-    for result, style, marker in _lines(axes, listed, styles):
+    units, quantiles = Units(each.result for each in entries), quantile_shares(DELAYS)
+    for result, style, marker in _lines(axes, entries, styles):
         scale = units.scale("delay", result)
         if result.recording is None:
             estimates = [getattr(result, metric) for metric in quantiles]
@@ -372,10 +368,10 @@ def draw_delays(
         _say_none_finished(axes)
 
 
-def draw_slowdown(axes: "Axes", listed: list[NamedResult]) -> None:
-    sizes = np.concatenate([_finished(each.result)["size"] for each in listed])
+def draw_slowdown(axes: "Axes", entries: list[NamedResult]) -> None:
+    sizes = np.concatenate([_finished(each.result)["size"] for each in entries])
     edges = np.geomspace(sizes.min(initial=2**62), sizes.max(initial=1), _SIZE_BINS + 1)[1:-1]
-    for result, style, marker in _lines(axes, listed):
+    for result, style, marker in _lines(axes, entries):
         flows = _finished(result)
         bins = flows.groupby(np.searchsorted(edges, flows["size"]))
         middles = bins["size"].mean().to_numpy()
@@ -399,18 +395,18 @@ def draw_slowdown(axes: "Axes", listed: list[NamedResult]) -> None:
         _say_none_finished(axes)
 
 
-def draw_flows(axes: "Axes", listed: list[NamedResult], seed: int | None = None) -> None:
-    seed = listed[0].result.seeds[0] if seed is None else seed
-    if any(seed not in each.result.seeds for each in listed):
+def draw_flows(axes: "Axes", entries: list[NamedResult], seed: int | None = None) -> None:
+    seed = entries[0].result.seeds[0] if seed is None else seed
+    if any(seed not in each.result.seeds for each in entries):
         raise InputError(f"seed {brief(seed)} is not among the seeds of every result")
-    seconds = listed[0].result.scenario.slot_length
-    points = _POINTS_IN_COMPANY if listed[1:] else _POINTS_ALONE
-    window = -(-max(each.result.protocol.slots for each in listed) // points)
-    shown = "flows" if filled(["flows"], [each.result for each in listed]) else "long_queue"
-    for result, style, marker in _lines(axes, listed):
+    seconds = entries[0].result.scenario.slot_length
+    points = _POINTS_IN_COMPANY if entries[1:] else _POINTS_ALONE
+    window = -(-max(each.result.protocol.slots for each in entries) // points)
+    shown = "flows" if filled(["flows"], [each.result for each in entries]) else "long_queue"
+    for result, style, marker in _lines(axes, entries):
         run = result.series[result.series["seed"] == seed]
         means = run.groupby(np.arange(len(run)) // window)[["slot", shown]].mean()
-        if listed[1:]:
+        if entries[1:]:
             style |= {"linewidth": 1.1, "marker": marker, "markersize": 4, "markevery": 5}
         axes.plot(means["slot"] * (seconds or 1), means[shown], **style)
     axes.set_xlabel(f"{'time (s)' if seconds else 'slot'}, seed {seed}")
@@ -421,17 +417,17 @@ def draw_flows(axes: "Axes", listed: list[NamedResult], seed: int | None = None)
 
 
 def _lines(
-    axes: "Axes", listed: list[NamedResult], styles: Styles | None = None
+    axes: "Axes", entries: list[NamedResult], styles: Styles | None = None
 ) -> Iterator[tuple[Result, dict[str, Any], str]]:
     """Delays leave out the flows that never finish, so a line's label says how many those are."""
     from matplotlib.colors import to_hex
 
     # An earlier call may have drawn on these axes.
     drawn = [to_hex(line.get_color()) for line in axes.lines if str(line.get_label())[:1] != "_"]
-    styles = styles or line_styles([each.result.title for each in listed], drawn)
-    for place, (each, style) in enumerate(zip(listed, styles, strict=True), len(drawn)):
+    styles = styles or line_styles([each.result.title for each in entries], drawn)
+    for place, (each, style) in enumerate(zip(entries, styles, strict=True), len(drawn)):
         result = each.result
-        label = agent_label(result, each.label)
+        label = labels.agent_label(result, each.label)
         if result.status != "stable":
             label += f", {result.status}"
         if result.recording is None:
