@@ -17,7 +17,7 @@ WITHOUT: dict[str, list[Edit]] = {
     "no type checks": [("engine/jit.py", "if numba.config.BOUNDSCHECK else", "if True else")],
     "our own call by address": [
         ("evaluation/runs/compiled.py", "call_at(score, (", "score(*("),
-        ("agents/decide.py", "address_of(self._kept)", "self._kept"),
+        ("agents/compiled.py", "address_of(self._kept)", "self._kept"),
         ("engine/jit.py", "map(numba.typeof, arguments)", _AS_FUNCTION_TYPES),
     ],
 }

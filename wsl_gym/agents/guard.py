@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.agents.adapters.wrapped import WrappedAgent
-from wsl_gym.agents.compiled import CompiledAgent, Shown
-from wsl_gym.agents.decide import Decider
+from wsl_gym.agents.compiled import CompiledAgent, Decider, Shown
 from wsl_gym.agents.notation import named_with
 from wsl_gym.agents.protocol import Agent, Delegate
 from wsl_gym.agents.rules.baselines import wslo_at_peak

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
-from wsl_gym.agents.decide import Decider
+from wsl_gym.agents.compiled import CompiledAgent, Decider, released_fingerprint
 from wsl_gym.agents.guard import CompiledGuard, Limits
 from wsl_gym.agents.networks.adaptive_features import DEFAULT_COSTS, CostWeights
 from wsl_gym.agents.networks.adaptive_network import AdaptiveAgent

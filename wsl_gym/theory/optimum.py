@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
-from wsl_gym.agents.decide import Decider
+from wsl_gym.agents.compiled import CompiledAgent, Decider, released_fingerprint
 from wsl_gym.engine.arrays import Floats, Records
 from wsl_gym.engine.jit import kernel
 from wsl_gym.errors import InputError, check_names

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wsl_gym.agents.compiled import CompiledAgent
-from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
+from wsl_gym.agents.compiled import ABSENT, PASSED_OVER, CompiledAgent, Decider
 from wsl_gym.agents.digest import digest
 from wsl_gym.agents.networks import adaptive_features as features
 from wsl_gym.agents.networks.adaptive_features import CELL_FEATURES, FLOW_FEATURES, SHARED_FEATURES

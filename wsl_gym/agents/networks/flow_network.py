@@ -4,8 +4,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wsl_gym.agents.compiled import CompiledAgent, released_fingerprint
-from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Decider
+from wsl_gym.agents.compiled import (
+    ABSENT,
+    PASSED_OVER,
+    CompiledAgent,
+    Decider,
+    released_fingerprint,
+)
 from wsl_gym.agents.networks import weights_file
 from wsl_gym.agents.networks.adaptive_network import AdaptiveWeights
 from wsl_gym.agents.networks.weights_file import FORMAT, FORMAT_VERSION

@@ -9,8 +9,7 @@ from typing import Any, overload
 import numba
 import numpy as np
 
-from wsl_gym.agents.compiled import CompiledAgent, Shown
-from wsl_gym.agents.decide import Decider
+from wsl_gym.agents.compiled import CompiledAgent, Decider, Shown
 from wsl_gym.agents.digest import UnknowableError, digest
 from wsl_gym.agents.notation import named_with
 from wsl_gym.agents.rules.check import Checker

@@ -18,8 +18,7 @@ import cloudpickle
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from wsl_gym.agents.compiled import Shown
-from wsl_gym.agents.decide import Decider, Scorer
+from wsl_gym.agents.compiled import Decider, Scorer, Shown
 from wsl_gym.agents.rules.check import Call
 from wsl_gym.agents.rules.compiler import compiled_later, compiled_now
 from wsl_gym.agents.rules.dependencies import frozen_by

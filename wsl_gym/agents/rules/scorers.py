@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-from wsl_gym.agents.decide import ABSENT, PASSED_OVER, Scorer
+from wsl_gym.agents.compiled import ABSENT, PASSED_OVER, Scorer
 from wsl_gym.agents.rules.link_facts import truth_of
 from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.jit import inline, rule_code

@@ -6,8 +6,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from wsl_gym.agents.compiled import CompiledAgent, Shown
-from wsl_gym.agents.decide import UNDECIDED, Decider, Scratch, highest, tie_bits
+from wsl_gym.agents.compiled import (
+    UNDECIDED,
+    CompiledAgent,
+    Decider,
+    Scratch,
+    Shown,
+    highest,
+    tie_bits,
+)
 from wsl_gym.engine.arrays import Bits, Floats
 from wsl_gym.engine.jit import call_at, with_and_without
 from wsl_gym.engine.layout import CELL_V0

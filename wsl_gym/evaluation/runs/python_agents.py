@@ -19,9 +19,8 @@ from wsl_gym.agents.protocol import Agent, core_of
 from wsl_gym.agents.rules.definition import RuleDefinition
 from wsl_gym.errors import InputError
 from wsl_gym.evaluation.result import Protocol
-from wsl_gym.evaluation.runs.batched import BatchedRun
+from wsl_gym.evaluation.runs.batched import BatchedRun, WrappedRun
 from wsl_gym.evaluation.runs.run import Played, Report
-from wsl_gym.evaluation.runs.wrapped import WrappedRun
 from wsl_gym.providers import provider
 from wsl_gym.scenario.scenario import Scenario
 
