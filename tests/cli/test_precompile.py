@@ -18,12 +18,15 @@ def started(monkeypatch):
     return processes
 
 
-def test_a_first_run_compiles_the_built_in_agents_aside_and_leaves_no_process(started, monkeypatch):
+def test_a_first_run_compiles_the_built_ins_aside_and_leaves_no_process(
+    started, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(precompile, "cache_is_empty", lambda: True)
-    with precompile.precompiling(["mine.py:rule", "wslo:alpha=9", "model.zip"], workers=2):
+    with precompile.precompiling(["mine.py:rule", "maxweight:seed=9", "model.zip"], workers=2):
         (second,) = started
-        assert second.args[-2:] == [precompile.__name__, "wslo:alpha=9"]
-        assert second.wait() == 0
+        assert second.args[-2:] == [precompile.__name__, "maxweight:seed=9"]
+        assert second.wait() == 0 and list(tmp_path.rglob("*maxweight*.nbc"))
     with pytest.raises(KeyboardInterrupt), precompile.precompiling(["pf"], workers=2):
         raise KeyboardInterrupt
     assert started[1].wait(timeout=10) != 0

@@ -32,7 +32,7 @@ class Comparison(list[Result]):
         """Draw bars of the main metrics and of the delay's tail.
 
         Args:
-            path: A .png, .svg or .pdf file to save the figure in, if any.
+            path: A .png, .svg, .pdf or .eps file to save the figure in, if any.
 
         Returns:
             The Matplotlib figure.

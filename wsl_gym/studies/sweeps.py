@@ -79,7 +79,7 @@ class Sweep:
         """Draw the main metrics against the setting.
 
         Args:
-            path: A .png, .svg or .pdf file to save the figure in, if any.
+            path: A .png, .svg, .pdf or .eps file to save the figure in, if any.
 
         Returns:
             The Matplotlib figure.
