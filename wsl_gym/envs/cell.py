@@ -1,5 +1,6 @@
 """WSLCell-v0: the environment with every setting, and the two limits on its episodes."""
 
+import inspect
 import traceback
 from types import EllipsisType
 from typing import Any
@@ -38,7 +39,7 @@ def _steps_asked_of_make() -> int | None:
     Gymnasium has no other way: a registered wrapper that could look rules out the native vector
     env. Only `make`'s public arguments are read.
     """
-    for frame, _ in traceback.walk_stack(None):
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
         if frame.f_code is gym.make.__code__:
             asked, spec = frame.f_locals["max_episode_steps"], frame.f_locals["id"]
             return getattr(spec, "max_episode_steps", None) if asked is None else asked
