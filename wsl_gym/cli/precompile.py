@@ -1,6 +1,6 @@
 """Compiling the built-in agents in a second process, while the first compiles the engine.
 
-Numba compiles on one core. On two, this cuts a first `wsl-gym compare` by about two fifths.
+Numba compiles on one core. Of a first `wsl-gym compare`, these agents are two fifths of the work.
 """
 
 import os
