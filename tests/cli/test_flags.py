@@ -61,3 +61,9 @@ def test_flags_become_the_settings_of_their_names():
         "load_pattern": {"factors": (1, 3), "slots": (9, 1), "random": False},
         "long_links": "G",
     }
+
+
+def test_a_name_alone_does_not_bring_the_ftp_defaults(cli):
+    wsl_gym.Scenario.paper(name="ftp-walking").to_file("cell.toml")
+    output = cli("compare", "--scenario", "cell.toml", "--slots", "50", "--warmup", "0")
+    assert "wslu" in output and "pretrained-ftp" not in output

@@ -187,3 +187,9 @@ def test_a_plot_the_size_of_a_journals_column_leaves_room_for_its_data():
     )
     wsl_gym.plot_delays(runs, axes)
     assert axes.get_title() == "ftp-walking" and axes.get_position().height > 1 / 3
+
+
+def test_a_changed_label_reaches_the_figure(monkeypatch):
+    monkeypatch.setitem(plots.METRIC_LABELS, "cost", "mine")
+    figure = plots.comparison_figure([wsl_gym.evaluate("pf", slots=100, warmup=0, seeds=2)])
+    assert figure.axes[0].get_xlabel() == "mine"
