@@ -3,7 +3,6 @@
 Run it after adding or changing a total, a column, a metric, a setting, an agent or a feature.
 """
 
-import re
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -63,12 +62,12 @@ def agents() -> str:
 def features(
     each_row: Sequence[Feature], terms: Sequence[Feature], inputs: Iterable[tuple[int, Feature]]
 ) -> str:
-    lines = ["|Place|Name|Formula|Why|", "|---|---|---|---|"]
-    for place, own in [*(("row", t) for t in each_row), *(("term", t) for t in terms), *inputs]:
-        formula = re.sub(r" ([*/]) |(,) ", r"\1\2", own.formula)
+    placed = [*(("row", t) for t in each_row), *(("term", t) for t in terms), *inputs]
+    rows = []
+    for place, own in placed:
         start = f"Starts at {own.start:g}. " if own.start else ""
-        lines.append(f"|{place}|`{own.name}`|`{formula}`|{start}{own.why}|")
-    return "".join(f"{line}\n" for line in lines)
+        rows.append((str(place), f"`{own.name}`", f"`{own.formula}`", start + own.why))
+    return markdown_table(("Place", "Name", "Formula", "Why"), rows)
 
 
 def network_tables() -> dict[str, str]:
