@@ -70,7 +70,8 @@ def _filled(record: type, sources: list[Description], worked_out: dict[str, Any]
     given = {
         key: model.FOREVER if value is None else value for each in sources for key, value in each
     }
-    return {key: (given | worked_out)[key] for key in record.__annotations__}
+    given |= worked_out
+    return {key: given[key] for key in record.__annotations__}
 
 
 def _settings(scenario: Scenario, link_kinds: set[int], tables: _Joiner) -> dict[str, float]:
