@@ -30,13 +30,14 @@ class Policy(NamedTuple):
     meaning: str = ""
 
 
-def _extensions(scenario: Scenario) -> list[str]:
+def extensions_of(scenario: Scenario) -> list[str]:
+    """The settings in use that go beyond the paper's model."""
     return [*scenario.cell_settings, *["load_pattern"] * bool(scenario.load_pattern)]
 
 
 def _unlike_ftp(scenario: Scenario) -> list[str]:
     known = make_scenario("ftp-walking").cell_settings
-    new = [name for name in _extensions(scenario) if name not in known]
+    new = [name for name in extensions_of(scenario) if name not in known]
     others = {"streams": scenario.streams, "other links": not scenario.fading_links}
     return new + [name for name, used in others.items() if used]
 
@@ -44,12 +45,12 @@ def _unlike_ftp(scenario: Scenario) -> list[str]:
 def _extensions_and_costs(scenario: Scenario) -> list[str]:
     costs = zip(CostWeights._fields[:2], DEFAULT_COSTS, strict=False)
     changed = [f"this {key}" for key, default in costs if getattr(scenario, key) != default]
-    return _extensions(scenario) + changed
+    return extensions_of(scenario) + changed
 
 
 _POLICIES = {
     "pretrained": Policy(
-        _extensions,
+        extensions_of,
         # On slow fading a healthy cell holds hundreds of flows, and the guard would hold more.
         Limits(crowd=1500, patience=100_000),
         "An adaptive network trained on random cells, under a guard.",

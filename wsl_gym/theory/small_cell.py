@@ -3,9 +3,8 @@
 A state is the multiset of the flows' classes and sizes left, before the rates are drawn. Sizes
 are counted in units of the greatest common divisor of their link's rates, which loses nothing.
 
-A flow's code counts its class and the size it has left; 0 is an empty place. A state is the sorted
-codes of all places, and its number is their rank among all such multisets. The policy serves the
-flow that leaves the state of least value.
+A flow's code counts its class and its size left, and 0 is an empty place. A state's number is the
+rank of its sorted codes. The policy serves the flow that leaves the state of least value.
 """
 
 import math
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wsl_gym.agents.registry import extensions_of
 from wsl_gym.engine.arrays import Floats, Ints, Records, Small, dtype_of
 from wsl_gym.engine.jit import inline, kernel
 from wsl_gym.engine.observe import Seen, flow_at
@@ -137,7 +137,7 @@ def describe(scenario: Scenario) -> SmallCell:
 
 
 def _checked_places(scenario: Scenario) -> int:
-    if beyond := [*scenario.cell_settings, *["load_pattern"] * bool(scenario.load_pattern)]:
+    if beyond := extensions_of(scenario):
         raise InputError(f"the exact optimum is not computed with {' or '.join(beyond)}")
     if scenario.max_flows is None:
         raise InputError(
