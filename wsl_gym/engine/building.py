@@ -16,9 +16,10 @@ from wsl_gym.engine.model import ClassModel, LinkModel, Model, Phase, Settings, 
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
 from wsl_gym.scenario import sizes
 from wsl_gym.scenario.base import Description
+from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.links.fading import FadingLink, Grid
 from wsl_gym.scenario.links.rates import Link, MarkovLink, TraceLink
-from wsl_gym.scenario.scenario import Carrier, Scenario
+from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import FlowClass, Frames, Stream, clipped_poisson
 
 _TREATMENTS = {"long": model.AS_LONG, "short": model.AS_SHORT, "short_whole": model.AS_SHORT_WHOLE}

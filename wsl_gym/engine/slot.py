@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine import carrier, frames, traffic
+from wsl_gym.engine import traffic
+from wsl_gym.engine.air import carrier, frames
 from wsl_gym.engine.arrays import Bits
 from wsl_gym.engine.channel import NO_STATE, fade, rate_in_slot
 from wsl_gym.engine.draws import draw, signed

@@ -9,7 +9,8 @@ from wsl_gym.engine.arrays import Bits, Ints, Records, Small, dtype_of, zero_row
 from wsl_gym.engine.jit import inline, macro, or_for_tuples
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_PLACES
-from wsl_gym.scenario.scenario import Carrier, Scenario
+from wsl_gym.scenario.carrier import Carrier
+from wsl_gym.scenario.scenario import Scenario
 
 SOURCE_SPAN = 2**11  # more than there can be classes and streams
 

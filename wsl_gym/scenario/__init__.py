@@ -1,5 +1,6 @@
 """What is simulated: frozen, validated descriptions, and their file readers."""
 
+from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.links.fading import FadingLink, NormalSnr
 from wsl_gym.scenario.links.rates import DiscreteLink, MarkovLink, RayleighLink, TraceLink
 from wsl_gym.scenario.named import make_scenario, scenario_names
@@ -13,7 +14,7 @@ from wsl_gym.scenario.readers.traces import (
     read_rate_trace,
     read_throughput,
 )
-from wsl_gym.scenario.scenario import Carrier, Scenario
+from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.sizes import (
     EmpiricalSize,
     ExponentialSize,

@@ -8,8 +8,9 @@ from typing import Any
 
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.files import PathLike, blamed_on
+from wsl_gym.scenario.carrier import Carrier
 from wsl_gym.scenario.links.fading import FadingLink, NormalSnr
-from wsl_gym.scenario.scenario import Carrier, Scenario
+from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.sizes import FixedSize, NormalSize
 from wsl_gym.scenario.traffic import FlowClass, Frames, Stream
 
