@@ -83,6 +83,19 @@ for agent in ("moving_pf", "gittins"):
     result = wsl_gym.evaluate(agent, USERS, slots=100, warmup=5, seeds=1)
     print(result.cost.mean, result.streams.to_csv())
 
+ADAPTING = USERS.replace(
+    classes=[FlowClass(arrival_rate=0.15, link=FADING, size=wsl_gym.FixedSize(size=60))],
+    streams=[each.replace(link=FADING) for each in USERS.streams],
+    link_adaptation=wsl_gym.LinkAdaptation(target_error=0.4, step_db=3, attempts=2),
+)
+result = wsl_gym.evaluate("moving_pf", ADAPTING, slots=150, warmup=5, seeds=1)
+print(result.cost.mean, result.error_rate.mean, result.utilisation.mean, result.streams.to_csv())
+env = gym.make("WSLCell-v0", scenario=ADAPTING)
+env.reset(seed=0)
+for step in range(80):
+    observation, *_, info = env.step(step % 5)
+    print(observation.tolist(), info)
+
 envs, env = gym.make_vec("WSLCell-v0", 2, scenario=STALE), gym.make("WSLCell-v0", scenario=STALE)
 observations, _ = envs.reset(seed=0)
 env.reset(seed=0)

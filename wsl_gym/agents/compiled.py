@@ -11,10 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.agents import following
-from wsl_gym.agents.following import Move
+from wsl_gym.agents.following import Trail
 from wsl_gym.agents.protocol import Agent, core_of
-from wsl_gym.agents.unseen import Batch, Past, Unseen, UnseenFlow, caught_up, unseen_flows
-from wsl_gym.engine.arrays import Bits, Floats, Ints, Records, zero_rows
+from wsl_gym.agents.unseen import (
+    Batch,
+    Past,
+    Unseen,
+    UnseenFlow,
+    caught_up,
+    forget_row,
+    unseen_flows,
+)
+from wsl_gym.engine.arrays import Bits, Floats, Ints, zero_rows
 from wsl_gym.engine.cells import Truth
 from wsl_gym.engine.draws import below, draw
 from wsl_gym.engine.jit import address_of, compile_for, inline, kernel, renamed
@@ -31,7 +39,7 @@ from wsl_gym.scenario.scenario import Scenario
 # scores the rows in the running, from the first on, and returns how many those are.
 Scorer = Callable[[Seen, Unseen, Floats, Floats, Floats], int]
 # An agent with memory also has a keeper(seen, unseen, numbers, (row, sent, left)). It is told what
-# each decision comes to, and sees the cell as the scorer did.
+# each decision comes to, and sees the cell as the scorer did. `forget_row` comes after it.
 Outcome = tuple[int, float, bool]
 Keeper = Callable[[Seen, Unseen, Floats, Outcome], None]
 # Scores below any index: a flow that the rule passes over, and a row with no flow.
@@ -150,12 +158,20 @@ def _decide_batch(
     return undecided
 
 
-def _keep_batch(batch: Batch, numbers: Floats, moves: Records[Move]) -> None:
-    for lane in range(len(moves)):
-        move, unseen = moves[lane], Unseen(batch.flows[lane], batch.memory[lane])
+def _keep_batch(batch: Batch, numbers: Floats, trail: Trail) -> None:
+    for lane in range(len(trail.moves)):
+        move, unseen = trail.moves[lane], Unseen(batch.flows[lane], batch.memory[lane])
         if move.relation == following.NEXT:
             outcome = (move.row, move.sent, move.left > 0)
             _keeper(batch.observations[lane], unseen, numbers, outcome)  # noqa: F821
+            for row in range(rows_shown(batch.observations[lane]) - 1, -1, -1):
+                if trail.gone[lane, row]:
+                    forget_row(unseen.memory, row)
+
+
+def batch_keeper(keeper: Keeper) -> Callable[[Batch, Floats, Trail], None]:
+    """`Decider.keep_batch` as plain Python."""
+    return renamed(_keep_batch, "in_python", _keeper=keeper)
 
 
 Shown = tuple[Observation, Unseen]
@@ -284,8 +300,8 @@ class CompiledAgent(Agent):
         self._starts = episode_start
 
     def _caught_up(self, batch: Batch, decider: Decider, numbers: Floats) -> Past:
-        def keep(earlier: Batch, moves: Records[Move]) -> None:
-            decider.keep_batch(earlier, numbers, moves)
+        def keep(earlier: Batch, trail: Trail) -> None:
+            decider.keep_batch(earlier, numbers, trail)
 
         starts, self._starts = self._starts, None
         # A short flow's row shows nearly what it was served, but a stream's does not.

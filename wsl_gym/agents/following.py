@@ -1,7 +1,8 @@
 """Following flows from one observation to the next, although no column says which is which.
 
-Flows keep their order, and at most the one that was served leaves. So a step is known once that
-row is: it is the one for which every flow's age, wait and means carry on into the new observation.
+Flows keep their order, and the one that was served may leave. So a step is known once that row is:
+it is the one for which every flow's age, wait and means carry on into the new observation. With
+link adaptation, any flow that has sent all its bits may leave too, as a slot ends.
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +14,8 @@ from wsl_gym.engine.cells import checked_actions
 from wsl_gym.engine.jit import inline, kernel
 from wsl_gym.engine.layout import Flow
 from wsl_gym.engine.observe import cell_of, flow_at, rows_shown, streams_shown
-from wsl_gym.engine.slot import AVERAGING_SPAN, NOBODY
+from wsl_gym.engine.slot import AVERAGING_SPAN
+from wsl_gym.engine.state import NOBODY
 from wsl_gym.envs.observation import Observation, row_count
 from wsl_gym.errors import InputError, brief
 
@@ -32,11 +34,13 @@ class Move:
     relation: int
     may_be_first: int  # an empty cell's next observation can look like an episode's first
     row: int  # the one that was served, or NOBODY
-    left: int
+    left: int  # whether that one did
     sent: float
     is_rough: int  # `sent` is an estimate, for a flow that left while its size was hidden
     finished: float  # flows of the episode so far, or NaN if its start was not seen
     slots: float  # of the episode so far, or NaN if its start was not seen
+    adapts: int  # bits have been seen to count as served while they were in flight
+    full_view: float  # `visible_bits`, once a flow has been seen to send and show no less
     rows: int  # in use now
     flows_met: int
 
@@ -48,6 +52,7 @@ class Trail(NamedTuple):
     moves: Records[Move]  # [lane]
     ids: Ints  # [lane, row]: NOBODY in an empty row
     served: Floats  # [lane, row]
+    gone: Flags  # [lane, row of the observation before]: whether its flow has left since
 
 
 def follow(trail: Trail | None, observations: Observation, actions: Any, starts: Any) -> Trail:
@@ -58,6 +63,7 @@ def follow(trail: Trail | None, observations: Observation, actions: Any, starts:
         zeros(Move, lanes),
         np.full((lanes, rows), NOBODY),
         np.zeros((lanes, rows)),
+        np.zeros((lanes, trail.ids.shape[1] if trail else rows), np.bool_),
     )
     if starts is not None and np.size(starts) not in (1, lanes):
         raise InputError(f"episode_start needs a flag for each of {lanes} envs: {brief(starts)}")
@@ -76,32 +82,35 @@ def follow(trail: Trail | None, observations: Observation, actions: Any, starts:
 def _follow_lanes(old: Trail, new: Trail, likely: Ints, afresh: Flags) -> None:
     for lane in range(len(likely)):
         before, now, served = old.observations[lane], new.observations[lane], old.served[lane]
-        last, move = old.moves[lane], new.moves[lane]
+        last, move, gone = old.moves[lane], new.moves[lane], new.gone[lane]
         move.may_be_first, move.rows = _looks_first(now), rows_shown(now)
         move.relation, move.row = FIRST if move.may_be_first else LOST, NOBODY
         if not (afresh[lane] or (move.may_be_first and _forgets(before, now))):
-            if _find_move(before, now, served, last.slots, likely[lane], move):
+            if _find_move(before, now, served, last, likely[lane], move, gone):
                 move.relation = NEXT
             elif _equal(before, now):
                 move.relation = SAME
         move.flows_met, kept = last.flows_met, 0
         if move.relation == NEXT or move.relation == SAME:
             move.slots = last.slots + (move.relation == NEXT and cell_of(now).block == 0)
-            kept, move.finished = last.rows - move.left, last.finished + move.left
+            move.adapts, move.full_view = last.adapts, last.full_view
+            for was in range(last.rows):
+                if move.relation == NEXT and gone[was]:
+                    continue
+                if was == move.row:
+                    _note_sent(before, now, kept, served[was], move)
+                if flow_at(now, kept).present:
+                    new.ids[lane, kept] = old.ids[lane, was]
+                    new.served[lane, kept] = served[was] + move.sent * (was == move.row)
+                kept += 1
+            move.finished = last.finished + last.rows - kept
         else:
             move.slots, move.finished = (1.0, 0.0) if move.relation == FIRST else (np.nan, np.nan)
-        if move.left and not flow_at(before, move.row).can_finish:
-            _note_hidden_end(before, now, served[move.row], move)
-        elif move.row != NOBODY:
-            move.sent = _sent(before, now, served[move.row], move)
-        for row in range(move.rows):
-            flow, was = flow_at(now, row), row + (move.left and row >= move.row)
-            if not flow.present:
-                continue
-            if row < kept:
-                new.ids[lane, row] = old.ids[lane, was]
-                new.served[lane, row] = served[was] + move.sent * (was == move.row)
-            else:
+        if move.left:
+            _note_last_bits(before, now, served[move.row], move)
+        for row in range(kept, move.rows):
+            flow = flow_at(now, row)
+            if flow.present:
                 new.ids[lane, row] = move.flows_met
                 move.flows_met += 1
                 if row >= streams_shown(now):
@@ -137,7 +146,7 @@ def _forgets(before: Singles, now: Singles) -> bool:
 
 @inline
 def _find_move(
-    before: Singles, now: Singles, served: Floats, slots: float, likely: int, move: Move
+    before: Singles, now: Singles, served: Floats, last: Move, likely: int, move: Move, gone: Flags
 ) -> bool:
     """The likely row is tried first, which settles it where flows look exactly alike."""
     earlier, cell = cell_of(before), cell_of(now)
@@ -146,7 +155,7 @@ def _find_move(
     rows = rows_shown(before)
     for attempt in range(2 * (rows + 2)):
         row, left = likely if attempt < 2 else attempt // 2 - 2, attempt % 2
-        if row < rows and _explains(before, now, served, slots, row, left):
+        if row < rows and _explains(before, now, served, last, row, left, gone):
             move.row, move.left = row, left
             return True
     return False
@@ -154,45 +163,52 @@ def _find_move(
 
 @inline
 def _explains(
-    before: Singles, now: Singles, served: Floats, slots: float, chosen: int, left: int
+    before: Singles, now: Singles, served: Floats, last: Move, chosen: int, left: int, gone: Flags
 ) -> bool:
-    """Whether `now` follows if row `chosen` was served, and left or stayed."""
-    streams, kept = streams_shown(before), rows_shown(before) - left
+    """Whether `now` follows if row `chosen` was served, and left or stayed. It fills in `gone`."""
+    streams, kept = streams_shown(before), 0
     step = 1.0 if cell_of(now).block == 0 else 0.0
-    if kept > rows_shown(now) or (left and chosen < streams):
+    is_decoding = last.adapts and step
+    if left and chosen < streams:
         return False
     if chosen != NOBODY:
         flow = flow_at(before, chosen)
-        if not flow.present or (left and (flow.retry_bits or not 0 < flow.queue <= flow.rate)):
+        may_finish = is_decoding or (not flow.retry_bits and 0 < flow.queue <= flow.rate)
+        if not flow.present or (left and not may_finish):
             return False
-        if not left and flow_at(now, chosen).waited > step:
+    for was in range(rows_shown(before)):
+        old, is_chosen, is_short = flow_at(before, was), was == chosen, was >= streams
+        stays = kept < rows_shown(now) and not (is_chosen and left)
+        if stays:
+            new, life = flow_at(now, kept), old.age if is_short else last.slots
+            if not new.present:  # a stream that has ended and drained
+                stays = is_chosen or not old.queue
+            elif is_chosen:
+                stays = new.waited <= step and _carries_on(old, new, life, step, is_short)
+            else:
+                stays = _carries_on(old, new, life, step, is_short)
+                stays &= not _was_served(old, new, served[was], life, step, is_short)
+        if not (stays or (left if is_chosen else is_decoding and is_short and not old.queue)):
             return False
-    for row in range(kept):
-        was = row + (left and row >= chosen)
-        old, new = flow_at(before, was), flow_at(now, row)
-        if not new.present:  # a stream that has ended and drained
-            if old.queue and was != chosen:
-                return False
-            continue
-        life = slots if row < streams else old.age
-        rates = old.mean_rate * life + step * new.rate_ahead
-        if not old.present or _differ(new.mean_rate * (life + step), rates):
-            return False
-        if row >= streams and _differ(new.age, life + step):
-            return False
-        is_alike = new.weight == old.weight and new.deadline == old.deadline
-        if (
-            not is_alike
-            or new.peak_rate < old.peak_rate
-            or (old.mean_served and not new.mean_served)
-        ):
-            return False
-        if was != chosen and _was_served(old, new, served[was], life, step, row >= streams):
-            return False
+        gone[was] = not stays
+        kept += stays
     are_new = True
     for row in range(kept, rows_shown(now)):
         are_new &= step == flow_at(now, row).age == 1
     return are_new
+
+
+@inline
+def _carries_on(old: Flow, new: Flow, life: float, step: float, is_short: bool) -> bool:
+    return not (
+        not old.present
+        or _differ(new.mean_rate * (life + step), old.mean_rate * life + step * new.rate_ahead)
+        or (is_short and _differ(new.age, life + step))
+        or new.weight != old.weight
+        or new.deadline != old.deadline
+        or new.peak_rate < old.peak_rate
+        or (old.mean_served > 0 and not new.mean_served)
+    )
 
 
 @inline
@@ -207,36 +223,46 @@ def _was_served(
 
 
 @inline
-def _sent(before: Singles, now: Singles, served: float, move: Move) -> float:
-    """The rounded mean tells which of the few possible amounts got through, and that is exact."""
-    old, is_short = flow_at(before, move.row), move.row >= streams_shown(before)
-    if move.left or not flow_at(now, move.row).present:
-        return min(old.queue, old.rate)
-    new = flow_at(now, move.row)
-    if new.retry_bits > old.retry_bits:
-        return 0.0
-    total = new.mean_served * (new.age if is_short else move.slots)
-    # A short flow that could have sent all that it had would have left.
-    usual = old.rate if is_short and not old.retry_bits else min(old.queue, old.rate)
-    for amount in (usual, old.rate, 0.0):
-        if not abs(total - served - amount) > 2 * _ROUNDING * total:
-            return amount
-    return max(np.rint(total - served), 0.0)
+def _note_sent(before: Singles, now: Singles, row: int, served: float, move: Move) -> None:
+    """Of the flow that was served, and is now in `row`."""
+    old, new, is_short = flow_at(before, move.row), flow_at(now, row), row >= streams_shown(now)
+    total, held = new.mean_served * (new.age if is_short else move.slots), new.retry_bits
+    move.adapts |= held > old.retry_bits and total > served and _differ(total, served)
+    if not new.present:
+        move.sent = min(old.queue, old.rate)
+    elif move.adapts:
+        amounts = (held - old.retry_bits, old.queue - new.queue, old.rate)
+        move.sent = _among(amounts, total, served)
+        if is_short and move.sent > 0 and new.queue == old.queue and cell_of(now).block:
+            move.full_view = new.queue
+    elif held <= old.retry_bits:
+        # A short flow that could have sent all that it had would have left.
+        usual = old.rate if is_short and not old.retry_bits else min(old.queue, old.rate)
+        move.sent = max(_among((usual, old.rate, 0.0), total, served), 0.0)
 
 
 @inline
-def _note_hidden_end(before: Singles, now: Singles, served: float, move: Move) -> None:
-    """A flow has left with more bits than it showed. The change in `mean_size` tells how many."""
-    flow, earlier, mean = (
-        flow_at(before, move.row),
-        cell_of(before).mean_size,
-        cell_of(now).mean_size,
-    )
-    span = min(move.finished, AVERAGING_SPAN)
-    sent = np.rint(earlier + (mean - earlier) * span - served)
-    move.sent = min(sent, flow.rate) if sent > flow.queue else flow.queue
-    error = 2 * _ROUNDING * max(earlier, mean) * span
-    move.is_rough = flow.rate > flow.queue and not error < 0.5
+def _among(amounts: tuple[float, float, float], total: float, served: float) -> float:
+    """The rounded `total` tells which of the likely amounts was sent, and that is exact."""
+    for amount in amounts:
+        if not abs(total - served - amount) > 2 * _ROUNDING * total:
+            return amount
+    return np.rint(total - served)
+
+
+@inline
+def _note_last_bits(before: Singles, now: Singles, served: float, move: Move) -> None:
+    """If a flow left with more bits than it showed, the change in `mean_size` tells how many."""
+    flow = flow_at(before, move.row)
+    move.sent = flow.queue
+    if flow.queue == move.full_view > 0 or (0 < flow.queue <= flow.rate and not flow.can_finish):
+        earlier, mean = cell_of(before).mean_size, cell_of(now).mean_size
+        span = min(move.finished, AVERAGING_SPAN)
+        sent = np.rint(earlier + (mean - earlier) * span - served)
+        move.sent = max(min(sent, flow.rate), flow.queue) if sent > flow.queue else flow.queue
+        error = 2 * _ROUNDING * max(earlier, mean) * span
+        # With link adaptation others may have left with it, and bits may have been sent twice.
+        move.is_rough = move.adapts or (flow.rate > flow.queue and not error < 0.5)
 
 
 @inline

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wsl_gym.agents import following
-from wsl_gym.agents.compiled import Keeper
-from wsl_gym.agents.following import Move
+from wsl_gym.agents.compiled import Keeper, batch_keeper
+from wsl_gym.agents.following import Trail
 from wsl_gym.agents.rules.calls import Given, as_columns, caller, hook_arguments
 from wsl_gym.agents.rules.memory import Memory, Starts
-from wsl_gym.agents.unseen import Batch, Past, Unseen, caught_up, unseen_flows
-from wsl_gym.engine.arrays import Floats, Ints, Records
+from wsl_gym.agents.unseen import Batch, Past, caught_up, unseen_flows
+from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.envs.observation import as_batch, row_count
 from wsl_gym.errors import InputError
 
@@ -83,7 +83,7 @@ class FlowTracker:
 
     @property
     def served(self) -> Floats:
-        """The bits of each flow that have got through."""
+        """The bits that each flow has been served, as `flow.served` counts them for a rule."""
         return self._shaped(self._latest().trail.served.copy())
 
     @property
@@ -92,11 +92,8 @@ class FlowTracker:
         own = self._latest().batch.memory[:, self._declared.size(0) :]
         return self._shaped(as_columns(own.view(self._declared.of_flow.dtype)))
 
-    def _keep(self, batch: Batch, moves: Records[Move]) -> None:
-        for seen, flows, numbers, move in zip(*batch, moves, strict=True):
-            if move.relation == following.NEXT and self._declared.roles:
-                outcome = (move.row, float(move.sent), move.left > 0)
-                _keeper(self._declared)(seen, Unseen(flows, numbers), np.zeros(0), outcome)
+    def _keep(self, batch: Batch, trail: Trail) -> None:
+        batch_keeper(_keeper(self._declared))(batch, np.zeros(0), trail)
 
     def _latest(self) -> Past:
         if self._past is None:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.agents.following import SAME, Move, Trail, follow
+from wsl_gym.agents.following import SAME, Trail, follow
 from wsl_gym.engine.arrays import Floats, Records, Singles, Small, zero_rows
 from wsl_gym.engine.cells import Truth
+from wsl_gym.engine.jit import inline
 from wsl_gym.envs.observation import Observation, row_count, view
 from wsl_gym.errors import InputError
 
@@ -15,14 +16,29 @@ from wsl_gym.errors import InputError
 class UnseenFlow:
     """What no column holds. In the compiled loop a flow's `FlowState` stands for this."""
 
-    tag: Small  # these two are for oracles
+    tag: Small  # these three are for oracles
     queue: float
+    delivered: float
     served: float
 
 
 class Unseen(NamedTuple):
     flows: Records[Any]  # [row]: an UnseenFlow
     memory: Floats  # the agent's own, for this lane. It is new if its first number is 0.
+
+
+# A memory holds the cell's record, and then one for each row in use. It opens with these numbers.
+MEMORY_SHAPE = ("_head", "_width", "_rows")
+
+
+@inline
+def forget_row(memory: Floats, row: int) -> None:
+    """Its flow has left, so the later rows move up."""
+    if len(memory):
+        head, width, rows = int(memory[0]), int(memory[1]), int(memory[2])
+        for place in range(head + row * width, head + (rows - 1) * width):
+            memory[place] = memory[place + width]
+        memory[2] -= 1
 
 
 class Batch(NamedTuple):
@@ -36,10 +52,12 @@ class Batch(NamedTuple):
 def unseen_flows(observations: Observation, truth: Truth | None) -> Any:
     """[lane, row]. What `truth` does not give, and the observations do not show, is NaN."""
     flows: Any = zero_rows(UnseenFlow, len(observations), row_count(observations))
-    flows["queue"] = flows["served"] = np.nan
+    flows["queue"] = flows["delivered"] = flows["served"] = np.nan
     if truth is not None:
         tags = truth.tags()
-        known = {"tag": tags, "queue": truth.remaining, "served": truth.served}
+        known = {"tag": tags, "queue": truth.remaining, "delivered": truth.served}
+        if not truth.scenario.link_adaptation:
+            known["served"] = truth.served
         if truth.remaining is None and not truth.scenario.visible_bits:
             seen = view(observations)
             known["queue"] = seen.queue + getattr(seen, "retry_bits", 0)
@@ -63,7 +81,7 @@ def caught_up(
     batch: Batch,
     starts: Any,
     memory_size: Callable[[int], int],
-    keep: Callable[[Batch, Records[Move]], None],
+    keep: Callable[[Batch, Trail], None],
 ) -> Past:
     """Fill in the bits served and the memory of the next observations.
 
@@ -72,12 +90,13 @@ def caught_up(
     """
     trail = follow(past and past.trail, batch.observations, past and past.actions, starts)
     flows: Any = batch.flows
-    flows["served"] = np.where(np.isnan(flows["served"]), trail.served, flows["served"])
+    for name in ("served", "delivered"):
+        flows[name] = np.where(np.isnan(flows[name]), trail.served, flows[name])
     size, goes_on = memory_size(trail.moves["rows"].max(initial=0)), trail.moves["relation"] <= SAME
     memory = np.zeros((len(flows), size))
     if past and size and goes_on.any():
         earlier = past.batch.memory
         memory = np.zeros((len(flows), max(size, earlier.shape[1])))
         memory[goes_on, : earlier.shape[1]] = earlier[goes_on]
-        keep(past.batch._replace(memory=memory), trail.moves)
+        keep(past.batch._replace(memory=memory), trail)
     return Past(trail, Batch(trail.observations, flows, np.ascontiguousarray(memory[:, :size])))

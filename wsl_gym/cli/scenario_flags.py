@@ -7,6 +7,7 @@ import click
 
 from wsl_gym.cli.options import Command, whole_option
 from wsl_gym.errors import InputError, brief
+from wsl_gym.scenario.carrier import LinkAdaptation
 from wsl_gym.scenario.scenario import SETTINGS
 from wsl_gym.scenario.settings import Setting
 from wsl_gym.scenario.traffic import LoadPattern
@@ -38,7 +39,7 @@ def _flag(setting: Setting) -> tuple[Any, str, str] | None:
         return str, f"{symbol}|none", text
     if get_origin(setting.type) is Literal:
         return str, "|".join(get_args(setting.type)), text
-    if setting.type is bool:
+    if setting.type in (bool, LinkAdaptation):
         return bool, "true|false", text
     return (setting.type, symbol, text) if setting.type in (int, float, str) else None
 

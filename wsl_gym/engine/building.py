@@ -16,9 +16,9 @@ from wsl_gym.engine.model import ClassModel, LinkModel, Model, Phase, Settings, 
 from wsl_gym.limits import MAX_ARRIVALS_PER_SLOT
 from wsl_gym.scenario import sizes
 from wsl_gym.scenario.base import Description
-from wsl_gym.scenario.carrier import Carrier
+from wsl_gym.scenario.carrier import Carrier, LinkAdaptation
 from wsl_gym.scenario.links.fading import FadingLink, Grid
-from wsl_gym.scenario.links.rates import Link, MarkovLink, TraceLink
+from wsl_gym.scenario.links.rates import CQI_TABLES, Link, MarkovLink, TraceLink
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.traffic import FlowClass, Frames, Stream, clipped_poisson
 
@@ -87,8 +87,10 @@ def _settings(scenario: Scenario, link_kinds: set[int], tables: _Joiner) -> dict
         "phase_table": tables.add_table(np.array(pattern.slots, float)) if pattern else 0,
         "weighted": has_deadlines or any(c.weight != 1 for c in scenario.classes),
         "has_deadlines": has_deadlines,
+        "adapts": bool(scenario.link_adaptation),
     }
-    return _filled(Settings, [scenario, scenario.carrier or Carrier()], worked_out)
+    radio = [scenario.carrier or Carrier(), scenario.link_adaptation or LinkAdaptation()]
+    return _filled(Settings, [scenario, *radio], worked_out)
 
 
 def _phases(scenario: Scenario, tables: _Joiner) -> list[dict[str, int]]:
@@ -139,8 +141,11 @@ def _link_fields(link: Link, tables: _Joiner, rates: _Joiner, curves: _Joiner) -
             "table": tables.add_table(chances),
             "snr_levels": len(snrs),
             "snrs": curves.add(np.column_stack([snrs, link.cqi_chances() @ link.rates])),
-            "thresholds": curves.add(np.column_stack([link.thresholds, link.rates])),
-            "backoff": 10 ** (-link.backoff_db / 10),
+            "thresholds": curves.add(
+                np.column_stack([link.thresholds, CQI_TABLES[link.cqi_table]])
+            ),
+            "gap": 10 ** (link.snr_gap_db / 10),
+            "backoff_db": link.backoff_db,
         }
     if isinstance(link, TraceLink):
         kind = model.TRACE_REPLAY if link.mode == "replay" else model.EVEN

@@ -6,14 +6,33 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from wsl_gym.engine.air.adaptation import repeating_row
 from wsl_gym.engine.arrays import Flags, Floats, Ints, Singles
 from wsl_gym.engine.building import build_model
 from wsl_gym.engine.jit import inline, kernel, macro, prefetch, with_and_without
 from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, Layout, accepts_wide, layout_of, rows_in
 from wsl_gym.engine.model import FOREVER, NO_DEADLINE, Model
 from wsl_gym.engine.observe import Seen, flow_at, rows_shown, streams_shown, write_in_layout
-from wsl_gym.engine.slot import begin_slot, next_block, serve, start_episode
-from wsl_gym.engine.state import SOURCE_SPAN, Airs, State, air_of, lane_of, new_airs, new_state
+from wsl_gym.engine.slot import (
+    begin_slot,
+    blocks_to_decode,
+    decode,
+    next_block,
+    serve,
+    start_episode,
+)
+from wsl_gym.engine.state import (
+    NOBODY,
+    SOURCE_SPAN,
+    Air,
+    Airs,
+    Lane,
+    State,
+    air_of,
+    lane_of,
+    new_airs,
+    new_state,
+)
 from wsl_gym.errors import InputError, brief
 from wsl_gym.scenario.scenario import Scenario
 
@@ -70,7 +89,8 @@ class Truth(_Pair):
         snr_levels: [cell, row]: which of its link's `snr_levels()` a flow drew, or -1 if its
             link draws none.
         remaining: [cell, row]: the bits that have yet to get through, whatever `visible_bits` is.
-        served: [cell, row]: the bits that have got through. The two add up to a flow's size.
+        served: [cell, row]: the bits that have got through. The two add up to a flow's size. With
+            link adaptation, bits count once the base station knows that they were decoded.
     """
 
     snr_levels: Ints | None = None
@@ -216,7 +236,7 @@ class Cells:
         in_use = len(self.scenario.streams) + self.state.cells["short_flows"][:, None]
         held = np.arange(flows.shape[1]) < in_use
         return Truth(
-            self.scenario, sources, levels - 1, flows["queue"] * held, flows["served"] * held
+            self.scenario, sources, levels - 1, flows["queue"] * held, flows["delivered"] * held
         )
 
     def _arrays(self) -> list[Any]:
@@ -229,7 +249,7 @@ class Cells:
         scenario, arrays, *layout = saved  # release 0.1 had no layout, and fewer fields
         lanes, rows = arrays[1].shape
         Cells.__init__(self, scenario, lanes, rows - len(scenario.streams), *layout)
-        # Release 0.2 had no arrays for frames.
+        # Release 0.2 had no arrays for frames, nor those after them.
         for ours, theirs in zip(self._arrays(), arrays, strict=False):
             for field in theirs.dtype.names or [slice(None)]:  # all of an array of plain numbers
                 ours[field] = theirs[field]
@@ -239,6 +259,11 @@ class Cells:
             flows["weight"][:], flows["deadline"][:] = 1, NO_DEADLINE
         if "visible_bits" not in arrays[0].dtype.names:  # new in release 0.3
             cells["visible_bits"][:] = FOREVER
+        if "delivered" not in arrays[1].dtype.names:  # new in release 0.3
+            flows["delivered"][:] = flows["served"]
+            if self.airs:
+                self.airs.reporters["offset_db"][:] = -self.model.links["backoff_db"][flows["link"]]
+                self.airs.reporters["scale"][:] = 10 ** (self.airs.reporters["offset_db"] / 10)
         if "tag" not in arrays[1].dtype.names:  # new in release 0.3
             drew_snr = self.model.links["snr_levels"][flows["link"]] > 1
             flows["tag"][:] = flows["source"] + SOURCE_SPAN * (flows["state"] + 1) * drew_snr
@@ -259,7 +284,7 @@ def checked_actions(actions: Any, shape: tuple[int, ...], rows: int) -> Ints:
 
 
 def allowed_actions(observations: Singles) -> Flags:
-    """The action masks of a batch."""
+    """The action masks of a batch. Observations do not show which blocks are taken by repeats."""
     observations = np.require(observations, np.float32, ["C", "A", "W", "E"])
     masks = np.empty((len(observations), rows_in(observations.shape[1])), np.bool_)
     _write_masks(observations, masks)
@@ -279,6 +304,14 @@ def _write_mask(seen: Seen, mask: Flags) -> None:
     mask[0] |= not anyone
 
 
+@inline
+def _leave_only_repeat(model: Model, lane: Lane, air: Air | None, mask: Flags) -> None:
+    if air is not None:
+        repeating = repeating_row(model, lane, air)
+        for row in range(len(mask) * (repeating != NOBODY)):
+            mask[row] = row == repeating
+
+
 @kernel
 def _write_masks(observations: Singles, masks: Flags) -> None:
     for lane in range(len(masks)):
@@ -291,6 +324,15 @@ def _restart_lanes(model: Model, state: State, airs: Airs | None) -> None:
         lane, air = lane_of(state, index), air_of(airs, index)
         start_episode(model, lane, air)
         begin_slot(model, lane, air)
+
+
+@inline
+def _decode_all(model: Model, lane: Lane, air: Air | None) -> int:
+    sent = 0
+    if air is not None:
+        for block in range(blocks_to_decode(lane, air)):
+            sent += decode(model, lane, air, block).sent
+    return sent
 
 
 def _step_lane(
@@ -307,7 +349,8 @@ def _step_lane(
     sent, empty_row, cell = 0, False, lane.cell
     if order >= 0:
         service = serve(model, lane, air, order)
-        sent, empty_row = service.sent, service.empty_row
+        sent, empty_row = service.sent, service.row == NOBODY
+        sent += _decode_all(model, lane, air)
     elif order == RESTART:
         start_episode(model, lane, air)
     if order == RESTART or (order >= 0 and not next_block(lane, air)):
@@ -317,6 +360,7 @@ def _step_lane(
     for place in range(end, np.uint64(len(observation))):
         observation[place] = 0
     _write_mask(lane, mask)
+    _leave_only_repeat(model, lane, air, mask)
     # A slot is charged once, as it begins.
     cost, blocked = (0.0, 0) if cell.block else (cell.cost, cell.blocked)
     return cost, cell.short_flows, cell.long_queue, blocked, sent, empty_row

@@ -44,7 +44,7 @@ def inline(function: Function) -> Function:
 
 
 def macro(function: Function) -> Function:
-    """A helper pasted in before typing, which lets it return a tuple that holds a record."""
+    """A helper pasted in before typing, which lets it return part of an array, or a record."""
     return cast(Function, numba.njit(inline="always")(function))
 
 

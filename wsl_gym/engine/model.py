@@ -20,9 +20,9 @@ AS_LONG, AS_SHORT, AS_SHORT_WHOLE = range(3)
 class Settings:
     """What holds for the whole cell.
 
-    A field here that has the name of a number in `Scenario` or `Carrier` is filled from it, with
-    `FOREVER` for None. So are those of `ClassModel` from `FlowClass`, and of `StreamModel` from
-    `Stream`. `building.py` works out the others.
+    A field here that has the name of a number in `Scenario`, `Carrier` or `LinkAdaptation` is
+    filled from it, with `FOREVER` for None. So are those of `ClassModel` from `FlowClass`, and of
+    `StreamModel` from `Stream`. `building.py` works out the others.
     """
 
     window: int  # the learning period
@@ -34,6 +34,10 @@ class Settings:
     blocks: int
     report_delay: int
     report_period: int
+    adapts: int
+    attempts: int
+    target_error: float
+    step_db: float
     visible_bits: int
     weighted: int
     has_deadlines: int
@@ -58,10 +62,11 @@ class LinkModel:
     # A fading link's `table` draws one of the `snr_levels`.
     snr_levels: int
     snrs: int  # into Model.curves: each level's SNR, and its mean rate
-    thresholds: int  # into Model.curves: the least SNR of each rate
+    thresholds: int  # into Model.curves: the least SNR of each CQI, and its efficiency
     grid: int  # into Model.gains
     grid_slots: int
-    backoff: float
+    gap: float
+    backoff_db: float
 
 
 class SizeModel:

@@ -57,7 +57,7 @@ def describe_cell(lane: Lane, workload: float) -> Cell:
         streams=len(lane.buffers),
         free_places=free_places,
         total_workload=workload,
-        long_queue=cell.long_queue,
+        long_queue=cell.long_queue + cell.long_unconfirmed,
         arrival_rate=cell.arrival_rate,
         mean_size=cell.mean_size,
         mean_first_rate=cell.mean_first_rate,

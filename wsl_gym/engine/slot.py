@@ -1,7 +1,9 @@
 """One slot: `begin_slot` brings arrivals and rates, the scheduler looks, and `serve` sends.
 
-On a carrier it looks and `serve` sends once for each block. In the paper's model `air` is None,
-and the compiler drops every branch that needs it.
+On a carrier it looks and `serve` sends once for each block. With link adaptation no bit gets
+through until the last block is assigned and `decode` has run, and the base station learns of it in
+a later `begin_slot`. In the paper's model `air` is None, and the compiler drops every branch that
+needs it.
 """
 
 from typing import NamedTuple
@@ -9,29 +11,35 @@ from typing import NamedTuple
 import numpy as np
 
 from wsl_gym.engine import traffic
-from wsl_gym.engine.air import carrier, frames
+from wsl_gym.engine.air import adaptation, carrier, frames
 from wsl_gym.engine.arrays import Bits
 from wsl_gym.engine.channel import NO_STATE, fade, rate_in_slot
 from wsl_gym.engine.draws import draw, signed
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.model import FADING, FOREVER, FULL_BUFFER, NO_DEADLINE, Model
-from wsl_gym.engine.state import Air, FlowState, Lane, rows_in_use
+from wsl_gym.engine.state import NOBODY, Air, Flight, FlowState, Lane, row_of, rows_in_use
 
 # The cell's running averages are plain means of this many samples, and exponential after that.
 AVERAGING_SPAN = 1024
-NOBODY = -1
 
 
 class Transmission(NamedTuple):
+    """What a block is given to."""
+
     row: int  # NOBODY if it holds no flow
-    bits: int
-    failed: bool
+    bits: int  # that it newly sends
+    failed: bool  # with link adaptation, only `decode` can tell
+    is_repeat: bool
 
 
 class Service(NamedTuple):
-    sent: int  # the bits that got through
+    """What came of a block, or of a transmission as it was decoded."""
+
+    row: int  # NOBODY if it holds no flow
+    used_block: bool
+    first_attempt: bool
     failed: bool
-    empty_row: bool
+    sent: int  # the bits that got through
     # Of the short flow that finished. Its delay is 0 if none did.
     delay: int
     flow_class: int
@@ -58,7 +66,7 @@ def start_episode(model: Model, lane: Lane, air: Air | None) -> None:
         flow.weight, flow.deadline = np.float32(stream.weight), min(stream.deadline, NO_DEADLINE)
         traffic.open_buffer(model, stream, lane.buffers[row], draw(stream_key, 1))
         if air is not None:
-            carrier.open_channel(model, flow, air.blocks[row], 0)
+            carrier.open_channel(model, flow, air, row, 0)
             if stream.period:
                 frames.start(stream, lane.buffers[row])
     if air is not None:
@@ -71,8 +79,11 @@ def begin_slot(model: Model, lane: Lane, air: Air | None) -> None:
     cell.slot += 1
     if air is not None:
         cell.block = 0
-        carrier.release_due(lane, air)
-    long_queue = late_frames = 0.0
+        if settings.adapts:
+            _learn_outcomes(model, lane, air)
+        else:
+            carrier.release_due(lane, air)
+    long_queue = unconfirmed = late_frames = 0.0
     for row in range(len(lane.buffers)):
         stream, buffer, flow = model.streams[row], lane.buffers[row], lane.flows[row]
         if air is None:
@@ -85,7 +96,8 @@ def begin_slot(model: Model, lane: Lane, air: Air | None) -> None:
             late_frames += stream.weight * buffer.late_frames
         else:
             traffic.receive(model, stream, buffer, flow, cell.slot)
-        long_queue += flow.queue
+        long_queue += backlog(lane, air, row)
+        unconfirmed += flow.queue - backlog(lane, air, row)
     _admit_arrivals(model, lane, air)
     _draw_rates(model, lane, air)
     cell.long_queue = long_queue
@@ -96,6 +108,7 @@ def begin_slot(model: Model, lane: Lane, air: Air | None) -> None:
     )
     if air is not None:
         cell.cost += settings.late_weight * late_frames
+        cell.long_unconfirmed = unconfirmed
 
 
 @inline
@@ -112,15 +125,20 @@ def next_block(lane: Lane, air: Air | None) -> bool:
 @inline
 def transmission(model: Model, lane: Lane, air: Air | None, row: int) -> Transmission:
     """What serving a row would come to. It changes nothing."""
+    if air is not None:
+        repeating = adaptation.repeating_row(model, lane, air)
+        if repeating != NOBODY:
+            return Transmission(repeating, 0, False, True)
     if row >= rows_in_use(lane) or (row < len(lane.buffers) and not lane.buffers[row].present):
-        return Transmission(NOBODY, 0, False)
+        return Transmission(NOBODY, 0, False, False)
     flow = lane.flows[np.uint64(row)]
     bits = min(flow.queue - flow.retry_bits, flow.rate)
     if air is not None:
-        return Transmission(
-            row, bits, bits > 0 and carrier.true_rate(model, lane, air, row) < flow.rate
-        )
-    return Transmission(row, bits, False)
+        if bits and model.settings[0].adapts:
+            return Transmission(row, adaptation.further_bits(model, lane, air, row), False, False)
+        failed = bits > 0 and carrier.true_rate(model, lane, air, row) < flow.rate
+        return Transmission(row, bits, failed, False)
+    return Transmission(row, bits, False, False)
 
 
 @inline
@@ -130,53 +148,156 @@ def serve(model: Model, lane: Lane, air: Air | None, row: int) -> Service:
 
 @inline
 def send(model: Model, lane: Lane, air: Air | None, chosen: Transmission) -> Service:
-    (row, sent, failed), streams, last = chosen, len(lane.buffers), rows_in_use(lane) - 1
+    row, bits, failed, is_repeat = chosen
     if row < 0:
-        return Service(0, False, True, 0, 0, 0.0, 0.0)
+        return _unfinished(NOBODY, False, False, False, 0)
     flow = lane.flows[row]
-    flow.last_served = lane.cell.slot
+    if not is_repeat:
+        flow.last_served = lane.cell.slot
     if air is not None:
-        if row < streams and (model.streams[row].period or model.streams[row].saturated):
-            return _serve_without_packets(model, lane, air, row, sent, failed)
+        if model.settings[0].adapts:
+            is_used = is_repeat or flow.queue > flow.retry_bits
+            if is_used:
+                adaptation.use_block(model, lane, air, row, bits)
+                _hold(model, lane, row, bits)
+                _count_as_served(model, lane, air, row, bits)
+            return _unfinished(row, is_used, False, False, 0)
+        if _has_frames(model, lane, row):
+            frames.send(model, lane, air, row, bits, failed)
+        elif failed:
+            carrier.note_retry(lane, air, flow, bits)
         if failed:
-            carrier.hold_back(lane, air, flow, sent)
-            return Service(0, True, False, 0, 0, 0.0, 0.0)
-    flow.queue -= sent
-    flow.served += sent
-    if row < streams:
-        if flow.queue > 0:
-            traffic.advance_head(model, model.streams[row], lane.buffers[row], sent)
-    elif flow.queue == 0:
-        delay, mean_rate = lane.cell.slot - flow.born + 1, _mean_rate(model, flow)
-        finished = Service(sent, False, False, delay, signed(flow.source), flow.served, mean_rate)
-        if lane.cell.visible_bits != FOREVER:
-            lane.cell.finished += 1
-            lane.cell.mean_size += (flow.served - lane.cell.mean_size) * _weight(lane.cell.finished)
-        for later in range(row, last):
-            lane.flows[np.uint64(later)] = lane.flows[np.uint64(later + 1)]
-            if air is not None:
-                for block in range(lane.cell.blocks):
-                    air.blocks[later][block] = air.blocks[later + 1][block]
-        lane.cell.short_flows -= 1
-        return finished
-    return Service(sent, False, False, 0, 0, 0.0, 0.0)
+            _hold(model, lane, row, bits)
+            return _unfinished(row, True, True, True, 0)
+    _count_as_served(model, lane, air, row, bits)
+    _take_off_queue(model, lane, air, row, bits)
+    return _leave_if_done(model, lane, air, _unfinished(row, bits > 0, bits > 0, False, bits))
 
 
 @inline
-def _serve_without_packets(
-    model: Model, lane: Lane, air: Air, row: int, bits: int, failed: bool
+def blocks_to_decode(lane: Lane, air: Air) -> int:
+    """After `send`, `decode` is due for each of this many: none until the slot is full."""
+    return air.flights.shape[1] * (lane.cell.block + 1 == lane.cell.blocks)
+
+
+@inline
+def decode(model: Model, lane: Lane, air: Air, block: int) -> Service:
+    """End the attempt of the transmission whose first block this is, if there is one."""
+    flight = adaptation.flights(lane, air)[block]
+    if flight.first_block != block:
+        return _unfinished(NOBODY, False, False, False, 0)
+    row, is_first, sent = row_of(lane, flight.key), flight.attempts == 0, 0
+    has_frames = _has_frames(model, lane, row)
+    if is_first and has_frames:
+        frames.send(model, lane, air, row, flight.bits, True)
+    adaptation.end_attempt(model, lane.flows[row], air.reporters[row], flight)
+    if flight.is_decoded:
+        sent = frames.decode(lane, air, row, flight.first_slot) if has_frames else flight.bits
+        air.reporters[row].decoded += sent
+    service = _unfinished(row, False, is_first, not flight.is_decoded, sent)
+    return _leave_if_done(model, lane, air, service)
+
+
+@inline
+def backlog(lane: Lane, air: Air | None, row: int) -> int:
+    """The flow's bits that have not got through, whether or not the base station knows."""
+    if air is not None:
+        return lane.flows[row].queue - air.reporters[row].decoded
+    return lane.flows[row].queue
+
+
+@inline
+def _learn_outcomes(model: Model, lane: Lane, air: Air) -> None:
+    """Of the attempts of `retry_delay` slots ago. Those to be repeated keep their blocks."""
+    flights = adaptation.flights(lane, air)
+    for block in range(len(flights)):
+        own = flights[block]
+        # A flow that has left had all its transmissions decoded.
+        row = row_of(lane, own.key) if own.first_block == block else NOBODY
+        if row != NOBODY:
+            adaptation.move_offset(model, air.reporters[row], own)
+            if adaptation.is_over(model, own):
+                _settle(model, lane, air, row, own)
+        if own.first_block != NOBODY and adaptation.is_over(model, flights[own.first_block]):
+            own.first_block = NOBODY
+
+
+@inline
+def _settle(model: Model, lane: Lane, air: Air, row: int, flight: Flight) -> None:
+    """Its bits leave the flow's queue if they were decoded, and else can be sent again."""
+    bits = flight.bits
+    if _has_frames(model, lane, row):
+        bits = frames.settle(model, lane, air, row, flight.first_slot, flight.is_decoded > 0)
+    lane.flows[row].retry_bits -= bits
+    if flight.is_decoded:
+        air.reporters[row].decoded -= bits
+        _take_off_queue(model, lane, air, row, bits)
+
+
+@inline
+def _hold(model: Model, lane: Lane, row: int, bits: int) -> None:
+    """They stay in the flow's queue, but cannot be sent."""
+    lane.flows[row].retry_bits += bits
+    if _is_saturated(model, lane, row):
+        _fill(lane.flows[row])
+
+
+@inline
+def _count_as_served(model: Model, lane: Lane, air: Air | None, row: int, bits: int) -> None:
+    lane.flows[row].served += bits
+    if air is not None:  # noqa: SIM102 (as in `next_block`)
+        if bits and _is_saturated(model, lane, row):
+            lane.buffers[row].head_slot = lane.cell.slot
+
+
+@inline
+def _take_off_queue(model: Model, lane: Lane, air: Air | None, row: int, bits: int) -> None:
+    flow = lane.flows[row]
+    flow.queue -= bits
+    flow.delivered += bits
+    if air is not None:
+        if _is_saturated(model, lane, row):
+            _fill(flow)
+        if _is_saturated(model, lane, row) or _has_frames(model, lane, row):
+            return
+    if row < len(lane.buffers) and flow.queue > 0:
+        traffic.advance_head(model, model.streams[row], lane.buffers[row], bits)
+
+
+@inline
+def _leave_if_done(model: Model, lane: Lane, air: Air | None, service: Service) -> Service:
+    (row, used_block, first_attempt, failed, sent), cell = service[:5], lane.cell
+    if row < len(lane.buffers) or backlog(lane, air, row):
+        return service
+    flow = lane.flows[row]
+    delay, size = cell.slot - flow.born + 1, flow.delivered + flow.queue
+    source, mean_rate = signed(flow.source), _mean_rate(model, flow)
+    if cell.visible_bits != FOREVER:
+        cell.finished += 1
+        cell.mean_size += (size - cell.mean_size) * _weight(cell.finished)
+    for later in range(row, rows_in_use(lane) - 1):
+        lane.flows[np.uint64(later)] = lane.flows[np.uint64(later + 1)]
+        if air is not None:
+            carrier.move_up(air, later)
+    cell.short_flows -= 1
+    return Service(row, used_block, first_attempt, failed, sent, delay, source, size, mean_rate)
+
+
+@inline
+def _unfinished(
+    row: int, used_block: bool, first_attempt: bool, failed: bool, sent: int
 ) -> Service:
-    flow, sent = lane.flows[row], 0 if failed else bits
-    flow.served += sent
-    if model.streams[row].period:
-        frames.send(model, lane, air, row, bits, failed)
-        flow.queue -= sent
-    elif failed:
-        carrier.hold_back(lane, air, flow, bits)
-        _fill(flow)
-    elif sent:
-        lane.buffers[row].head_slot = lane.cell.slot
-    return Service(sent, failed, False, 0, 0, 0.0, 0.0)
+    return Service(row, used_block, first_attempt, failed, sent, 0, 0, 0.0, 0.0)
+
+
+@inline
+def _has_frames(model: Model, lane: Lane, row: int) -> bool:
+    return row < len(lane.buffers) and model.streams[row].period > 0
+
+
+@inline
+def _is_saturated(model: Model, lane: Lane, row: int) -> bool:
+    return row < len(lane.buffers) and model.streams[row].saturated > 0
 
 
 @inline
@@ -203,7 +324,7 @@ def _admit_arrivals(model: Model, lane: Lane, air: Air | None) -> None:
             link = model.links[flow.link]
             first_rate = float(rate_in_slot(model, link, key, cell.slot, NO_STATE)[0])
         else:
-            first_rate = carrier.open_channel(model, flow, air.blocks[row], cell.slot)
+            first_rate = carrier.open_channel(model, flow, air, row, cell.slot)
         weight = _weight(cell.accepted)
         if cell.visible_bits == FOREVER:
             cell.mean_size += (size - cell.mean_size) * weight
@@ -248,7 +369,7 @@ def _open_flow(flow: FlowState, source: int, link: int, key: Bits, slot: int) ->
     flow.weight, flow.deadline = np.float32(1), NO_DEADLINE
     flow.rate = -1
     flow.state = flow.best_state = NO_STATE
-    flow.rate_sum = flow.served = 0.0
+    flow.rate_sum = flow.served = flow.delivered = 0.0
 
 
 @inline

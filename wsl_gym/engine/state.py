@@ -10,8 +10,10 @@ from wsl_gym.engine.jit import inline, macro, or_for_tuples
 from wsl_gym.errors import InputError
 from wsl_gym.limits import MAX_PLACES
 from wsl_gym.scenario.carrier import Carrier
+from wsl_gym.scenario.links.rates import CQI_TABLES
 from wsl_gym.scenario.scenario import Scenario
 
+NOBODY = -1  # in place of a row or a block
 SOURCE_SPAN = 2**11  # more than there can be classes and streams
 
 
@@ -32,6 +34,7 @@ class CellState:
     blocks: int
     report_age: int
     long_queue: float
+    long_unconfirmed: float  # streams' bits that are decoded, which the base station cannot know
     cost: float
     arrival_rate: float
     mean_size: float
@@ -43,7 +46,7 @@ class CellState:
 
 class FlowState:
     born: int
-    queue: int  # all its bits that have not got through, those awaiting a retry among them
+    queue: int  # all its bits that are not known to have got through, `retry_bits` among them
     retry_bits: int
     last_served: int
     rate: int  # as reported, on the block being assigned
@@ -52,7 +55,8 @@ class FlowState:
     best_slot: int
     peak_rate: int
     rate_sum: float
-    served: float
+    served: float  # as agents are told: `delivered`, but with link adaptation the bits newly sent
+    delivered: float  # the bits that have left its queue by getting through
     key: Bits
     source: Small  # a short flow's class, or the number of classes plus a stream's index
     tag: Small  # for oracles: source, plus SOURCE_SPAN × (level + 1) if it drew a mean SNR
@@ -98,9 +102,35 @@ class Retry:
     bits: int
 
 
+class Reporter:
+    """How a flow on a fading link reports, and what else link adaptation keeps of it."""
+
+    offset_db: float
+    scale: float  # of the SNRs in its report: the offset as it was then, as a plain ratio
+    has_moved: int  # whether the offset has, since then
+    top_cqi: int  # of its report
+    first_block: int  # of its new transmission in this slot, or NOBODY
+    decoded: int  # those of its `retry_bits` that have got through
+
+
+class Flight:
+    """A block of a transmission whose outcome is not yet known. The first holds its figures."""
+
+    first_block: int  # NOBODY if the block is free
+    key: Bits  # its flow's
+    first_slot: int
+    blocks: int
+    bits: int
+    attempts: int  # that have ended
+    is_decoded: int
+    reported: float  # the information of its blocks, in sum
+    received: float  # likewise, and over all attempts
+
+
 class Frame:
-    bits: int  # that have not got through
+    bits: int  # that are not known to have got through
     retry_bits: int
+    decoded: int  # those of its `retry_bits` that have got through
 
 
 class Air(NamedTuple):
@@ -109,7 +139,11 @@ class Air(NamedTuple):
     blocks: Records[Records[BlockState]]  # [row, block]
     retries: Records[Records[Retry]]  # [slot modulo the retry delay, block]
     frames: Records[Records[Frame]]  # [stream, frame modulo the room for them]
-    frame_retries: Ints  # [stream, frame as above, slot as above]: bits
+    frame_retries: Ints  # [stream, frame as above, first slot modulo the longest wait]: bits
+    reporters: Records[Reporter]  # [row]
+    # These have no columns without link adaptation.
+    flights: Records[Records[Flight]]  # [slot modulo the retry delay, block]
+    top_slots: Ints  # [row, CQI]: the last slot in which it was the best of the flow's report
 
 
 class Airs(NamedTuple):
@@ -117,6 +151,9 @@ class Airs(NamedTuple):
     retries: Records[Records[Records[Retry]]]
     frames: Records[Records[Records[Frame]]]
     frame_retries: Ints
+    reporters: Records[Records[Reporter]]
+    flights: Records[Records[Records[Flight]]]
+    top_slots: Ints
 
 
 class State(NamedTuple):
@@ -150,15 +187,19 @@ def new_airs(lanes: int, rows: int, scenario: Scenario) -> Airs | None:
     has_packets = all(stream.has_packets for stream in scenario.streams)
     if has_packets and not (scenario.carrier or scenario.fading_links):
         return None
-    carrier, frames = (
-        scenario.carrier or Carrier(),
-        (len(scenario.streams), int(scenario.open_frames)),
-    )
+    carrier, adaptation = scenario.carrier or Carrier(), scenario.link_adaptation
+    frames, attempts = (len(scenario.streams), int(scenario.open_frames)), 1
+    adapted_blocks = cqis = 0
+    if adaptation:
+        adapted_blocks, attempts, cqis = carrier.blocks, adaptation.attempts, len(CQI_TABLES[1])
     parts = (
         ((rows, carrier.blocks), dtype_of(BlockState)),
         ((carrier.retry_delay, carrier.blocks), dtype_of(Retry)),
         (frames, dtype_of(Frame)),
-        ((*frames, carrier.retry_delay), np.dtype(np.int64)),
+        ((*frames, attempts * carrier.retry_delay), np.dtype(np.int64)),
+        ((rows,), dtype_of(Reporter)),
+        ((carrier.retry_delay, adapted_blocks), dtype_of(Flight)),
+        ((rows, cqis), np.dtype(np.int64)),
     )
     places = lanes * max(math.prod(shape) for shape, _ in parts)
     if places > 4 * MAX_PLACES:
@@ -171,7 +212,13 @@ def new_airs(lanes: int, rows: int, scenario: Scenario) -> Airs | None:
 
 def _air_in(airs: Airs, index: int) -> Air:
     return Air(
-        airs.blocks[index], airs.retries[index], airs.frames[index], airs.frame_retries[index]
+        airs.blocks[index],
+        airs.retries[index],
+        airs.frames[index],
+        airs.frame_retries[index],
+        airs.reporters[index],
+        airs.flights[index],
+        airs.top_slots[index],
     )
 
 
@@ -188,3 +235,12 @@ def lane_of(state: State, index: int) -> Lane:
 @inline
 def rows_in_use(lane: Lane) -> int:
     return len(lane.buffers) + lane.cell.short_flows
+
+
+@inline
+def row_of(lane: Lane, key: Bits) -> int:
+    """Rows shift as flows leave, so what outlasts a slot finds its flow by the key."""
+    for row in range(rows_in_use(lane)):
+        if lane.flows[row].key == key:
+            return row
+    return NOBODY

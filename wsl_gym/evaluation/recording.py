@@ -115,7 +115,7 @@ class Recorder:
         entries = np.zeros(len(flows), dtype_of(FlowEntry))
         entries["outcome"], entries["delay"], entries["slowdown"] = UNFINISHED, np.nan, np.nan
         entries["source"], entries["arrival"] = flows["source"], flows["born"]
-        entries["bits"] = flows["queue"] + flows["served"].astype(np.int64)
+        entries["bits"] = flows["queue"] + flows["delivered"].astype(np.int64)
         self.notes[lane].flows.append(entries)
 
 

@@ -261,14 +261,14 @@ class Result:
     ).as_field()
     """Jain's index of the finished flows' throughputs x, (Σx)² / (n Σx²): 1 if all are equal."""
     utilisation: Estimate = Metric(
-        quotient("transmissions", "decisions"),
+        quotient("used_blocks", "decisions"),
         SHARE,
         label="share of blocks used",
         better="neither",
         main="on a carrier",
         occurs=lambda scenario: not has_full_buffers(scenario),
     ).as_field()
-    """The share of slots, or of a carrier's blocks, that carried bits."""
+    """The share of slots, or of a carrier's blocks, that carried bits, as repeats do."""
     error_rate: Estimate = Metric(
         quotient("failures", "transmissions"),
         SHARE,
@@ -276,9 +276,9 @@ class Result:
         label="share of transmissions lost",
         main="on a carrier",
         applies=has_carrier,
-        occurs=lambda scenario: bool(scenario.carrier and not scenario.carrier.reports_are_perfect),
+        occurs=lambda scenario: bool(scenario.carrier and scenario.carrier.can_fail),
     ).as_field()
-    """The share of transmissions that failed. It is 0 unless a carrier's reports are stale."""
+    """The share of transmissions that failed; with link adaptation, of first attempts."""
     late_share_by_class: dict[str, Estimate] = field(default_factory=dict)
     slowdown_by_class: dict[str, Estimate] = field(default_factory=dict)
     flow_throughput_by_class: dict[str, Estimate] = field(default_factory=dict)

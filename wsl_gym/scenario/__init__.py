@@ -1,6 +1,6 @@
 """What is simulated: frozen, validated descriptions, and their file readers."""
 
-from wsl_gym.scenario.carrier import Carrier
+from wsl_gym.scenario.carrier import Carrier, LinkAdaptation
 from wsl_gym.scenario.links.fading import FadingLink, NormalSnr
 from wsl_gym.scenario.links.rates import DiscreteLink, MarkovLink, RayleighLink, TraceLink
 from wsl_gym.scenario.named import make_scenario, scenario_names
@@ -35,6 +35,7 @@ __all__ = [
     "FixedSize",
     "FlowClass",
     "Frames",
+    "LinkAdaptation",
     "LoadPattern",
     "LogNormalSize",
     "MarkovLink",

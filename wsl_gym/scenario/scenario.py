@@ -13,7 +13,7 @@ from wsl_gym.errors import InputError, check_keywords
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.scenario import traffic
 from wsl_gym.scenario.base import Description
-from wsl_gym.scenario.carrier import Carrier
+from wsl_gym.scenario.carrier import Carrier, LinkAdaptation
 from wsl_gym.scenario.links import LINK_KINDS
 from wsl_gym.scenario.links.fading import FadingLink
 from wsl_gym.scenario.links.rates import Link
@@ -137,13 +137,28 @@ class Scenario(Description):
             raise InputError("a scenario needs at least one class of short flows or one stream")
         for link in self.fading_links:
             link.check_blocks(self.blocks)
+        if self.link_adaptation:
+            self._check_links_can_adapt()
         if self.visible_bits and any(each.treat_as == "short_whole" for each in self.streams):
             raise InputError("treat_as='short_whole' shows a whole size, which visible_bits hides")
         if self.open_frames > limits.MAX_OPEN_FRAMES:
             raise InputError(
-                "with stale reports any frame may await a retry, so frames need a deadline within "
-                f"which fewer than {limits.MAX_OPEN_FRAMES:,} arrive"
+                "with stale reports or link adaptation any frame may await a retry, so frames need "
+                f"a deadline within which fewer than {limits.MAX_OPEN_FRAMES:,} arrive"
             )
+
+    def _check_links_can_adapt(self) -> None:
+        for link in self.links:
+            if not isinstance(link, FadingLink):
+                raise InputError(
+                    "link adaptation works on SNRs, so every link must be a FadingLink, "
+                    f"not a {type(link).__name__}"
+                )
+            if not link.rates[1]:
+                raise InputError(
+                    "link adaptation sends at CQI 1 or above, which carries no bit in a block "
+                    "this small; raise bandwidth_hz or slot_seconds"
+                )
 
     def check_runnable(self) -> None:
         """Check what only a scenario that was read from a file or a dict may have wrong.
@@ -253,8 +268,8 @@ class Scenario(Description):
         It has the earliest format that holds the scenario, so that earlier releases can read it.
         Format 2 added weights, deadlines, load patterns, carriers, `slot_seconds`, fading links and
         a Rayleigh link's `cqi_table`. Format 3 added `gains_are`, `normalise_gains`, normal sizes,
-        `visible_bits`, and a stream's `saturated`, `frames` and `weight`. A trace of over 256
-        samples is written as base64 of zlib-compressed little-endian int64.
+        `visible_bits`, link adaptation, and a stream's `saturated`, `frames` and `weight`. A trace
+        of over 256 samples is written as base64 of zlib-compressed little-endian int64.
 
         Args:
             path: The file to write or replace.
@@ -277,6 +292,7 @@ class Scenario(Description):
         Args:
             **settings: Any argument of `Scenario`, or any of those below, which files do not take.
                 Those of a carrier or a fading link change that one setting, on every such link.
+                One of a carrier or of link adaptation turns that on.
 
         Returns:
             The copy, checked as a new scenario is.
@@ -294,6 +310,12 @@ class Scenario(Description):
             settings["classes"] = traffic.paper_classes(letters, self.arrival_rate)
         if "long_links" in settings:
             settings["streams"] = traffic.paper_streams(settings.pop("long_links"))
+        if of_adaptation := _split_off(settings, LinkAdaptation.declared):
+            changed = self.replace(**settings)
+            if "link_adaptation" in settings and not changed.link_adaptation:
+                raise InputError(f"{next(iter(of_adaptation))} needs link_adaptation, which is off")
+            adaptation = changed.link_adaptation or LinkAdaptation()
+            return changed.replace(link_adaptation=adaptation.replace(**of_adaptation))
         if of_carrier := _split_off(settings, Carrier.declared):
             carrier = settings.get("carrier", self.carrier) or {}
             settings["carrier"] = Carrier(**{**dict(carrier), **of_carrier})
@@ -326,10 +348,15 @@ class Scenario(Description):
         return self.carrier.blocks if self.carrier else 1
 
     @property
+    def link_adaptation(self) -> LinkAdaptation | None:
+        """That of the carrier, if it has any."""
+        return self.carrier.link_adaptation if self.carrier else None
+
+    @property
     def open_frames(self) -> float:
-        """The most frames of one stream that can be partly sent: one, unless reports are stale."""
+        """The most frames of one stream that can be partly sent: one, unless bits can be lost."""
         held = max((each.frames.most_held for each in self.streams if each.frames), default=0)
-        return held if self.carrier and not self.carrier.reports_are_perfect else min(held, 1)
+        return held if self.carrier and self.carrier.can_fail else min(held, 1)
 
     @property
     def slot_length(self) -> float | None:
@@ -421,14 +448,15 @@ class Scenario(Description):
 
 
 _OF_FADING_LINKS = {key: each for key, each in FadingLink.declared.items() if each.cell_wide}
-_OF_PARTS = {**Carrier.declared, **_OF_FADING_LINKS}
+_OF_PARTS = {**Carrier.declared, **LinkAdaptation.declared, **_OF_FADING_LINKS}
 # All that `replace` takes, and so `make_scenario`, the envs, sweeps and flags.
 SETTINGS = {**_Intensity.declared, **PaperLinks.declared, **Scenario.declared, **_OF_PARTS}
 Scenario.replace.__doc__ = documented(
     Scenario.replace.__doc__, "Keyword Args", {**_OF_PARTS, **PaperLinks.declared}.values()
 )
 
-_PARTS: list[type[Description]] = [Scenario, FlowClass, Stream, Frames, Carrier, LoadPattern]
+_PARTS: list[type[Description]] = [Scenario, FlowClass, Stream, Frames, LoadPattern]
+_PARTS += [Carrier, LinkAdaptation]
 SCENARIO_FORMAT_VERSION = max(
     max(part.format_version, *(each.since for each in part.declared.values()))
     for part in chain(_PARTS, LINK_KINDS.values(), SIZE_KINDS.values())

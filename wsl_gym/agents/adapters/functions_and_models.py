@@ -154,8 +154,12 @@ class PredictorAgent(Agent):
         actions = self._choose_rows(batch, starts, truth, offered)
         return actions.reshape(np.shape(observation)[:-1]), self.caller.state
 
-    def choose(self, observations: Observation, truth: Truth | None) -> NDArray[np.int64]:
-        return self._choose_rows(observations, self.caller.starts(len(observations)), truth, {})
+    def choose(
+        self, observations: Observation, truth: Truth | None, masks: Any = None
+    ) -> NDArray[np.int64]:
+        offered = {} if masks is None else {"action_masks": masks}
+        starts = self.caller.starts(len(observations))
+        return self._choose_rows(observations, starts, truth, offered)
 
     def ask(self, shown: Any, starts: Any, truth: Truth | None, **offered: Any) -> Any:
         """The predictor's own actions, for a batch of the view beneath its stages."""

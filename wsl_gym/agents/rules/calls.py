@@ -54,7 +54,7 @@ def _truth_of(facts: Floats, flow: UnseenFlow, rate: float) -> FlowTruth:
 
 @inline
 def _sized_truth_of(facts: Floats, flow: UnseenFlow, rate: float) -> SizedTruth:
-    return sized_truth_of(facts, flow.tag, rate, float(flow.queue), flow.served)
+    return sized_truth_of(facts, flow.tag, rate, float(flow.queue), flow.delivered)
 
 
 class Given(NamedTuple):

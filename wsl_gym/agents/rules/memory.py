@@ -1,7 +1,4 @@
-"""What a rule remembers: its declaration, its place in a flat array, and how it moves with flows.
-
-The array holds the cell's record, and then a record for each row in use.
-"""
+"""What a rule remembers: its declaration, its place in a flat array, and when it is written."""
 
 import keyword
 from collections.abc import Callable, Mapping
@@ -13,12 +10,12 @@ import numpy as np
 from wsl_gym.agents.compiled import Keeper, Outcome
 from wsl_gym.agents.rules.calls import Function, Given
 from wsl_gym.agents.rules.dependencies import loaded_by
-from wsl_gym.agents.unseen import Unseen
+from wsl_gym.agents.unseen import MEMORY_SHAPE, Unseen
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.layout import Flow
 from wsl_gym.engine.observe import Seen, cell_of, rows_shown
-from wsl_gym.engine.slot import NOBODY
+from wsl_gym.engine.state import NOBODY
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.limits import MAX_MEMORY_FIELDS, MAX_MEMORY_NUMBERS
 
@@ -109,7 +106,7 @@ class Memory(NamedTuple):
     ) -> "Memory":
         of_flow = Fields.checked("memory", memory, as_columns, _sent=0.0)
         of_cell = Fields.checked(
-            "cell_memory", cell_memory, False, _begun=1.0, _rows=0.0, _sent=0.0
+            "cell_memory", cell_memory, False, **dict.fromkeys(MEMORY_SHAPE, 0.0), _sent=0.0
         )
         made = cls(of_flow, of_cell, after_slot, cell_after_slot)
         if after_slot is not None and not made.roles:
@@ -148,7 +145,7 @@ class Memory(NamedTuple):
         """Makes `(array, rows in use) -> records`, which also starts those that are new."""
         cell_start, flow_start = self.of_cell.values, self.of_flow.values
         cell_kind, flow_kind = self.of_cell.dtype, self.of_flow.dtype
-        head, width = len(cell_start), len(flow_start)
+        cell_start[:2] = head, width = len(cell_start), len(flow_start)
 
         def opened(numbers: Floats, rows: int) -> Opened:
             for place in range(0 if numbers[0] else head):
@@ -183,10 +180,6 @@ class Memory(NamedTuple):
             if slot_ends:
                 cell_after_slot(None, cell, unseen, memory, 0, numbers, of_cell[0]._sent)
                 of_cell[0]._sent = 0.0
-            if left:
-                for row in range(chosen, rows - 1):
-                    of_flows[row] = of_flows[row + 1]
-                of_cell[0]._rows -= 1
 
         return inline(keep)
 

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from wsl_gym.engine.arrays import Bits, Records
+from wsl_gym.engine.arrays import Bits
 from wsl_gym.engine.channel import NO_STATE, note_best, rate_in_slot
 from wsl_gym.engine.draws import draw, sample, signed
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.model import FADING, MARKOV, LinkModel, Model
-from wsl_gym.engine.state import SOURCE_SPAN, Air, BlockState, FlowState, Lane, rows_in_use
+from wsl_gym.engine.model import FADING, FOREVER, MARKOV, LinkModel, Model
+from wsl_gym.engine.state import NOBODY, SOURCE_SPAN, Air, FlowState, Lane, row_of, rows_in_use
+from wsl_gym.limits import MAX_OFFSET_DB
 
 # Sets the keys of the further blocks apart from the draws of the first.
 _OTHER_BLOCKS = np.uint64(0xD1B54A32D192ED03)
+# The columns in which a fading link lists what each CQI needs.
+BY_SNR, BY_INFORMATION = range(2)
 
 
 @inline
@@ -21,37 +24,57 @@ def reported_slot(model: Model, slot: int) -> int:
 
 
 @inline
-def open_channel(model: Model, flow: FlowState, blocks: Records[BlockState], slot: int) -> float:
+def open_channel(model: Model, flow: FlowState, air: Air, row: int, slot: int) -> float:
     """Give a new flow its first report, and return that report's mean rate."""
-    link = model.links[flow.link]
+    link, reporter = model.links[flow.link], air.reporters[row]
     if link.kind == FADING:
         flow.state = sample(model.tables, link.table, link.snr_levels, draw(flow.key, -1))
         flow.tag += SOURCE_SPAN * (flow.state + 1) * (link.snr_levels > 1)
-    for block in blocks:
+    for block in air.blocks[row]:
         block.state = NO_STATE
+    for cqi in range(air.top_slots.shape[1]):
+        air.top_slots[row, cqi] = -FOREVER
+    backoff_db = (
+        min(link.backoff_db, MAX_OFFSET_DB) if model.settings[0].adapts else link.backoff_db
+    )
+    reporter.offset_db, reporter.has_moved = -backoff_db, True
+    reporter.first_block, reporter.decoded = NOBODY, 0
     reported = reported_slot(model, slot)
-    _report(model, flow, blocks, reported - 1, reported)
-    return blocks[0].mean_ahead
+    _report(model, flow, air, row, reported - 1, reported)
+    return air.blocks[row][0].mean_ahead
+
+
+@inline
+def move_up(air: Air, row: int) -> None:
+    """Give `row` what the next row has."""
+    air.reporters[row] = air.reporters[row + 1]
+    for block in range(air.blocks.shape[1]):
+        air.blocks[row][block] = air.blocks[row + 1][block]
+    for cqi in range(air.top_slots.shape[1]):
+        air.top_slots[row, cqi] = air.top_slots[row + 1, cqi]
 
 
 @inline
 def fade_blocks(model: Model, lane: Lane, air: Air) -> int:
     """As `fade`, over the reports of all blocks. Repeats are counted on the first block."""
-    slot, repeats = lane.cell.slot, 0
+    slot, repeats, settings = lane.cell.slot, 0, model.settings[0]
     before, reported = reported_slot(model, slot - 1), reported_slot(model, slot)
     lane.cell.report_age = slot - reported
     for row in range(rows_in_use(lane)):
         flow, blocks = lane.flows[row], air.blocks[row]
         repeats += flow.born < slot
-        if flow.born < slot and before < reported:
+        if flow.born < slot and (before < reported or air.reporters[row].has_moved):
             earlier = blocks[0].rate
-            _report(model, flow, blocks, before, reported)
+            _report(model, flow, air, row, before, reported)
             repeats -= blocks[0].rate != earlier
         flow.rate_sum += blocks[0].mean_ahead
         flow.peak_rate = max(flow.peak_rate, flow.top_reported)
-        _note_report(model, flow, blocks, slot)
-        if slot - flow.best_slot > model.settings[0].window:
-            _redraw_window(model, flow, blocks, slot)
+        _note_report(model, flow, air, row, slot)
+        if slot - flow.best_slot > settings.window:
+            if settings.adapts:
+                _recall_window(model, flow, air, row, slot)
+            else:
+                _redraw_window(model, flow, air, row, slot)
     show_block(lane, air)
     return repeats
 
@@ -68,7 +91,8 @@ def true_rate(model: Model, lane: Lane, air: Air, row: int) -> int:
     flow, cell = lane.flows[row], lane.cell
     link, state = model.links[flow.link], air.blocks[row][cell.block].state
     if link.kind == FADING:
-        return _faded_rate(model, link, flow, cell.block, cell.slot, 1.0)
+        snr = snr_of(model, flow, cell.block, cell.slot)
+        return model.rates[link.first_rate + best_cqi(model, link, BY_SNR, snr)]
     if cell.report_age == 0:
         return flow.rate
     key = _block_key(flow.key, cell.block)
@@ -76,15 +100,18 @@ def true_rate(model: Model, lane: Lane, air: Air, row: int) -> int:
 
 
 @inline
-def _report(
-    model: Model, flow: FlowState, blocks: Records[BlockState], last: int, slot: int
-) -> None:
+def _report(model: Model, flow: FlowState, air: Air, row: int, last: int, slot: int) -> None:
     """Replace the report of slot `last` by that of `slot`."""
-    link, total, flow.top_reported = model.links[flow.link], 0, 0
+    link, blocks, reporter = model.links[flow.link], air.blocks[row], air.reporters[row]
+    if reporter.has_moved:
+        reporter.scale, reporter.has_moved = 10 ** (reporter.offset_db / 10), False
+    total = flow.top_reported = reporter.top_cqi = 0
     for number in range(len(blocks) - 1, -1, -1):
         block = blocks[number]
         if link.kind == FADING:
-            block.rate = _faded_rate(model, link, flow, number, slot, link.backoff)
+            cqi = best_cqi(model, link, BY_SNR, snr_of(model, flow, number, slot) * reporter.scale)
+            block.rate = model.rates[link.first_rate + cqi]
+            reporter.top_cqi = max(reporter.top_cqi, cqi)
         else:
             key = _block_key(flow.key, number)
             block.rate, block.state = _rate_since(model, link, key, block.state, last, slot)
@@ -94,25 +121,37 @@ def _report(
 
 
 @inline
-def _note_report(model: Model, flow: FlowState, blocks: Records[BlockState], slot: int) -> None:
-    if model.links[flow.link].kind == MARKOV and flow.top_reported >= flow.best_rate:
-        for block in blocks:
+def _note_report(model: Model, flow: FlowState, air: Air, row: int, slot: int) -> None:
+    if model.settings[0].adapts:
+        air.top_slots[row, air.reporters[row].top_cqi] = slot
+    elif model.links[flow.link].kind == MARKOV and flow.top_reported >= flow.best_rate:
+        for block in air.blocks[row]:
             block.best_state = block.state
     note_best(flow, flow.top_reported, slot)
 
 
 @inline
-def _redraw_window(model: Model, flow: FlowState, blocks: Records[BlockState], slot: int) -> None:
+def _redraw_window(model: Model, flow: FlowState, air: Air, row: int, slot: int) -> None:
     """The best report has left the window: go through the later ones again, up to today's."""
     last, flow.best_rate = reported_slot(model, flow.best_slot), 0
-    for block in blocks:
+    for block in air.blocks[row]:
         block.state = block.best_state
     # The best one was noted in the last slot that it stood, so the next slot has another.
     for past in range(flow.best_slot + 1, slot + 1):
         if reported_slot(model, past) > last:
-            _report(model, flow, blocks, last, reported_slot(model, past))
+            _report(model, flow, air, row, last, reported_slot(model, past))
             last = reported_slot(model, past)
-        _note_report(model, flow, blocks, past)
+        _note_report(model, flow, air, row, past)
+
+
+@inline
+def _recall_window(model: Model, flow: FlowState, air: Air, row: int, slot: int) -> None:
+    """Likewise where the offset moves, so that past reports cannot be drawn again."""
+    cqi = air.top_slots.shape[1] - 1
+    while slot - air.top_slots[row, cqi] > model.settings[0].window:
+        cqi -= 1
+    flow.best_rate = model.rates[model.links[flow.link].first_rate + cqi]
+    flow.best_slot = air.top_slots[row, cqi]
 
 
 @inline
@@ -131,17 +170,21 @@ def _rate_since(
 
 
 @inline
-def _faded_rate(
-    model: Model, link: LinkModel, flow: FlowState, block: int, slot: int, scale: float
-) -> int:
-    """For this kind of link, `flow.state` is the level of the flow's mean SNR."""
+def snr_of(model: Model, flow: FlowState, block: int, slot: int) -> float:
+    """On a fading link, for which `flow.state` is the level of the flow's mean SNR."""
+    link = model.links[flow.link]
     time = (signed(flow.key >> np.uint64(2)) + slot) % link.grid_slots
     gain = model.gains[link.grid + time * model.settings[0].blocks + block]
-    snr = model.curves[link.snrs + flow.state, 0] * gain * scale
+    return model.curves[link.snrs + flow.state, 0] * gain
+
+
+@inline
+def best_cqi(model: Model, link: LinkModel, column: int, quality: float) -> int:
+    """Link adaptation uses no CQI below 1."""
     cqi = 0
     for level in range(1, link.levels):
-        cqi += snr >= model.curves[link.thresholds + level, 0]
-    return model.rates[link.first_rate + cqi]
+        cqi += quality >= model.curves[link.thresholds + level, column]
+    return max(cqi, model.settings[0].adapts)
 
 
 @inline
@@ -149,21 +192,20 @@ def forget_retries(air: Air) -> None:
     for slot in range(len(air.retries)):
         for retry in air.retries[slot]:
             retry.bits = 0
+        for flight in air.flights[slot]:
+            flight.first_block = NOBODY
 
 
 @inline
-def hold_back(lane: Lane, air: Air, flow: FlowState, bits: int) -> None:
-    """The bits of a failed transmission stay in the flow's queue, but cannot be sent until due."""
+def note_retry(lane: Lane, air: Air, flow: FlowState, bits: int) -> None:
     retry = air.retries[lane.cell.slot % len(air.retries)][lane.cell.block]
     retry.key, retry.bits = flow.key, bits
-    flow.retry_bits += bits
 
 
 @inline
 def release_due(lane: Lane, air: Air) -> None:
     for retry in air.retries[lane.cell.slot % len(air.retries)]:
-        # Rows shift as flows leave, so a retry finds its flow by the key.
-        for row in range(rows_in_use(lane) if retry.bits else 0):
-            if lane.flows[row].key == retry.key:
-                lane.flows[row].retry_bits -= retry.bits
+        # Its flow cannot have left, with these bits still to send.
+        if retry.bits:
+            lane.flows[row_of(lane, retry.key)].retry_bits -= retry.bits
         retry.bits = 0

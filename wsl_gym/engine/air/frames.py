@@ -24,19 +24,17 @@ def start(stream: StreamModel, buffer: Buffer) -> None:
 def receive(model: Model, lane: Lane, air: Air, row: int) -> None:
     """Begin a slot: lost bits return, frames arrive, and those past the deadline are dropped."""
     stream, buffer, flow = model.streams[row], lane.buffers[row], lane.flows[row]
-    slot, (_, room, delay) = lane.cell.slot, air.frame_retries.shape
+    slot = lane.cell.slot
     buffer.timely_frames = buffer.late_frames = buffer.dropped_bits = 0
-    for number in range(buffer.oldest_frame, buffer.unopened_frame):
-        due = (row, number % room, slot % delay)
-        air.frames[row][number % room].retry_bits -= air.frame_retries[due]
-        flow.retry_bits -= air.frame_retries[due]
-        air.frame_retries[due] = 0
+    flow.retry_bits -= settle(model, lane, air, row, slot, False)
     while slot - buffer.head_slot >= stream.deadline:
         frame = air.frames[row][_opened(model, lane, air, row, buffer.oldest_frame)]
         flow.queue -= frame.bits
         flow.retry_bits -= frame.retry_bits
-        buffer.late_frames += 1
-        buffer.dropped_bits += frame.bits
+        flow.delivered += frame.decoded
+        air.reporters[row].decoded -= frame.decoded
+        buffer.late_frames += frame.bits > frame.decoded
+        buffer.dropped_bits += frame.bits - frame.decoded
         frame.bits = 0
         _pass_empty_frames(stream, buffer, air, row)
     while buffer.coming_slot <= slot:
@@ -46,8 +44,8 @@ def receive(model: Model, lane: Lane, air: Air, row: int) -> None:
 
 
 @inline
-def send(model: Model, lane: Lane, air: Air, row: int, bits: int, failed: bool) -> None:
-    """Share a transmission among the oldest frames that have bits ready."""
+def send(model: Model, lane: Lane, air: Air, row: int, bits: int, is_held: bool) -> None:
+    """Share bits among the oldest frames that have some ready. Held ones wait for `settle`."""
     buffer, number = lane.buffers[row], lane.buffers[row].oldest_frame
     while bits:
         place = _opened(model, lane, air, row, number)
@@ -55,14 +53,41 @@ def send(model: Model, lane: Lane, air: Air, row: int, bits: int, failed: bool) 
         own = min(bits, frame.bits - frame.retry_bits)
         bits -= own
         number += 1
-        if failed:
+        if is_held:
             frame.retry_bits += own
             air.frame_retries[row, place, lane.cell.slot % air.frame_retries.shape[2]] += own
-            lane.flows[row].retry_bits += own
         elif own:
             frame.bits -= own
             buffer.timely_frames += frame.bits == 0
             _pass_empty_frames(model.streams[row], buffer, air, row)
+
+
+@inline
+def decode(lane: Lane, air: Air, row: int, first_slot: int) -> int:
+    """The bits held since that slot get through. Returns those of frames that were not dropped."""
+    buffer, (_, room, longest), bits = lane.buffers[row], air.frame_retries.shape, 0
+    for number in range(buffer.oldest_frame, buffer.unopened_frame):
+        frame = air.frames[row][number % room]
+        own = air.frame_retries[row, number % room, first_slot % longest]
+        frame.decoded += own
+        buffer.timely_frames += own > 0 and frame.decoded == frame.bits
+        bits += own
+    return bits
+
+
+@inline
+def settle(model: Model, lane: Lane, air: Air, row: int, first_slot: int, decoded: bool) -> int:
+    """The bits held since that slot leave their frames, or are ready again. Returns as `decode`."""
+    buffer, (_, room, longest), bits = lane.buffers[row], air.frame_retries.shape, 0
+    for number in range(buffer.oldest_frame, buffer.unopened_frame):
+        frame, held = air.frames[row][number % room], (row, number % room, first_slot % longest)
+        own, air.frame_retries[held] = air.frame_retries[held], 0
+        frame.retry_bits -= own
+        frame.bits -= own * decoded
+        frame.decoded -= own * decoded
+        bits += own
+    _pass_empty_frames(model.streams[row], buffer, air, row)
+    return bits
 
 
 @inline
@@ -71,7 +96,8 @@ def _opened(model: Model, lane: Lane, air: Air, row: int, number: int) -> int:
     buffer, place = lane.buffers[row], number % air.frames.shape[1]
     if number == buffer.unopened_frame:
         frame = air.frames[row][place]
-        frame.bits, frame.retry_bits = _size(model, model.streams[row], buffer, number), 0
+        frame.bits = _size(model, model.streams[row], buffer, number)
+        frame.retry_bits = frame.decoded = 0
         for slot in range(air.frame_retries.shape[2]):
             air.frame_retries[row, place, slot] = 0
         buffer.unopened_frame += 1

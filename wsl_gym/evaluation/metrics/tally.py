@@ -4,11 +4,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine.arrays import Ints, Records, zero_rows, zeros
+from wsl_gym.agents.unseen import forget_row
+from wsl_gym.engine.arrays import Floats, Ints, Records, zero_rows, zeros
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.model import NO_DEADLINE, Model
-from wsl_gym.engine.slot import Service, Transmission, begin_slot, next_block, send
-from wsl_gym.engine.state import Air, Lane
+from wsl_gym.engine.slot import (
+    Service,
+    Transmission,
+    backlog,
+    begin_slot,
+    blocks_to_decode,
+    decode,
+    next_block,
+    send,
+)
+from wsl_gym.engine.state import NOBODY, Air, Lane
 from wsl_gym.engine.traffic import arrival
 from wsl_gym.evaluation.metrics import histograms
 from wsl_gym.evaluation.recording import BLOCKED, FINISHED, Journal, note_flow, note_slot
@@ -23,8 +33,9 @@ class Totals:
     finished: int
     unfinished: int
     invalid_actions: int
-    transmissions: int
-    failures: int
+    used_blocks: int
+    transmissions: int  # first attempts
+    failures: int  # among those
     stopped: int
     cost: float
     long_queue: float
@@ -94,24 +105,25 @@ def play_decision(
     tally: Tally,
     journal: Journal,
     index: int,
+    memory: Floats,
 ) -> bool:
-    """Serve the chosen row and move on. True if that ended the slot."""
+    """Serve the chosen row and move on. True if that ended the slot.
+
+    Flows that leave are dropped from the agent's `memory`, which may be empty.
+    """
     cell, totals = lane.cell, tally.totals[index]
     if cell.block == 0:
         _count_slot(model, lane, tally, journal, index)
         _count_backlogs(model, lane, air, tally.by_stream[index])
     service = send(model, lane, air, chosen)
-    if service.empty_row and _holds_a_flow(lane):
+    if service.row == NOBODY and _holds_a_flow(lane):
         totals.invalid_actions += 1
     totals.decisions += 1
-    totals.transmissions += (service.sent > 0) | service.failed
-    totals.failures += service.failed
-    totals.sent += service.sent
-    if 0 <= chosen.row < len(lane.buffers):
-        tally.by_stream[index][chosen.row].sent += service.sent
-        totals.stream_sent += service.sent * (1 - model.streams[chosen.row].saturated)
-    if service.delay:
-        _count_finished(model, cell.slot, service, tally, journal, index)
+    _count_service(model, lane, service, tally, journal, index, memory)
+    if air is not None:
+        for block in range(blocks_to_decode(lane, air)):
+            service = decode(model, lane, air, block)
+            _count_service(model, lane, service, tally, journal, index, memory)
     if next_block(lane, air):
         return False
     if air is not None:
@@ -123,6 +135,29 @@ def play_decision(
     if cell.blocked and not cell.capped:
         totals.stopped = 1
     return True
+
+
+@inline
+def _count_service(
+    model: Model,
+    lane: Lane,
+    service: Service,
+    tally: Tally,
+    journal: Journal,
+    index: int,
+    memory: Floats,
+) -> None:
+    totals, row = tally.totals[index], service.row
+    totals.used_blocks += service.used_block
+    totals.transmissions += service.first_attempt
+    totals.failures += service.first_attempt & service.failed
+    totals.sent += service.sent
+    if 0 <= row < len(lane.buffers):
+        tally.by_stream[index][row].sent += service.sent
+        totals.stream_sent += service.sent * (1 - model.streams[row].saturated)
+    if service.delay:
+        _count_finished(model, lane.cell.slot, service, tally, journal, index)
+        forget_row(memory, row)
 
 
 @inline
@@ -151,7 +186,7 @@ def _count_backlogs(
     model: Model, lane: Lane, air: Air | None, by_stream: Records[StreamTotals]
 ) -> None:
     for row in range(len(lane.buffers)):
-        own, queue = by_stream[row], float(lane.flows[row].queue)
+        own, queue = by_stream[row], float(backlog(lane, air, row))
         if air is not None:
             if model.streams[row].saturated:
                 continue

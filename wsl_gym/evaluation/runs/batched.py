@@ -14,7 +14,7 @@ from wsl_gym.agents.adapters.views import Normaliser, is_raw_space, require_raw
 from wsl_gym.agents.adapters.wrapped import WrappedAgent, reads_rows
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.protocol import Agent
-from wsl_gym.engine.arrays import Ints
+from wsl_gym.engine.arrays import Floats, Ints
 from wsl_gym.engine.cells import HOLD, Truth, checked_actions, new_outputs
 from wsl_gym.engine.jit import with_and_without
 from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0
@@ -30,6 +30,7 @@ from wsl_gym.files import blamed_on
 from wsl_gym.scenario.scenario import Scenario
 
 SLOTS_PER_REPORT = 200
+_NO_MEMORY = np.zeros(0)
 
 
 class BatchedRun(Run):
@@ -48,12 +49,16 @@ class BatchedRun(Run):
         cells, agent, slots = self.cells, self._agent, min(most, SLOTS_PER_REPORT)
         # These two check their own actions, and keep their own state.
         is_adapter, uses_truth = type(agent) in (FunctionAgent, PredictorAgent), agent.uses_truth
+        # Only the mask does, and an adapter would work out its own from the observation.
+        shows_repeats = type(agent) is PredictorAgent and cells.scenario.link_adaptation
         for _ in range(slots * cells.scenario.blocks):
             rows = self._rows_to_show()
             seen = cells.step(self._hold, self._outputs(rows), layout=self._layout)
             observations = seen.observation.copy()  # the agent may keep them
             truth = cells.truth(rows) if uses_truth else None
-            if is_adapter:
+            if shows_repeats:
+                actions = agent.choose(observations, truth, seen.action_mask.copy())  # type: ignore[call-arg]
+            elif is_adapter:
                 actions = agent.choose(observations, truth)
             else:
                 starts, masks = self._caller.starts(cells.lanes), seen.action_mask.copy()
@@ -74,12 +79,18 @@ class BatchedRun(Run):
 def play_actions(run: Run, actions: Ints) -> None:
     cells = run.cells
     play = _play_actions[cells.airs is not None]
-    play(cells.model, cells.state, cells.airs, actions, run.tally, run.journal)
+    play(cells.model, cells.state, cells.airs, actions, run.tally, run.journal, _NO_MEMORY)
 
 
 @with_and_without
 def _play_actions(
-    model: Model, state: State, airs: Airs | None, actions: Ints, tally: Tally, journal: Journal
+    model: Model,
+    state: State,
+    airs: Airs | None,
+    actions: Ints,
+    tally: Tally,
+    journal: Journal,
+    memory: Floats,
 ) -> None:
     for index in range(len(actions)):
         lane, air = lane_of(state, index), air_of(airs, index)
@@ -87,7 +98,7 @@ def _play_actions(
             lane.cell.short_flows = 0  # so that it no longer widens the batch
         else:
             chosen = transmission(model, lane, air, actions[index])
-            play_decision(model, lane, air, chosen, tally, journal, index)
+            play_decision(model, lane, air, chosen, tally, journal, index, memory)
 
 
 _MOST_STEPS_IN_A_SLOT = 1000

@@ -23,6 +23,7 @@ from wsl_gym.engine.layout import CELL_V0
 from wsl_gym.engine.model import Model
 from wsl_gym.engine.slot import Transmission, transmission
 from wsl_gym.engine.state import Airs, Lane, State, air_of, lane_of, rows_in_use
+from wsl_gym.evaluation.metrics.scenario_kinds import has_full_buffers
 from wsl_gym.evaluation.metrics.tally import Tally, play_decision
 from wsl_gym.evaluation.recording import Journal
 from wsl_gym.evaluation.runs.run import Run
@@ -83,6 +84,7 @@ class CompiledRun(Run):
         rows = max(1, len(self.cells.scenario.streams) + self.cells.state.cells[0].short_flows)
         observations = self.cells.look(rows, CELL_V0).observation
         flows = unseen_flows(observations, self.cells.truth(rows))[0]
+        flows["served"] = self.cells.state.flows["served"][0, :rows]
         return observations[0], Unseen(flows, self._memory[: self._agent.memory_size(rows)].copy())
 
     def verify_now(self) -> None:
@@ -119,16 +121,17 @@ def _play(
         chosen = transmission(model, lane, air, row)
         # A block that carries nothing leaves nothing to note, unless it ends the slot.
         if len(memory) and (chosen.bits or cell.block + 1 == cell.blocks):
-            call_at(keep, (lane, memory, numbers, _outcome(lane, chosen)))
-        played += play_decision(model, lane, air, chosen, tally, journal, 0)
+            call_at(keep, (lane, memory, numbers, _outcome(model, lane, chosen)))
+        played += play_decision(model, lane, air, chosen, tally, journal, 0, memory)
         work -= 1 + rows_in_use(lane)
     return played
 
 
 @inline
-def _outcome(lane: Lane, chosen: Transmission) -> Outcome:
+def _outcome(model: Model, lane: Lane, chosen: Transmission) -> Outcome:
     row, sent = chosen.row, 0 if chosen.failed else chosen.bits
-    return row, float(sent), row >= len(lane.buffers) and sent == lane.flows[row].queue
+    is_done = row >= len(lane.buffers) and sent == lane.flows[row].queue
+    return row, float(sent), is_done and not model.settings[0].adapts
 
 
 def check_rule(agent: CompiledAgent, scenario: Scenario) -> None:
@@ -148,7 +151,7 @@ def _sample(agent: CompiledAgent, scenario: Scenario) -> list[Shown]:
     """From a cell that the agent schedules, shuffled, so that any first few are a fair sample."""
     run, sample = CompiledRun(agent, scenario, _SEED, _FLOW_LIMIT), []
     stride = math.ceil(min(3 + 0.2 / (scenario.arrival_rate or 1), 1000))
-    cell, is_full = run.cells.state.cells[0], any(each.saturated for each in scenario.streams)
+    cell, is_full = run.cells.state.cells[0], has_full_buffers(scenario)
     for _ in range(min(_MOST_GLANCES, 1 + _MOST_DECISIONS // (stride * scenario.blocks))):
         run.play_period(stride, lambda slots: None)
         if cell.short_flows or (not scenario.arrival_rate and (cell.long_queue or is_full)):

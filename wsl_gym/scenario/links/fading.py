@@ -143,7 +143,8 @@ class FadingLink(Link):
     backoff_db: Real = setting(default=0.0, ge=0, le=30, unit="dB", cell_wide=True)
     """How far a fading link's reported SNR is lowered.
 
-    Flows then send more slowly, and lose less.
+    Flows then send more slowly, and lose less. With link adaptation it is only where each flow's
+    offset starts.
     """
 
     def __init__(self, /, **settings: Any) -> None:
