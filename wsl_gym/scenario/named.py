@@ -8,7 +8,7 @@ from typing import Any
 
 from wsl_gym.errors import InputError, brief, check_names
 from wsl_gym.files import PathLike, blamed_on
-from wsl_gym.scenario.carrier import Carrier
+from wsl_gym.scenario.carrier import Carrier, LinkAdaptation
 from wsl_gym.scenario.links.fading import FadingLink, NormalSnr
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.sizes import FixedSize, NormalSize
@@ -18,6 +18,7 @@ ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None
 _EXAMPLES = Path(__file__).parent / "examples"
 SLOT_SECONDS = 0.5e-3
 _CARRIER = Carrier(blocks=12, report_delay=4, report_period=10, retry_delay=8)
+_ADAPTING = _CARRIER.replace(link_adaptation=LinkAdaptation())
 # The Doppler frequency, and the files a second at which proportional fair uses about 20%, 50% and
 # 70% of the blocks.
 FTP_SCENARIOS = {
@@ -27,6 +28,15 @@ FTP_SCENARIOS = {
     "ftp-driving-light": (100.0, 0.52),
     "ftp-driving": (100.0, 1.23),
     "ftp-driving-heavy": (100.0, 1.6),
+}
+# Likewise for `moving_pf` with link adaptation, as baselines/calibrate.py finds them.
+NR_SCENARIOS = {
+    "nr-walking-light": (10.0, 0.95),
+    "nr-walking": (10.0, 2.7),
+    "nr-walking-heavy": (10.0, 4.2),
+    "nr-driving-light": (100.0, 0.52),
+    "nr-driving": (100.0, 1.23),
+    "nr-driving-heavy": (100.0, 1.6),
 }
 
 
@@ -42,7 +52,15 @@ def ftp_scenario(name: str) -> Scenario:
     Walking has a Doppler frequency of 10 Hz, with 0.95 (light), 2.7 and 4.2 (heavy) files a second.
     Driving has 100 Hz, with 0.52, 1.23 and 1.6.
     """
-    doppler_hz, files_per_second = FTP_SCENARIOS[name]
+    return _downloads(name, *FTP_SCENARIOS[name], _CARRIER)
+
+
+def _nr_scenario(name: str) -> Scenario:
+    """An FTP scenario with link adaptation."""
+    return _downloads(name, *NR_SCENARIOS[name], _ADAPTING)
+
+
+def _downloads(name: str, doppler_hz: float, files_per_second: float, carrier: Carrier) -> Scenario:
     link = _link(NormalSnr(mean=12, std=7, min=-3, max=28), doppler_hz)
     files = FlowClass(
         name="files",
@@ -50,7 +68,7 @@ def ftp_scenario(name: str) -> Scenario:
         link=link,
         size=FixedSize(size=500_000, unit=8),
     )
-    return Scenario(name=name, classes=(files,), carrier=_CARRIER, max_flows=None)
+    return Scenario(name=name, classes=(files,), carrier=carrier, max_flows=None)
 
 
 def _link(mean_snr_db: Any, doppler_hz: float = 10.0) -> FadingLink:
@@ -77,10 +95,10 @@ def _xr(name: str) -> Scenario:
     mean = 30e6 / 60
     size = NormalSize(mean=mean, std=0.105 * mean, min=0.5 * mean, max=1.5 * mean)
     video = Frames(period=1 / 60 / SLOT_SECONDS, size=size, jitter=4, deadline=20)
-    links = [_link(snr).replace(bandwidth_hz=8.19e6, backoff_db=4) for snr in range(13, 29, 3)]
+    links = [_link(snr).replace(bandwidth_hz=8.19e6) for snr in range(13, 29, 3)]
     users = [Stream(link=link, frames=video) for link in links]
     costs = {"long_queue_weight": 0, "late_weight": 1}
-    return Scenario(name=name, streams=users, carrier=_CARRIER, max_flows=1, **costs)
+    return Scenario(name=name, streams=users, carrier=_ADAPTING, max_flows=1, **costs)
 
 
 def _hidden_sizes(name: str) -> Scenario:
@@ -113,6 +131,7 @@ _MAKERS: dict[str, Callable[..., Scenario]] = {
     "light": partial(Scenario.paper, load=0.5),
     "heavy": partial(Scenario.paper, load=0.95),
     "tight-cap": partial(Scenario.paper, max_flows=5),
+    **dict.fromkeys(NR_SCENARIOS, _nr_scenario),
     **dict.fromkeys(FTP_SCENARIOS, ftp_scenario),
     "full-buffer": _full_buffer,
     "xr": _xr,
