@@ -93,6 +93,7 @@ class BlockState:
 
     rate: int
     mean_ahead: float  # of this block's rate and the later blocks'
+    snr: float  # on a fading link, with the offset
     state: Small
     best_state: Small
 

@@ -6,7 +6,7 @@ What that means for the flow's bits is in `slot.py`.
 
 import math
 
-from wsl_gym.engine.air.carrier import BY_INFORMATION, best_cqi, snr_of
+from wsl_gym.engine.air.carrier import BY_INFORMATION, best_cqi, place_in_grid, snr_at
 from wsl_gym.engine.arrays import Records
 from wsl_gym.engine.jit import inline, macro
 from wsl_gym.engine.model import Model
@@ -56,7 +56,7 @@ def use_block(model: Model, lane: Lane, air: Air, row: int, bits: int) -> None:
         flight.blocks += 1
         flight.bits += bits
         flight.reported += _reported(model, lane, air, row)
-    snr = snr_of(model, flow, cell.block, cell.slot)
+    snr = snr_at(model, flow, place_in_grid(model, flow, cell.slot) + cell.block)
     flights(lane, air)[own.first_block].received += _information(model, flow, snr)
 
 
@@ -87,9 +87,7 @@ def move_offset(model: Model, reporter: Reporter, flight: Flight) -> None:
 
 @inline
 def _reported(model: Model, lane: Lane, air: Air, row: int) -> float:
-    cell, flow = lane.cell, lane.flows[row]
-    snr = snr_of(model, flow, cell.block, cell.slot - cell.report_age)
-    return _information(model, flow, snr * air.reporters[row].scale)
+    return _information(model, lane.flows[row], air.blocks[row][lane.cell.block].snr)
 
 
 @inline

@@ -91,7 +91,7 @@ def true_rate(model: Model, lane: Lane, air: Air, row: int) -> int:
     flow, cell = lane.flows[row], lane.cell
     link, state = model.links[flow.link], air.blocks[row][cell.block].state
     if link.kind == FADING:
-        snr = snr_of(model, flow, cell.block, cell.slot)
+        snr = snr_at(model, flow, place_in_grid(model, flow, cell.slot) + cell.block)
         return model.rates[link.first_rate + best_cqi(model, link, BY_SNR, snr)]
     if cell.report_age == 0:
         return flow.rate
@@ -106,10 +106,12 @@ def _report(model: Model, flow: FlowState, air: Air, row: int, last: int, slot: 
     if reporter.has_moved:
         reporter.scale, reporter.has_moved = 10 ** (reporter.offset_db / 10), False
     total = flow.top_reported = reporter.top_cqi = 0
+    place = place_in_grid(model, flow, slot) if link.kind == FADING else 0
     for number in range(len(blocks) - 1, -1, -1):
         block = blocks[number]
         if link.kind == FADING:
-            cqi = best_cqi(model, link, BY_SNR, snr_of(model, flow, number, slot) * reporter.scale)
+            block.snr = snr_at(model, flow, place + number) * reporter.scale
+            cqi = best_cqi(model, link, BY_SNR, block.snr)
             block.rate = model.rates[link.first_rate + cqi]
             reporter.top_cqi = max(reporter.top_cqi, cqi)
         else:
@@ -170,20 +172,26 @@ def _rate_since(
 
 
 @inline
-def snr_of(model: Model, flow: FlowState, block: int, slot: int) -> float:
-    """On a fading link, for which `flow.state` is the level of the flow's mean SNR."""
+def place_in_grid(model: Model, flow: FlowState, slot: int) -> int:
+    """Of the gain of the flow's first block in that slot."""
     link = model.links[flow.link]
     time = (signed(flow.key >> np.uint64(2)) + slot) % link.grid_slots
-    gain = model.gains[link.grid + time * model.settings[0].blocks + block]
-    return model.curves[link.snrs + flow.state, 0] * gain
+    return link.grid + time * model.settings[0].blocks
+
+
+@inline
+def snr_at(model: Model, flow: FlowState, place: int) -> float:
+    """On a fading link, `flow.state` is the level of the flow's mean SNR."""
+    mean = model.curves[np.uint64(model.links[np.uint64(flow.link)].snrs + flow.state), 0]
+    return mean * model.gains[np.uint64(place)]
 
 
 @inline
 def best_cqi(model: Model, link: LinkModel, column: int, quality: float) -> int:
-    """Link adaptation uses no CQI below 1."""
+    """By bisection among the 16. Link adaptation uses no CQI below 1."""
     cqi = 0
-    for level in range(1, link.levels):
-        cqi += quality >= model.curves[link.thresholds + level, column]
+    for step in (8, 4, 2, 1):
+        cqi += step * (quality >= model.curves[np.uint64(link.thresholds + cqi + step), column])
     return max(cqi, model.settings[0].adapts)
 
 
