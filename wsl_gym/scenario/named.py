@@ -31,12 +31,12 @@ FTP_SCENARIOS = {
 }
 # Likewise for `moving_pf` with link adaptation, as baselines/calibrate.py finds them.
 NR_SCENARIOS = {
-    "nr-walking-light": (10.0, 0.95),
-    "nr-walking": (10.0, 2.7),
+    "nr-walking-light": (10.0, 1.0),
+    "nr-walking": (10.0, 2.8),
     "nr-walking-heavy": (10.0, 4.2),
-    "nr-driving-light": (100.0, 0.52),
-    "nr-driving": (100.0, 1.23),
-    "nr-driving-heavy": (100.0, 1.6),
+    "nr-driving-light": (100.0, 0.65),
+    "nr-driving": (100.0, 1.6),
+    "nr-driving-heavy": (100.0, 2.1),
 }
 
 
