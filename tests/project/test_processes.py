@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,13 @@ import gymnasium as gym
 env = gym.make("wsl_gym:WSLDownlink-v0")
 env.reset(seed=0)
 print(sum(env.step(3)[1] for _ in range(50)))
+"""
+# All kernels are cached alike, and this one compiles quickly. It counts 2 streams and 2 flows.
+MASKS = """
+import numpy as np
+from wsl_gym.engine.cells import allowed_actions
+from wsl_gym.engine.layout import DOWNLINK_V0
+print(allowed_actions(np.full((1, DOWNLINK_V0.size(9)), 2)).sum())
 """
 
 
@@ -34,7 +42,7 @@ def output_of(process):
     return output
 
 
-@pytest.fixture(scope="module")
+@cache
 def expected():
     return output_of(start(STEP))
 
@@ -45,14 +53,21 @@ def install(tmp_path):
     return shutil.copytree(Path(wsl_gym.__file__).parent, tmp_path / "wsl_gym", ignore=ignored)
 
 
-def test_imports_stay_light():
-    code = """
-import sys, wsl_gym, wsl_gym.cli
-assert not {"numba", "scipy", "pydantic"} & set(sys.modules)
-wsl_gym.evaluate("pretrained", slots=10, warn=False)
-print(sorted({"torch", "matplotlib", "stable_baselines3"} & set(sys.modules)))
-"""
-    assert output_of(start(code)) == "[]\n"
+def test_a_cold_cache_filled_at_once_then_damaged_then_outdated(install):
+    def run():
+        return start(MASKS, install.parent, NUMBA_CACHE_DIR=str(install.parent / "cache"))
+
+    assert [output_of(process) for process in [run() for _ in range(3)]] == ["4\n"] * 3
+    (cached,) = install.parent.glob("cache/**/*.nbc")
+    written = cached.stat().st_mtime_ns
+    assert output_of(run()) == "4\n" and cached.stat().st_mtime_ns == written
+
+    cached.write_bytes(cached.read_bytes()[:100])
+    assert output_of(run()) == "4\n" and cached.stat().st_size > 100
+
+    callee = install / "engine/observe.py"
+    callee.write_text(callee.read_text().replace("cell.streams + cell.short_flows", "cell.streams"))
+    assert output_of(run()) == "2\n"
 
 
 def test_a_missing_extra_gives_its_install_command():
@@ -65,29 +80,34 @@ def test_a_missing_extra_gives_its_install_command():
     )
 
 
-def test_it_runs_where_no_cache_can_be_written(install, expected):
+def test_it_runs_where_no_cache_can_be_written(install):
     # Files in the directories' places stop even root from writing there.
     for folder in [install, *(path for path in install.iterdir() if path.is_dir())]:
         (folder / "__pycache__").touch()
     home = str(install / "__pycache__")
-    assert output_of(start(STEP, install.parent, HOME=home, XDG_CACHE_HOME=home)) == expected
+    assert output_of(start(STEP, install.parent, HOME=home, XDG_CACHE_HOME=home)) == expected()
 
 
-def test_a_cold_cache_filled_at_once_then_damaged_then_outdated(install, expected):
-    def run():
-        return start(STEP, install.parent, NUMBA_CACHE_DIR=str(install.parent / "cache"))
+def test_a_later_process_reads_an_envs_one_kernel_and_writes_none():
+    watch = """
+import sys
+def print_mode(event, given):
+    if event == "open" and ".nbc" in str(given[0]):
+        print(given[1])
+sys.addaudithook(print_mode)
+"""
+    earlier = expected()
+    assert output_of(start(watch + STEP)) == f"r\n{earlier}"
 
-    assert [output_of(process) for process in [run() for _ in range(3)]] == [expected] * 3
-    (cached,) = install.parent.glob("cache/**/*.nbc")
-    written = cached.stat().st_mtime_ns
-    assert output_of(run()) == expected and cached.stat().st_mtime_ns == written
 
-    cached.write_bytes(cached.read_bytes()[:100])
-    assert output_of(run()) == expected and cached.stat().st_size > 100
-
-    callee = install / "engine/traffic.py"
-    callee.write_text(callee.read_text().replace("max(1, int(", "max(99, int("))
-    assert output_of(run()) != expected
+def test_imports_stay_light():
+    code = """
+import sys, wsl_gym, wsl_gym.cli
+assert not {"numba", "scipy", "pydantic"} & set(sys.modules)
+wsl_gym.evaluate("pretrained", slots=10, warn=False)
+print(sorted({"torch", "matplotlib", "stable_baselines3"} & set(sys.modules)))
+"""
+    assert output_of(start(code)) == "[]\n"
 
 
 @pytest.mark.parametrize(
