@@ -1,3 +1,5 @@
+import atexit
+import gc
 import os
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -21,6 +23,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+# Numba leaves millions of objects alive, and each full collection takes seconds to visit them.
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)
 
 
 @pytest.fixture(scope="session")
