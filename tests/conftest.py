@@ -28,6 +28,25 @@ settings.load_profile("seeded")
 gc.set_threshold(100_000)
 atexit.register(gc.freeze)
 
+# While the first worker compiles the engine, the second would compile it too. So it starts with
+# tests that have caches of their own. The longest follow, so that no worker ends on one alone.
+SECOND_WORKER_FIRST = (
+    "tests/project/test_processes.py",
+    "tests/training/",
+    "tests/project/test_docs.py",
+)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Each worker is dealt an equal run of the tests, in their order."""
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    if workers > 1:
+        early = [i for path in SECOND_WORKER_FIRST for i in items if i.nodeid.startswith(path)]
+        rest = [i for i in items if not i.nodeid.startswith(SECOND_WORKER_FIRST)]
+        share = len(items) // workers
+        items[:] = rest[:share] + early + rest[share:]
+
 
 @pytest.fixture(scope="session")
 def play():
