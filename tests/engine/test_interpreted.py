@@ -3,6 +3,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 
 def run(*arguments, interpreted):
     env = {**os.environ, "NUMBA_DISABLE_JIT": str(int(interpreted))}
@@ -10,6 +12,7 @@ def run(*arguments, interpreted):
     return subprocess.run(command, env=env, text=True, capture_output=True, timeout=300)
 
 
+@pytest.mark.slow
 def test_the_engine_gives_the_same_numbers_with_the_compiler_off():
     script = Path(__file__).with_name("every_path.py")
     plain, compiled = (run(script, interpreted=flag) for flag in (True, False))

@@ -21,6 +21,7 @@ def tiny(name, **changes):
     return recipe.replace(options=options, **sizes | checks | changes)
 
 
+@pytest.mark.slow
 def test_a_short_training_clearly_beats_the_baseline_it_was_cloned_from(tmp_path):
     recipe = Recipe.load("ppo").replace(steps=500_000, rounds=2, final_learning_rate=1e-3)
     curve = train(recipe, tmp_path)
