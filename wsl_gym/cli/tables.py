@@ -100,6 +100,8 @@ def print_comparison(
 def print_sweep(sweep: Swept, aim: str) -> None:
     listed = named_results(sweep)
     results = [each.result for each in listed]
+    if shared := labels.shared_by(results, labels.extras_of):
+        say(", ".join(shared))
     keys = {sweep.setting: [labels.written(each.value) for each in listed]}
     if not all(math.isnan(r.load) or is_judged_by_streams(r.scenario) for r in results):
         keys["load"] = ["-" if math.isnan(r.load) else f"{r.load:.3f}" for r in results]

@@ -274,6 +274,7 @@ class Result:
         SHARE,
         header="error rate",
         label="share of transmissions lost",
+        adapted=("first-attempt errors", "share of first attempts failed"),
         main="on a carrier",
         applies=has_carrier,
         occurs=lambda scenario: bool(scenario.carrier and scenario.carrier.can_fail),

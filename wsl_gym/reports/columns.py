@@ -162,11 +162,16 @@ def figure(estimate: Estimate, scale: float = 1, sign: str = "", digits: int = 3
 
 
 class Units:
-    """What results are shown in together: ms and Mbit/s if every one has a slot length."""
+    """What results are shown in together: ms and Mbit/s if every one has a slot length.
 
-    def __init__(self, results: Iterable[Result]) -> None:
-        timed = [bool(result.scenario.slot_length) for result in results]
-        self._any_timed, self.real = any(timed), any(timed) and all(timed)
+    In a header, slots and bits go without saying, unless `spelt_out` or some have a slot length.
+    """
+
+    def __init__(self, results: Iterable[Result], spelt_out: bool = False) -> None:
+        scenarios = [result.scenario for result in results]
+        timed = [bool(scenario.slot_length) for scenario in scenarios]
+        self._spelt_out, self.real = spelt_out or any(timed), any(timed) and all(timed)
+        self._adapts = any(scenario.link_adaptation for scenario in scenarios)
 
     def name(self, metric: str) -> str:
         """Empty if the metric is shown as it was measured."""
@@ -178,17 +183,19 @@ class Units:
 
     def label(self, metric: str) -> str:
         """For an axis."""
-        unit = self.name(metric)
-        return f"{CATALOGUE[metric].label} ({unit})" if unit else METRIC_LABELS[metric]
+        declared, unit = CATALOGUE[metric], self.name(metric)
+        if self._adapts and declared.adapted:
+            return declared.adapted[1]
+        return f"{declared.label} ({unit})" if unit else METRIC_LABELS[metric]
 
     def header(self, column: Column) -> str:
-        """Slots and bits go without saying, unless some scenario has a slot length."""
         (metric, flow_class, stream), unit = column, column.metric.unit
         suffix = " %" * unit.percent
-        if self._any_timed and unit.real_name:
+        if self._spelt_out and unit.real_name:
             suffix = f" ({unit.real_name if self.real else unit.name})"
         if flow_class is None:
-            return metric.header + suffix + f": {column.stream_name}" * (stream is not None)
+            header = metric.adapted[0] if self._adapts and metric.adapted else metric.header
+            return header + suffix + f": {column.stream_name}" * (stream is not None)
         return f"{metric.class_header or metric.header}{suffix}: {printable(flow_class)}"
 
     def factor(self, metric: str, result: Result) -> float:

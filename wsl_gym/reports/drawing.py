@@ -186,18 +186,21 @@ def plain_log_ticks(axis: Any, wide: bool = False) -> None:
 
 
 def scenario_title(scenario: Scenario, width: int = 120) -> str:
-    """In lines of about `width` characters, broken only between settings."""
-    lines = []
     main = describe_scenario(scenario) if scenario.name else ", ".join(settings_of(scenario))
-    for described in filter(None, (main, describe_extras(scenario))):
-        first, *rest = described.split(", ")
-        lines += textwrap.wrap(first, width) or [first]
-        for part in rest:
-            if len(lines[-1]) + len(part) < width:
-                lines[-1] += f", {part}"
-            else:
-                lines[-1] += ","
-                lines.append(part)
+    described = filter(None, (main, describe_extras(scenario)))
+    return "\n".join(between_settings(each, width) for each in described)
+
+
+def between_settings(described: str, width: int) -> str:
+    """In lines of about `width` characters, broken only between settings."""
+    first, *rest = described.split(", ")
+    lines = textwrap.wrap(first, width) or [first]
+    for part in rest:
+        if len(lines[-1]) + len(part) < width:
+            lines[-1] += f", {part}"
+        else:
+            lines[-1] += ","
+            lines.append(part)
     return as_text("\n".join(lines))
 
 

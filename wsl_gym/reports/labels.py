@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from wsl_gym.agents.notation import numbered
@@ -12,7 +12,7 @@ from wsl_gym.evaluation.result import Result
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
 from wsl_gym.scenario.traffic import Stream
 
-_WORDED = ("slot_seconds", "carrier", "load_pattern")
+_WORDED = ("slot_seconds", "carrier", "load_pattern", "link_adaptation")
 _MARKS = {
     "*": "oracle: it knows the true links or sizes, which observations hide",
     "^": "the backlog was still growing, so the figures depend on the run's length",
@@ -86,7 +86,7 @@ def agent_label(result: Result, name: str | None = None) -> str:
 
 def written(value: object) -> str:
     """A setting's value."""
-    return "none" if value is None else printable(str(value))
+    return str(value).lower() if isinstance(value, bool | None) else printable(str(value))
 
 
 def scenario_name(scenario: Scenario) -> str:
@@ -153,12 +153,13 @@ def extras_of(scenario: Scenario) -> list[str]:
         parts.append(f"slots of {1000 * scenario.slot_length:g} ms")
     if carrier := scenario.carrier:
         parts.append(f"{carrier.blocks} block{'s' * (carrier.blocks > 1)}")
-        if not carrier.reports_are_perfect:
+        if carrier.can_fail:
             parts += [
                 f"report period {carrier.report_period}",
                 f"report delay {carrier.report_delay}",
                 f"retry delay {carrier.retry_delay}",
             ]
+    parts += adaptation_of(scenario)
     if any(backoffs := dict.fromkeys(link.backoff_db for link in scenario.fading_links)):
         parts.append(f"back-off {' and '.join(f'{each:g}' for each in backoffs)} dB")
     for key, value in plain_settings(scenario).items():
@@ -167,6 +168,40 @@ def extras_of(scenario: Scenario) -> list[str]:
     if pattern := scenario.load_pattern:
         parts.append(f"load in {len(pattern.slots)}{' random' * pattern.random} phases")
     return parts
+
+
+def adaptation_of(scenario: Scenario) -> list[str]:
+    if not (adaptation := scenario.link_adaptation):
+        return []
+    return [
+        "link adaptation",
+        f"target error {100 * adaptation.target_error:.10g}%",
+        f"step {adaptation.step_db:.10g} dB",
+        f"{adaptation.attempts} attempt{'s' * (adaptation.attempts > 1)}",
+    ]
+
+
+def all_settings_of(scenario: Scenario) -> list[str]:
+    return settings_of(scenario) + extras_of(scenario)
+
+
+def shared_by(results: Iterable[Result], parts_of: Callable[[Scenario], list[str]]) -> list[str]:
+    """The parts of a description that hold for all these results."""
+    first, *others = map(parts_of, distinct_scenarios(results))
+    return [part for part in first if all(part in other for other in others)]
+
+
+def namesake_notes(listed: list[NamedResult]) -> list[str]:
+    """What sets apart the scenarios of a table that have one name."""
+    scenarios = {each.value: each.result.scenario for each in listed if each.setting == "scenario"}
+    names = Counter(scenario.name for scenario in set(scenarios.values()))
+    shared = shared_by((each.result for each in listed), all_settings_of)
+    return [
+        f"{written(key)}: {', '.join(own)}"
+        for key, scenario in scenarios.items()
+        if names[scenario.name] > 1
+        and (own := [part for part in all_settings_of(scenario) if part not in shared])
+    ]
 
 
 def plain_settings(scenario: Scenario) -> dict[str, Any]:

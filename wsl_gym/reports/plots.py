@@ -32,6 +32,7 @@ from wsl_gym.reports.drawing import (
     add_legend,
     add_legend_below,
     as_text,
+    between_settings,
     check_plot_path,
     draw_band,
     embed_true_type,
@@ -135,7 +136,7 @@ def sweep_figure(setting: str, values: Sequence[Any], curves: Curves) -> "Figure
     results = _all_of(curves)
     metrics = _shown_metrics(results)
     figure, panels = _grid(len(metrics), 2.3)
-    numeric = all(isinstance(value, int | float) for value in values)
+    numeric = all(isinstance(v, int | float) and not isinstance(v, bool) for v in values)
     xs = values if numeric else range(len(values))
     scenario, named = results[-1].scenario, setting.replace("_", " ")
     for axes, metric in zip(panels, metrics, strict=True):
@@ -143,6 +144,8 @@ def sweep_figure(setting: str, values: Sequence[Any], curves: Curves) -> "Figure
         axes.set_xlabel(SETTINGS[setting].label if setting in SETTINGS else named)
         if not numeric:
             axes.set_xticks(xs, [wrapped(labels.written(value) or "none", 12) for value in values])
+        elif all(isinstance(value, int) for value in values):
+            axes.locator_params(axis="x", integer=True)
         if setting == "load":
             draw_capacity(axes, 1)
         elif setting == "arrival_rate" and scenario.classes and results[-1].load < math.inf:
@@ -151,7 +154,9 @@ def sweep_figure(setting: str, values: Sequence[Any], curves: Curves) -> "Figure
         _add_title(figure, scenario)
     else:
         title = f"{labels.scenario_name(scenario)}, by {named}" if scenario.name else f"by {named}"
-        figure.suptitle(wrapped(title, 60), fontsize=10)
+        shared = ", ".join(labels.shared_by(results, labels.extras_of))
+        lines = [wrapped(title, 60), between_settings(shared, _title_width(figure))]
+        figure.suptitle("\n".join(filter(None, lines)), fontsize=10)
     add_legend(figure)
     return figure
 
@@ -271,7 +276,11 @@ def _grid(
 
 
 def _add_title(figure: "Figure", scenario: Scenario) -> None:
-    figure.suptitle(scenario_title(scenario, int(11 * figure.get_figwidth())), fontsize=10)
+    figure.suptitle(scenario_title(scenario, _title_width(figure)), fontsize=10)
+
+
+def _title_width(figure: "Figure") -> int:
+    return int(11 * figure.get_figwidth())
 
 
 def _means_and_widths(results: Sequence[Result], metric: str, units: Units) -> tuple[Any, Any]:
@@ -381,12 +390,14 @@ def _plot(
     draw(ax, entries)
     # A second scenario on the same axes is named below the first.
     scenario, (width, height) = entries[0].result.scenario, ax.bbox.size / ax.figure.dpi
-    title, before = scenario_title(scenario, int(14 * width) + 1), ax.get_title()
+    letters = int(14 * width) + 1
+    title, before = scenario_title(scenario, letters), ax.get_title()
     if not ours and title.count("\n") > _TITLE_LINES_AN_INCH * height:
-        title = as_text(
-            labels.scenario_name(scenario)
-        )  # its settings would leave no room for the data
-    ax.set_title(before if title in before else f"{before}\n{title}".strip(), fontsize=9)
+        # All its settings would leave no room for the data.
+        parts = [labels.scenario_name(scenario), *labels.adaptation_of(scenario)]
+        title = between_settings(", ".join(parts), letters)
+    is_there = f"\n{title}\n" in f"\n{before}\n"  # and not just as the start of a longer one
+    ax.set_title(before if is_there else f"{before}\n{title}".strip(), fontsize=9)
     figure = ax.figure.figure  # the whole figure, if the axes lie in a part of one
     legend = add_legend_below(ax)
     if ours:

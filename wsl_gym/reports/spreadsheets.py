@@ -90,7 +90,11 @@ def _first_columns(result: Result, unlimited: str | None) -> dict[str, Any]:
 
 def _later_columns(result: Result) -> dict[str, Any]:
     """Those that release 0.2 lacked come last, since a script may read the others by position."""
-    return {"variant": result.what_ran, "untuned": result.untuned, **_figures(result, later=True)}
+    columns = {"variant": result.what_ran, "untuned": result.untuned, **_figures(result, True)}
+    if carrier := result.scenario.carrier:
+        columns["link_adaptation"] = bool(carrier.link_adaptation)
+        columns |= dict(carrier.link_adaptation or {})
+    return columns
 
 
 def _figures(result: Result, later: bool) -> dict[str, float]:
@@ -108,7 +112,7 @@ def estimate_columns(estimates: Mapping[str, Estimate]) -> dict[str, float]:
 
 def _further_settings(scenario: Scenario) -> dict[str, Any]:
     """Those beyond the paper's model, if they are in use."""
-    settings = dict(scenario.carrier or {})
+    settings = {key: value for key, value in scenario.carrier or () if key != "link_adaptation"}
     if len(backoffs := {link.backoff_db for link in scenario.fading_links}) == 1:
         settings["backoff_db"] = backoffs.pop()
     settings |= plain_settings(scenario)

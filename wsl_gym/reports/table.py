@@ -10,7 +10,7 @@ from wsl_gym.errors import InputError, brief, check_names, printable
 from wsl_gym.evaluation.result import BY_STREAM, Result
 from wsl_gym.reports import labels
 from wsl_gym.reports.columns import Column, Units, columns_of, main_columns, ranked_columns
-from wsl_gym.reports.labels import NamedResult, Results, distinct_scenarios, named_results
+from wsl_gym.reports.labels import NamedResult, Results, named_results
 from wsl_gym.reports.plots import result_figure
 
 Metrics = str | Iterable[str] | None
@@ -52,7 +52,8 @@ def make_table(results: Results, metrics: Metrics = None) -> Table:
                 entries = [Entry("unstable"), *[Entry("-")] * (len(entries) - 1)]
             rows.append([*[Entry(labels.written(value))] * bool(setting), agent, *entries])
     names = [setting] * bool(setting) + ["agent"]
-    notes = labels.mark_notes(plain) + labels.warning_notes({n.label: n.result for n in listed})
+    notes = labels.namesake_notes(listed) + labels.mark_notes(plain)
+    notes += labels.warning_notes({n.label: n.result for n in listed})
     if len({type(result.delay_p99) for result in plain}) > 1:
         notes.append(
             "Warning: Some results are from before release 0.3, so their quantiles are means of "
@@ -95,10 +96,8 @@ def _column(column: Column, rivals: list[NamedResult], units: Units) -> list[Ent
 
 def _subject(results: list[Result], setting: str) -> str:
     """Of several scenarios, it gives the name and the settings that they share."""
-    scenarios = distinct_scenarios(results)
-    first, *others = (labels.settings_of(each) + labels.extras_of(each) for each in scenarios)
-    shared = ", ".join(part for part in first if all(part in other for other in others))
-    name, *other_names = {printable(scenario.name) for scenario in scenarios}
+    shared = ", ".join(labels.shared_by(results, labels.all_settings_of))
+    name, *other_names = {printable(result.scenario.name) for result in results}
     subject = f"Results for “{name}”" if name and not other_names else "Results"
     return subject + f" by {setting}" * bool(setting) + f" ({shared})" * bool(shared) + "."
 

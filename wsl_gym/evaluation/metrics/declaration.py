@@ -61,6 +61,7 @@ class Metric:
         header: Its heading in a table, without the unit. By default its name.
         label: Its label on an axis, without the unit. By default its header.
         class_header: Its heading in a table of classes, if that is shorter.
+        adapted: Its header and its label under link adaptation, if that changes what it counts.
         digits: How many a table shows.
         better: Which way is better. An aim minimises it unless that is "more".
         main: When tables and plots show it unasked. A "guard" follows the others, which a
@@ -85,6 +86,7 @@ class Metric:
     header: str = ""
     label: str = ""
     class_header: str = ""
+    adapted: tuple[str, str] | None = None
     digits: int = 3
     better: Literal["less", "more", "neither"] = "less"
     main: Literal["never", "always", "without a carrier", "on a carrier", "guard"] = "never"
