@@ -88,7 +88,8 @@ def compare(agents: str, **flags: Any) -> None:
 @options.table_options
 def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any) -> None:
     """Run agents over the values of a setting; save a CSV and a plot."""
-    from wsl_gym.agents.notation import agent_list, parse_value
+    from wsl_gym.agents.notation import agent_list
+    from wsl_gym.cli.scenario_flags import swept_value
     from wsl_gym.cli.tables import print_sweep, warnings_held_back
     from wsl_gym.cli.terminal import progress_bar, say
 
@@ -96,7 +97,7 @@ def sweep(agents: str, over: str, out: str, scheduler: str | None, **flags: Any)
     if not equals:
         raise InputError("write --over as SETTING=A,B,..., for example load=0.5,0.9")
     setting = setting.strip().replace("-", "_")
-    values = [parse_value(value.strip()) for value in listed.split(",")]
+    values = [swept_value(setting, value.strip()) for value in listed.split(",")]
     scenario = options.chosen_scenario(flags)
     if options.is_default("over") and not scenario.classes:
         raise InputError(

@@ -65,6 +65,14 @@ def given_settings(flags: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
+def swept_value(setting: str, text: str) -> Any:
+    """One of the values of --over, which takes true and false as a flag does."""
+    from wsl_gym.agents.notation import parse_value
+
+    is_switch = setting in _FLAGS and _FLAGS[setting][0] is bool
+    return click.BOOL(text) if is_switch else parse_value(text)
+
+
 def scenario_options(command: Command) -> Command:
     return with_flags(cell_options(command), _BASIC_FLAGS)
 

@@ -121,7 +121,7 @@ def sweep(
     Args:
         agents: As in `compare`.
         setting: A scenario's setting, such as "load", or a parameter of some of the agents.
-        values: Its values: numbers, text or None.
+        values: Its values: numbers, text, True, False or None.
         scenario: A `Scenario`, its name or its file. None is the default scenario.
         out: A directory in which each point is saved as it finishes, and `sweep.csv` at the end.
             A second call runs only what is missing, and may add agents or values. Points are
@@ -245,6 +245,8 @@ class _Point(NamedTuple):
 
 def _point(frozen_agent: Any, base: Scenario, setting: str, value: Any) -> _Point:
     """Checked now, so that a mistake is found before any point runs."""
+    if setting == "link_adaptation" and value is True:
+        value = base.link_adaptation or True  # which would else go back to its defaults
     if setting in _SCENARIO_SETTINGS:
         point = _Point(frozen_agent, {}, base.replace(**{setting: value}))
     else:
