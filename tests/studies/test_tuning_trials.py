@@ -108,6 +108,20 @@ def test_trials_are_sized_by_their_flows(scenario, metric, given, slots):
     assert Trials(agent, make_scenario(scenario), metric, usual, given).protocol.slots == slots
 
 
+@pytest.mark.parametrize(
+    ("settings", "warmup"),
+    [
+        ({}, 5000),
+        ({"target_error": 0.002}, 40_000),  # six streams need 5,988 successes each
+        ({"target_error": 0.002, "step_db": 0}, 5000),
+        ({"step_db": 1e-320}, 310_000),  # the bound on work
+    ],
+)
+def test_trials_wait_for_a_slow_outer_loop(settings, warmup):
+    usual, scenario = make_protocol(40_000, 5000, 2), make_scenario("xr", **settings)
+    assert Trials("edf", scenario, "cost", usual, {}).protocol.warmup == warmup
+
+
 def test_few_flows_have_a_warning_that_reaches_results_and_files(cli, monkeypatch):
     assert "about 12 flows" in said(tune("srpt", "small", **TINY))
     monkeypatch.setattr(tuning_trials, "_MOST_COMPILED_DECISIONS", 0)
