@@ -51,9 +51,9 @@ def test_flags_reach_the_carrier_and_the_load_pattern(cli):
         slot_seconds=0.002,
         late_weight=2,
     )
-    delay = float(row_of(output, "wslo", "(ms)")[0].split("±")[0])
+    delay = float(row_of(output, "wslo", "(ms)")[2].split("±")[0])
     assert delay == pytest.approx(2 * result.delay.mean, rel=0.01)
-    assert "error rate %" in output and "nan" not in output
+    assert "rate %" in output and "nan" not in output
 
 
 def test_ftp_scenarios_have_defaults_of_their_own(cli, monkeypatch):
@@ -62,7 +62,7 @@ def test_ftp_scenarios_have_defaults_of_their_own(cli, monkeypatch):
 
     monkeypatch.setattr(wsl_gym, "compare", stop)
     command = ("compare", "--scenario", "ftp-driving-heavy")
-    rules = "pf,maxrate,roundrobin,maxweight,wslo,srpt"
+    rules = "moving_pf,maxrate,las,wslo,srpt"
     assert f"{rules},pretrained-ftp 400000 2.0" in cli(*command, "--backoff-db", 2, fails=True)
     assert ": ws 100000 0" in cli(*command, "--agents", "ws", "--slots", 100_000, fails=True)
 

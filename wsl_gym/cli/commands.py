@@ -28,8 +28,9 @@ _FTP_EVERY = 40  # so that a film sees several files come and go
 def compare(agents: str, **flags: Any) -> None:
     """Run agents on the same traffic and print a table.
 
-    The ftp-* scenarios count 400,000 slots by default. They have default agents of their own, as
-    do cells with full buffers, frames or hidden sizes. A whole number may be written as 1e6.
+    The others are paired with wslo, or on a carrier with moving_pf, or else with the first agent.
+    Carriers, full buffers, frames and hidden sizes have default agents of their own, and the nr-*
+    and ftp-* scenarios count 400,000 slots by default. A whole number may be written as 1e6.
     """
     from wsl_gym.agents.notation import agent_list
     from wsl_gym.agents.parameter_changes import given_parameters
@@ -188,7 +189,7 @@ def render(agents: str, out: str, frames: int, every: int, seed: int, **flags: A
 
     settings = options.scenario_settings(flags)
     scenario = capped_scenario(settings.pop("scenario", None), settings)
-    agents = options.chosen_agents(agents, scenario, ftp_rules="pf,wslo")
+    agents = options.chosen_agents(agents, scenario, carrier_rules="moving_pf,srpt")
     every = _FTP_EVERY if options.ftp_default("every", scenario) else every
     render_gif(out, agents, scenario, frames=frames, every=every, seed=seed)
     click.echo(f"Saved {printable(out)}")

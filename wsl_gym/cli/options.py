@@ -19,9 +19,9 @@ Command = Callable[..., Any]
 # Far above every limit. Expanding 1e999999999 to check it against one would hang.
 _MOST_DIGITS = 30
 _ALL = "*"
-# A file arrives about once in 1,000 slots of an FTP scenario, so its runs are longer.
+# A file arrives about once in 1,000 slots of an nr-* or ftp-* scenario, so its runs are longer.
 _SLOTS, _FTP_SLOTS = 100_000, 400_000
-FTP_RULES = "pf,maxrate,roundrobin,maxweight,wslo,srpt"
+_CARRIER_RULES = "moving_pf,maxrate,las,wslo,srpt"
 _USER_RULES = "moving_pf,maxrate,roundrobin"
 _FRAME_RULES = "moving_pf,edf,mlwdf,in_time"
 _BLIND_RULES = "moving_pf,wslo,las,gittins"
@@ -139,24 +139,35 @@ def is_default(flag: str) -> bool:
 
 def ftp_default(flag: str, scenario: "Scenario") -> bool:
     """Whether this flag was left out, in a scenario that its usual default does not suit."""
-    from wsl_gym.scenario.named import FTP_SCENARIOS
+    from wsl_gym.scenario.named import FTP_SCENARIOS, NR_SCENARIOS
 
-    return scenario.name in FTP_SCENARIOS and bool(scenario.fading_links) and is_default(flag)
+    is_named = scenario.name in FTP_SCENARIOS | NR_SCENARIOS
+    return is_named and bool(scenario.fading_links) and is_default(flag)
 
 
-def chosen_agents(agents: str, scenario: "Scenario", ftp_rules: str = FTP_RULES) -> str:
-    """Those that were given, or else some that suit the cell."""
+def chosen_agents(agents: str, scenario: "Scenario", carrier_rules: str = _CARRIER_RULES) -> str:
+    """Those that were given, or else rules that suit the cell and the policies trained for it."""
+    from wsl_gym.agents.making import make_agent
+    from wsl_gym.agents.registry import SHIPPED
+    from wsl_gym.evaluation.agent_facts import is_untrained_for
+
+    if not is_default("agents") or not (rules := _own_rules(scenario, carrier_rules)):
+        return agents
+    trained = (name for name in SHIPPED if not is_untrained_for(make_agent(name), scenario))
+    return ",".join([rules, *trained])
+
+
+def _own_rules(scenario: "Scenario", carrier_rules: str) -> str:
+    """Empty for a cell that the paper's rules suit."""
     from wsl_gym.evaluation.metrics import scenario_kinds as cell
 
-    if not is_default("agents"):
-        return agents
     if cell.is_judged_by_streams(scenario):
         return _FRAME_RULES if cell.has_frame_deadlines(scenario) else _USER_RULES
     if scenario.visible_bits:
         return _BLIND_RULES
     if cell.has_full_buffers_or_frames(scenario):
         return _MIXED_RULES
-    return f"{ftp_rules},pretrained-ftp" if ftp_default("agents", scenario) else agents
+    return carrier_rules if cell.has_carrier(scenario) else ""
 
 
 def chosen_protocol(flags: dict[str, Any], scenario: "Scenario") -> dict[str, Any]:

@@ -1,11 +1,12 @@
-"""Results as tables that fit 80 columns."""
+"""Results as tables that fit 80 columns, or 100 for the one table of a carrier."""
 
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
-from wsl_gym.cli.terminal import print_table, say
+from wsl_gym.cli.carrier_table import carrier_columns, paired_column
+from wsl_gym.cli.terminal import print_table, print_wide_table, say
 from wsl_gym.errors import printable
 from wsl_gym.evaluation.checks.cautions import ResultWarning
 from wsl_gym.evaluation.metrics.scenario_kinds import (
@@ -62,24 +63,20 @@ def print_comparison(
     scenario, units = results[0].scenario, Units(results)
     print_scenario(scenario)
     say(labels.describe_runs(results[0]))
-    if is_judged_by_streams(scenario):
-        beside = main_metrics(results)[1:3]
-    elif has_full_buffers_or_frames(scenario):
-        beside = metrics_for_users(scenario)[:2]
+    on_carrier = has_carrier(scenario)
+    if on_carrier:
+        shown = _print_carrier(results, optimum, aim)
     else:
-        beside = filled(["long_queue"], results) + ["throughput"] * (not optimum)
-    shown = {headline(scenario), *beside}
+        shown = _print_headline(results, optimum, units)
 
     def show(metrics: Iterable[str], at_most: int = 4) -> None:
         new = [name for name in filled(metrics, results) if name not in shown]
         shown.update(new)
         _print_columns([COLUMNS[name] for name in new], results, at_most)
 
-    if not is_judged_by_streams(scenario):
-        show(shown_unasked("on a carrier") * has_carrier(scenario))
-    _print_headline(results, beside, optimum, units)
-    show(_DELAYS, at_most=5)
-    show([*main_metrics(results), aim])
+    if full or not on_carrier:
+        show(_DELAYS, at_most=5)
+        show([*main_metrics(results), aim])
     if full:
         show(CATALOGUE)
         for name, metric in CATALOGUE.items():
@@ -87,7 +84,7 @@ def print_comparison(
             if metric.by_class and (name == "delay" or len(scenario.classes) > 1):
                 columns = (Column(metric, flow_class) for flow_class in scenario.class_names)
                 _print_columns([each for each in columns if each.is_filled(results)], results, 4)
-    for name in BY_STREAM if full else stream_metrics(results):
+    for name in BY_STREAM if full else () if on_carrier else stream_metrics(results):
         _print_streams(name, results, units, full)
     by_label = {result.agent: result for result in results}
     _print_variants(by_label)
@@ -146,24 +143,55 @@ def _print_variants(results: Mapping[str, Result]) -> None:
         print_table(("agent", "what ran"), rows)
 
 
-def _print_headline(
-    results: Sequence[Result], beside: list[str], optimum: float | None, units: Units
-) -> None:
-    reference, metric = reference_of(results), headline(results[0].scenario)
+def _print_carrier(results: Sequence[Result], optimum: float | None, aim: str) -> set[str]:
+    """Returns the metrics that it showed."""
+    units, reference = Units(results, spelt_out=True), reference_of(results)
+    columns, paired = carrier_columns(results, aim)
+    table = []
+    for column in columns:
+        table.append([units.header(column), *(str(units.rounded(column, r)) for r in results)])
+        if column.name == paired and len(results) > 1:
+            table.append(paired_column(column, results, reference, _name_in_header(reference)))
+    if optimum:
+        table.append(["over optimum %", *(_gap(r, optimum) for r in results)])
+    headers, *rows = zip(*table, strict=True)
+    print_wide_table(("agent", *headers), list(map(result_row, results, rows)))
+    return {column.name for column in columns}
+
+
+def _name_in_header(reference: Result) -> str:
+    name = printable(reference.agent)
+    return name if len(name) <= _LONGEST_NAME_IN_A_HEADER else "reference"
+
+
+def _gap(result: Result, optimum: float) -> str:
+    return figure(Estimate.of(cost / optimum - 1 for cost in result.cost.values), 100, "+")
+
+
+def _print_headline(results: Sequence[Result], optimum: float | None, units: Units) -> set[str]:
+    """Returns the metrics that it showed."""
+    scenario = results[0].scenario
+    if is_judged_by_streams(scenario):
+        beside = main_metrics(results)[1:3]
+    elif has_full_buffers_or_frames(scenario):
+        beside = metrics_for_users(scenario)[:2]
+    else:
+        beside = filled(["long_queue"], results) + ["throughput"] * (not optimum)
+    reference, metric = reference_of(results), headline(scenario)
     columns = [COLUMNS[name] for name in (metric, *beside)]
 
     def figures(r: Result) -> list[str]:
         paired = figure(r.difference(reference, metric), units.factor(metric, r), "+")
         first, *others = (str(units.rounded(each, r)) for each in columns)
         if optimum:
-            others.append(figure(Estimate.of(c / optimum - 1 for c in r.cost.values), 100, "+"))
+            others.append(_gap(r, optimum))
         return [first, "reference" if r is reference else paired, *others]
 
-    name = printable(reference.agent)
-    against = name if len(name) <= _LONGEST_NAME_IN_A_HEADER else "reference"
+    against = _name_in_header(reference)
     first, *others = map(units.header, columns)
     headers = ["agent", first, f"vs {against}", *others, *["over optimum %"] * bool(optimum)]
     print_table(headers, [result_row(r, figures(r)) for r in results])
+    return {metric, *beside}
 
 
 def _print_streams(metric: str, results: Sequence[Result], units: Units, full: bool) -> None:

@@ -622,6 +622,9 @@ def warn_of_unknown(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def reference_of(results: Sequence[Result]) -> Result:
-    """What the others are paired with: the cell's usual baseline if it ran, else the first."""
-    usual = "moving_pf" if is_judged_by_streams(results[0].scenario) else "wslo"
-    return next((result for result in results if result.title == usual), results[0])
+    """What the others are paired with: a usual baseline of the cell if one ran, else the first."""
+    scenario = results[0].scenario
+    usual = ["moving_pf"] * has_carrier(scenario) + ["wslo"]
+    if is_judged_by_streams(scenario):
+        usual = ["moving_pf"]
+    return next((r for title in usual for r in results if r.title == title), results[0])

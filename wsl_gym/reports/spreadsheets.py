@@ -24,10 +24,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 def write_results_csv(path: PathLike, results: Sequence[Result], **notes: Any) -> None:
     """Write a CSV file with a row for each agent, and the columns of `to_dataframe`.
 
-    `cost_difference` is paired with the `reference` agent: WSLO if it ran, or else the first. In a
-    cell of full buffers or frames the reference is `moving_pf`, and the metric that leads its table
-    is paired too, as in `throughput_difference`. Text that a spreadsheet would run as a formula
-    gets an apostrophe in front.
+    `cost_difference` is paired with the `reference` agent: WSLO if it ran, or else the first. On a
+    carrier, `moving_pf` goes before WSLO. In a cell of full buffers or frames it takes WSLO's
+    place, and the metric that leads the table is paired too, as in `throughput_difference`. Text
+    that a spreadsheet would run as a formula gets an apostrophe in front.
 
     Args:
         path: The file.
