@@ -1,6 +1,6 @@
 import gymnasium as gym
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageSequence
 
 import wsl_gym
 from wsl_gym.envs.rendering.scene import Scale, Scene
@@ -52,6 +52,50 @@ def test_the_vector_envs_draw_what_the_single_env_does():
             native.step(np.array([action, 0]))
         assert np.array_equal(vector.render()[0], played(mode))
         assert np.array_equal(native.get_images()[0], played(mode))
+
+
+def test_a_repeat_is_shown_on_its_own_flow_whatever_was_chosen():
+    settings = {"scenario": "full-buffer", "link_adaptation": True, "report_delay": 200}
+    env = gym.make("WSLCell-v0", render_mode="ansi", **settings)
+    vector = gym.make_vec("WSLCell-v0", 2, render_mode="ansi", **settings)
+    (_, info), _ = env.reset(seed=0), vector.reset(seed=0)
+    repeats = 0
+    for slot in range(20):
+        expected = np.full((6, 12), ".")
+        for block in range(12):
+            # All six may be served, unless a repeat takes the block.
+            allowed, chosen = np.flatnonzero(info["action_mask"]), (slot + block // 4) % 6
+            is_repeat = len(allowed) == 1
+            expected[allowed[0] if is_repeat else chosen, block] = "r" if is_repeat else "x"
+            repeats += is_repeat and allowed[0] != chosen
+            info = env.step(chosen)[-1]
+            vector.step(np.array([chosen, 0]))
+        assert [line[39:] for line in env.render().splitlines()[2:]] == list(map("".join, expected))
+        assert vector.render()[0] == env.render()
+    assert repeats > 12
+
+
+def test_flows_that_leave_together_keep_their_blocks():
+    link = wsl_gym.make_scenario("nr-walking").links[0].replace(mean_snr_db=40)
+    flows = TINY_FLOWS.classes[0].replace(link=link)
+    scenario = wsl_gym.Scenario(classes=[flows], carrier={"blocks": 4, "link_adaptation": True})
+    env = gym.make("WSLCell-v0", scenario=scenario, render_mode="ansi")
+    env.reset(seed=0)
+    assert [env.step(row)[-1]["sent"] for row in (1, 0, 1, 2)] == [0, 0, 0, 15]
+    shown = grid(env.render())
+    assert [shown[row] for row in ("0", "1", "2", "unused")] == [".x..", "x...", "...x", "..x."]
+
+
+def test_a_film_marks_the_repeats_of_a_lone_flow(tmp_path):
+    def has_mark(**settings):
+        cell = wsl_gym.make_scenario("full-buffer", **settings)
+        lone = cell.replace(streams=cell.streams[:1])
+        render_gif(tmp_path / "a.gif", "wslo", lone, frames=10, every=7)
+        frames = ImageSequence.Iterator(Image.open(tmp_path / "a.gif"))
+        first_row = np.array([np.array(frame.convert("RGB"))[88, 200] for frame in frames], int)
+        return (abs(first_row - (0xD5, 0x5E, 0)).max(axis=1) < 10).any()
+
+    assert has_mark(target_error=0.5, step_db=2) and not has_mark()
 
 
 def test_the_frames_of_an_empty_cell_differ_by_their_slot_number(tmp_path):

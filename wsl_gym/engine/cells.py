@@ -239,6 +239,13 @@ class Cells:
             self.scenario, sources, levels - 1, flows["queue"] * held, flows["delivered"] * held
         )
 
+    def repeating_rows(self) -> Ints:
+        """For each lane, the flow whose repeat takes the next block, or NOBODY."""
+        rows = np.full(self.lanes, NOBODY, np.int64)
+        if self.airs is not None and self.scenario.link_adaptation:
+            _find_repeats(self.model, self.state, self.airs, rows)
+        return rows
+
     def _arrays(self) -> list[Any]:
         return [*self.state, *(self.airs or ())]
 
@@ -316,6 +323,13 @@ def _leave_only_repeat(model: Model, lane: Lane, air: Air | None, mask: Flags) -
 def _write_masks(observations: Singles, masks: Flags) -> None:
     for lane in range(len(masks)):
         _write_mask(observations[lane], masks[lane])
+
+
+@kernel
+def _find_repeats(model: Model, state: State, airs: Airs, rows: Ints) -> None:
+    for index in range(len(rows)):
+        air: Any = air_of(airs, index)
+        rows[index] = repeating_row(model, lane_of(state, index), air)
 
 
 @with_and_without

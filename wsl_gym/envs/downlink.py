@@ -113,7 +113,8 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
             action = int(checked_actions(action, (), lanes.rows))
         with self._lock:  # as `exclusive` does, without the cost of its call
             if self.render_mode or not self._started:
-                self._recent = remembered(self._recent, self._look()[0], int(action))
+                decision = self._look()[0], int(action), lanes.repeating_rows()[0]
+                self._recent = remembered(self._recent, *decision)
             observation, info = lanes.groups[0].cells.step_first(action)
         return observation, -info["cost"], False, False, info
 

@@ -6,6 +6,8 @@ from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from wsl_gym.engine.arrays import Ints
 from wsl_gym.engine.cells import Cells, Outputs, Truth, new_outputs
 from wsl_gym.envs.arguments import check_shown, required_cap
@@ -96,6 +98,9 @@ class Lanes:
     def visible_bits(self) -> list[int | None]:
         """Of each lane's present episode."""
         return [scenario.visible_bits for scenario in self._running]
+
+    def repeating_rows(self) -> Ints:
+        return np.concatenate([cells.repeating_rows() for _, cells in self.groups])
 
     def new_outputs(self) -> Outputs:
         return new_outputs(self.count, self.rows, self.layout)

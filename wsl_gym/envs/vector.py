@@ -141,7 +141,8 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
                 raise ResetNeeded("reset the truncated lanes first, with options['reset_mask']")
             orders[ended] = RESTART
         if self.render_mode or not self._started:
-            self._recent = remembered(self._recent, self._look().observation, orders)
+            decision = self._look().observation, orders, self._lanes.repeating_rows()
+            self._recent = remembered(self._recent, *decision)
         if restarting:
             self._lanes.follow_plan(ended)
         outputs = self._lanes.step(orders, self._team)

@@ -20,7 +20,7 @@ from wsl_gym.evaluation.metrics.declaration import BITS_PER_SLOT
 from wsl_gym.evaluation.metrics.scenario_kinds import has_cost, is_judged_by_streams
 from wsl_gym.files import PathLike, check_writable, write_atomically
 from wsl_gym.limits import MAX_SLOTS
-from wsl_gym.reports.labels import describe_scenario
+from wsl_gym.reports.labels import adaptation_of, scenario_name, settings_of
 from wsl_gym.scenario.named import ScenarioLike
 from wsl_gym.scenario.scenario import Scenario
 
@@ -53,7 +53,7 @@ def render_gif(
     # Rows that are never in use are left out, since a large cell may be nearly empty.
     in_use = max(row + 1 for scene in scenes for row in [0, *scene.rows_in_use])
     scale, rows = Scale.of(scenes), min(len(scenes[0].rates), max(in_use, _FEWEST_ROWS))
-    strips, caption = [], describe_scenario(scenario)
+    strips, caption = [], _caption(scenario)
     for frame, shots in enumerate(zip(*films, strict=True)):
         panels = np.hstack([as_picture(scene, title, scale, rows) for title, scene in shots])
         strips.append(np.vstack([banner(frame * every, caption, panels.shape[1]), panels]))
@@ -73,6 +73,12 @@ def render_gif(
     write_atomically(path, content.getvalue())
 
 
+def _caption(scenario: Scenario) -> str:
+    """A narrow film cuts off its end, so the link comes first."""
+    parts = adaptation_of(scenario) + settings_of(scenario)
+    return f"{scenario_name(scenario)}: {', '.join(parts)}"
+
+
 def _film(
     agent: Any, label: str, scenario: Scenario, frames: int, every: int, seed: int
 ) -> list[tuple[str, Scene]]:
@@ -87,7 +93,7 @@ def _film(
         decisions = []
         for _block in range(scenario.blocks):
             action, _ = agent.predict(observation, truth=env.truth() if agent.uses_truth else None)
-            decisions.append((observation, int(action)))
+            decisions.append((observation, int(action), env._lanes.repeating_rows()[0]))
             observation, *_, info = env.step(action)
             sent += info["sent"]
         if slot % every == 0:

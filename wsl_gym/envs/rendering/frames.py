@@ -10,10 +10,10 @@ from wsl_gym.envs.observation import Observation, view
 from wsl_gym.envs.rendering.scene import NO_CHOICE, UNUSED, Decision, Scale, Scene
 
 
-def remembered(recent: Sequence[Decision], observation: Observation, row: Any) -> list[Decision]:
+def remembered(recent: Sequence[Decision], observation: Observation, *rows: Any) -> list[Decision]:
     """`recent` and one more decision, less those that are more than a slot old."""
     blocks = int(np.max(getattr(view(observation), "blocks", 1)))
-    return [*recent, (observation, row)][-blocks:]
+    return [*recent, (observation, *rows)][-blocks:]
 
 
 def undecided(observation: Observation) -> list[Decision]:
@@ -36,14 +36,15 @@ def render_batch(
     mode: str | None, recent: Sequence[Decision], visible_bits: Sequence[int | None] = ()
 ) -> tuple[Any, ...]:
     return tuple(
-        render_frame(mode, [(seen[lane], rows[lane]) for seen, rows in recent], visible)
+        render_frame(mode, [tuple(part[lane] for part in each) for each in recent], visible)
         for lane, visible in enumerate(visible_bits or [None] * len(recent[0][0]))
     )
 
 
 def as_text(scene: Scene) -> str:
     cell, scale = view(scene.observation), Scale.of([scene])
-    heading = "blocks (x: got it)" if scene.has_grid else "rate / best"
+    key = "x: got it" + ", r: repeat" * bool(scene.repeats)
+    heading = f"blocks ({key})" if scene.has_grid else "rate / best"
     lines = [scene.summary(), f"row  {'kind':<6}{'backlog':<28}{heading}"]
     for row in scene.rows_in_use:
         queue, kind = float(cell.queue[row]), "long" if cell.long_lived[row] else "short"
@@ -69,11 +70,15 @@ def _share_in_slots(slots: float) -> float:
 
 
 def _blocks(scene: Scene, row: int) -> str:
-    return "".join(" " if o == NO_CHOICE else "x" if o == row else "." for o in scene.owners)
+    return "".join(
+        " " if owner == NO_CHOICE else "." if owner != row else "xr"[block in scene.repeats]
+        for block, owner in enumerate(scene.owners)
+    )
 
 
 def _rate(scene: Scene, scale: Scale, row: int) -> str:
     cell = view(scene.observation)
     rate, best = float(cell.rate[row]), float(cell.best_rate[row])
     bar = ("=" * round(10 * rate / scale.rate)).ljust(round(10 * best / scale.rate), ".")
-    return f"{bar:<10} {rate:.7g} / {best:.7g}" + "  <- served" * (row == scene.served)
+    service = scene.service(row)
+    return f"{bar:<10} {rate:.7g} / {best:.7g}" + f"  <- {service}" * bool(service)

@@ -18,6 +18,7 @@ _BACKLOG_LEFT, _BACKLOG_WIDTH, _RATE_LEFT = 50, 126, 194
 _LEAST_BLOCK_WIDTH, _CAPTION_LEFT = 4, 110
 _INK, _PALE, _SERVED = "#222222", "#d9d9d9", "#ffe9a8"
 _SHORT, _LONG, _AT_BEST, _BELOW_BEST = "#0072b2", "#cc79a7", "#009e73", "#8c8c8c"
+_REPEAT = "#d55e00"
 _RATE_SHADES = ("#e6f5f0", "#b3e2d5", "#73cab2", "#33b18f")
 
 
@@ -82,15 +83,13 @@ class _Sheet:
 
     def draw_flow(self, row: int) -> None:
         cell, scene, top = self.cell, self.scene, _TOP + row * self.step
-        served = row in scene.owners if scene.has_grid else row == scene.served
-        if served:
+        if service := scene.service(row):
             self.pen.rectangle((4, top, self.right + 4, top + max(self.step - 1, 0)), _SERVED)
         if self.step == _ROW_HEIGHT:
             kind = "long" if cell.long_lived[row] else "short"
             left = scene.slots_left(row)
-            self.text(
-                _MARGIN, top - 1, f"{_short(left)} left" if left else "served" if served else kind
-            )
+            ink = _REPEAT if service == "repeat" else _INK
+            self.text(_MARGIN, top - 1, f"{_short(left)} left" if left else service or kind, ink)
         backlog = _BACKLOG_WIDTH * self.scale.backlog_share(float(cell.queue[row]))
         self._bar(top, _BACKLOG_LEFT, backlog, _LONG if cell.long_lived[row] else _SHORT)
         if self.step == _ROW_HEIGHT and (words := scene.remark(row)):
@@ -107,6 +106,8 @@ class _Sheet:
         lines: list[list[tuple[Any, str]]] = [
             [([_SHORT], "short flow"), ([_LONG], "long-lived flow"), ([_SERVED], "served")]
         ]
+        if self.scale.has_repeats:
+            lines[0].append(([_REPEAT], "repeat"))
         if self.scene.has_grid:
             rates = f"rate, 0 to {_short(self.scale.rate)} bits"
             unused = f"{np.count_nonzero(self.scene.owners == UNUSED)} unused"
@@ -130,7 +131,10 @@ class _Sheet:
             shade = _RATE_SHADES[min(int(share * len(_RATE_SHADES)), len(_RATE_SHADES) - 1)]
             left, right = self._block_edge(block), self._block_edge(block + 1) - 2
             self.pen.rectangle((left, top, right, top + max(self.step - 2, 0)), shade)
-            if self.scene.owners[block] == row:
+            if self.scene.owners[block] == row and block in self.scene.repeats:
+                # It fills the block, so that it differs in grey print too.
+                self.pen.rectangle((left, top, right, top + max(self.step - 2, 0)), _REPEAT)
+            elif self.scene.owners[block] == row:
                 inset, rise = (right - left) // 4, self.step // 4
                 lower = max(top + rise, top + self.step - 2 - rise)
                 self.pen.rectangle((left + inset, top + rise, right - inset, lower), _INK)

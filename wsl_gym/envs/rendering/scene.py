@@ -1,7 +1,7 @@
 """What there is to draw of one slot: its flows, who got which block, and the scales."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from wsl_gym.engine.model import FULL_BUFFER, NO_DEADLINE
 from wsl_gym.envs.observation import Observation, view
 
-# An observation and the row chosen on it, or a batch of both. A row below 0 is no choice.
-Decision = tuple[Observation, Any]
+# An observation, the row chosen on it and, if known, the row whose repeat took the block whatever
+# was chosen; or a batch of each. A row below 0 is none.
+Decision = tuple[Any, ...]
 NO_CHOICE, UNUSED = -1, -2
 _LEAST_BACKLOG_SLOTS = 16  # the backlog's scale holds this many slots at the top rate
 _BACKLOG_SPAN = 1000
@@ -25,6 +26,7 @@ class Scene(NamedTuple):
     owners: NDArray[np.int64]  # [block]: a row, NO_CHOICE, or UNUSED if nothing was sent
     rates: NDArray[np.float64]  # [row, block], as reported; NaN where they were not seen
     visible_bits: int | None = None  # the scenario's, which an observation does not hold
+    repeats: tuple[int, ...] = ()  # the blocks that repeats took
 
     @classmethod
     def of(cls, recent: Sequence[Decision], visible_bits: int | None = None) -> Self:
@@ -34,17 +36,22 @@ class Scene(NamedTuple):
         owners = np.full(int(getattr(last, "blocks", 1)), NO_CHOICE)
         rates = np.full((len(last.rows), len(owners)), math.nan)
         first_rows, flows = list(range(len(last.rows))), view(decisions[0][0]).short_flows
-        served = NO_CHOICE
-        for observation, row in decisions:
+        served, repeats = NO_CHOICE, []
+        for observation, chosen, *repeating in decisions:
+            is_repeat = chosen >= 0 and max(repeating, default=NO_CHOICE) >= 0
+            row = repeating[0] if is_repeat else chosen
             cell = view(observation)
             if cell.short_flows < flows:  # the last one served has left, and later rows moved up
                 first_rows.remove(served)
             block, flows = int(getattr(cell, "block", 0)), cell.short_flows
             rates[first_rows, block] = cell.rate[: len(first_rows)]
             served = first_rows[row] if 0 <= row < len(first_rows) else NO_CHOICE
-            if row >= 0:
+            if is_repeat:
+                owners[block] = served
+                repeats.append(block)
+            elif row >= 0:
                 owners[block] = served if cell.queue[row] > 0 and cell.rate[row] > 0 else UNUSED
-        return cls(decisions[0][0], served, owners, rates, visible_bits)
+        return cls(decisions[0][0], served, owners, rates, visible_bits, tuple(repeats))
 
     @property
     def has_grid(self) -> bool:
@@ -58,6 +65,13 @@ class Scene(NamedTuple):
     def full(self) -> NDArray[np.bool_]:
         """Which rows are full buffers."""
         return view(self.observation).queue == FULL_BUFFER
+
+    def service(self, row: int) -> str:
+        """What the row got in this slot, in a word. Empty if it got nothing."""
+        own = set(np.flatnonzero(self.owners == row).tolist())
+        if own and own.issubset(self.repeats):
+            return "repeat"
+        return "served" * (bool(own) if self.has_grid else row == self.served)
 
     def remark(self, row: int) -> str:
         """What to say in place of a queue that is endless, or of which more may be hidden."""
@@ -88,9 +102,10 @@ class Scale(NamedTuple):
 
     bits: float
     rate: float
+    has_repeats: bool = False  # so that all frames of a film have one legend
 
     @classmethod
-    def of(cls, scenes: Iterable[Scene]) -> Self:
+    def of(cls, scenes: Sequence[Scene]) -> Self:
         bits = rate = 1.0
         for scene in scenes:
             cell = view(scene.observation)
@@ -98,7 +113,7 @@ class Scale(NamedTuple):
             bits = max(
                 bits, float(cell.queue[~scene.full].max(initial=0)), _LEAST_BACKLOG_SLOTS * rate
             )
-        return cls(10.0 ** math.ceil(math.log10(bits)), rate)
+        return cls(10.0 ** math.ceil(math.log10(bits)), rate, any(s.repeats for s in scenes))
 
     def backlog_share(self, bits: float) -> float:
         """Logarithmic, so that small flows show beside large ones. A full buffer fills its bar."""
