@@ -24,6 +24,7 @@ nav:
       - Leaderboard: leaderboard.md
       - On a carrier: carrier-results.md
       - With hidden sizes: size-results.md
+      - In ns-3: ns3.md
       - The paper's simulations: paper.md
       - Speed: speed.md
   - Reference:
