@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsl_gym.engine import traffic
+from wsl_gym.engine import queues, traffic
 from wsl_gym.engine.air import adaptation, carrier, frames
 from wsl_gym.engine.arrays import Bits
 from wsl_gym.engine.channel import NO_STATE, fade, rate_in_slot
 from wsl_gym.engine.draws import draw, signed
 from wsl_gym.engine.jit import inline
-from wsl_gym.engine.model import FADING, FOREVER, FULL_BUFFER, NO_DEADLINE, Model
-from wsl_gym.engine.state import NOBODY, Air, Flight, FlowState, Lane, row_of, rows_in_use
+from wsl_gym.engine.model import FADING, FOREVER, NO_DEADLINE, Model
+from wsl_gym.engine.state import NOBODY, Air, FlowState, Lane, row_of, rows_in_use
 
 # The cell's running averages are plain means of this many samples, and exponential after that.
 AVERAGING_SPAN = 1024
@@ -89,15 +89,15 @@ def begin_slot(model: Model, lane: Lane, air: Air | None) -> None:
         if air is None:
             traffic.receive(model, stream, buffer, flow, cell.slot)
         elif stream.saturated:
-            _fill(flow)
+            queues.fill(flow)
             continue
         elif stream.period:
             frames.receive(model, lane, air, row)
             late_frames += stream.weight * buffer.late_frames
         else:
             traffic.receive(model, stream, buffer, flow, cell.slot)
-        long_queue += backlog(lane, air, row)
-        unconfirmed += flow.queue - backlog(lane, air, row)
+        long_queue += queues.backlog(lane, air, row)
+        unconfirmed += flow.queue - queues.backlog(lane, air, row)
     _admit_arrivals(model, lane, air)
     _draw_rates(model, lane, air)
     cell.long_queue = long_queue
@@ -159,18 +159,18 @@ def send(model: Model, lane: Lane, air: Air | None, chosen: Transmission) -> Ser
             is_used = is_repeat or flow.queue > flow.retry_bits
             if is_used:
                 adaptation.use_block(model, lane, air, row, bits)
-                _hold(model, lane, row, bits)
-                _count_as_served(model, lane, air, row, bits)
+                queues.hold(model, lane, row, bits)
+                queues.count_as_served(model, lane, air, row, bits)
             return _unfinished(row, is_used, False, False, 0)
-        if _has_frames(model, lane, row):
+        if queues.has_frames(model, lane, row):
             frames.send(model, lane, air, row, bits, failed)
         elif failed:
             carrier.note_retry(lane, air, flow, bits)
         if failed:
-            _hold(model, lane, row, bits)
+            queues.hold(model, lane, row, bits)
             return _unfinished(row, True, True, True, 0)
-    _count_as_served(model, lane, air, row, bits)
-    _take_off_queue(model, lane, air, row, bits)
+    queues.count_as_served(model, lane, air, row, bits)
+    queues.take_off_queue(model, lane, air, row, bits)
     return _leave_if_done(model, lane, air, _unfinished(row, bits > 0, bits > 0, False, bits))
 
 
@@ -187,7 +187,7 @@ def decode(model: Model, lane: Lane, air: Air, block: int) -> Service:
     if flight.first_block != block:
         return _unfinished(NOBODY, False, False, False, 0)
     row, is_first, sent = row_of(lane, flight.key), flight.attempts == 0, 0
-    has_frames = _has_frames(model, lane, row)
+    has_frames = queues.has_frames(model, lane, row)
     if is_first and has_frames:
         frames.send(model, lane, air, row, flight.bits, True)
     adaptation.end_attempt(model, lane.flows[row], air.reporters[row], flight)
@@ -196,14 +196,6 @@ def decode(model: Model, lane: Lane, air: Air, block: int) -> Service:
         air.reporters[row].decoded += sent
     service = _unfinished(row, False, is_first, not flight.is_decoded, sent)
     return _leave_if_done(model, lane, air, service)
-
-
-@inline
-def backlog(lane: Lane, air: Air | None, row: int) -> int:
-    """The flow's bits that have not got through, whether or not the base station knows."""
-    if air is not None:
-        return lane.flows[row].queue - air.reporters[row].decoded
-    return lane.flows[row].queue
 
 
 @inline
@@ -217,57 +209,15 @@ def _learn_outcomes(model: Model, lane: Lane, air: Air) -> None:
         if row != NOBODY:
             adaptation.move_offset(model, air.reporters[row], own)
             if adaptation.is_over(model, own):
-                _settle(model, lane, air, row, own)
+                queues.settle(model, lane, air, row, own)
         if own.first_block != NOBODY and adaptation.is_over(model, flights[own.first_block]):
             own.first_block = NOBODY
 
 
 @inline
-def _settle(model: Model, lane: Lane, air: Air, row: int, flight: Flight) -> None:
-    """Its bits leave the flow's queue if they were decoded, and else can be sent again."""
-    bits = flight.bits
-    if _has_frames(model, lane, row):
-        bits = frames.settle(model, lane, air, row, flight.first_slot, flight.is_decoded > 0)
-    lane.flows[row].retry_bits -= bits
-    if flight.is_decoded:
-        air.reporters[row].decoded -= bits
-        _take_off_queue(model, lane, air, row, bits)
-
-
-@inline
-def _hold(model: Model, lane: Lane, row: int, bits: int) -> None:
-    """They stay in the flow's queue, but cannot be sent."""
-    lane.flows[row].retry_bits += bits
-    if _is_saturated(model, lane, row):
-        _fill(lane.flows[row])
-
-
-@inline
-def _count_as_served(model: Model, lane: Lane, air: Air | None, row: int, bits: int) -> None:
-    lane.flows[row].served += bits
-    if air is not None:  # noqa: SIM102 (as in `next_block`)
-        if bits and _is_saturated(model, lane, row):
-            lane.buffers[row].head_slot = lane.cell.slot
-
-
-@inline
-def _take_off_queue(model: Model, lane: Lane, air: Air | None, row: int, bits: int) -> None:
-    flow = lane.flows[row]
-    flow.queue -= bits
-    flow.delivered += bits
-    if air is not None:
-        if _is_saturated(model, lane, row):
-            _fill(flow)
-        if _is_saturated(model, lane, row) or _has_frames(model, lane, row):
-            return
-    if row < len(lane.buffers) and flow.queue > 0:
-        traffic.advance_head(model, model.streams[row], lane.buffers[row], bits)
-
-
-@inline
 def _leave_if_done(model: Model, lane: Lane, air: Air | None, service: Service) -> Service:
     (row, used_block, first_attempt, failed, sent), cell = service[:5], lane.cell
-    if row < len(lane.buffers) or backlog(lane, air, row):
+    if row < len(lane.buffers) or queues.backlog(lane, air, row):
         return service
     flow = lane.flows[row]
     delay, size = cell.slot - flow.born + 1, flow.delivered + flow.queue
@@ -288,21 +238,6 @@ def _unfinished(
     row: int, used_block: bool, first_attempt: bool, failed: bool, sent: int
 ) -> Service:
     return Service(row, used_block, first_attempt, failed, sent, 0, 0, 0.0, 0.0)
-
-
-@inline
-def _has_frames(model: Model, lane: Lane, row: int) -> bool:
-    return row < len(lane.buffers) and model.streams[row].period > 0
-
-
-@inline
-def _is_saturated(model: Model, lane: Lane, row: int) -> bool:
-    return row < len(lane.buffers) and model.streams[row].saturated > 0
-
-
-@inline
-def _fill(flow: FlowState) -> None:
-    flow.queue = FULL_BUFFER + flow.retry_bits
 
 
 @inline

@@ -1,7 +1,7 @@
 """Link adaptation: a flow's blocks as one transmission, its combined repeats, and the outer loop.
 
 A transmission is a `Flight` from its first block until the base station knows its last outcome.
-What that means for the flow's bits is in `slot.py`.
+What that means for the flow's bits is in `queues.py`.
 """
 
 import math

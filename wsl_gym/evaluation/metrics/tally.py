@@ -8,10 +8,10 @@ from wsl_gym.agents.unseen import forget_row
 from wsl_gym.engine.arrays import Floats, Ints, Records, zero_rows, zeros
 from wsl_gym.engine.jit import inline
 from wsl_gym.engine.model import NO_DEADLINE, Model
+from wsl_gym.engine.queues import backlog
 from wsl_gym.engine.slot import (
     Service,
     Transmission,
-    backlog,
     begin_slot,
     blocks_to_decode,
     decode,
