@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
+import numba
 import numpy as np
 
 from wsl_gym.agents.compiled import (
@@ -135,7 +136,7 @@ def _outcome(model: Model, lane: Lane, chosen: Transmission) -> Outcome:
 
 
 def check_rule(agent: CompiledAgent, scenario: Scenario) -> None:
-    if not agent.has_users_code or agent.draws_at_random():
+    if not agent.has_users_code or agent.draws_at_random() or numba.config.DISABLE_JIT:
         return
     decider = agent.decider()
     sampled, sample = _samples.get(decider, (None, []))
