@@ -35,11 +35,16 @@ def extensions_of(scenario: Scenario) -> list[str]:
     return [*scenario.cell_settings, *["load_pattern"] * bool(scenario.load_pattern)]
 
 
-def _unlike_ftp(scenario: Scenario) -> list[str]:
-    known = make_scenario("ftp-walking").cell_settings
+def _unlike_ftp(scenario: Scenario, trained_on: str = "ftp-walking") -> list[str]:
+    known = make_scenario(trained_on).cell_settings
     new = [name for name in extensions_of(scenario) if name not in known]
     others = {"streams": scenario.streams, "other links": not scenario.fading_links}
     return new + [name for name, used in others.items() if used]
+
+
+def _unlike_nr(scenario: Scenario) -> list[str]:
+    fixed = [] if scenario.link_adaptation else ["links that do not adapt"]
+    return _unlike_ftp(scenario, "nr-walking") + fixed
 
 
 def _extensions_and_costs(scenario: Scenario) -> list[str]:
@@ -57,6 +62,7 @@ _POLICIES = {
     ),
     "pretrained-ftp": Policy(_unlike_ftp, None, "An adaptive network for the FTP scenarios."),
     "pretrained-v1": Policy(_extensions_and_costs, None, "A flow network trained on 45 scenarios."),
+    "pretrained-nr": Policy(_unlike_nr, None, "An adaptive network for the nr scenarios."),
 }
 SHIPPED = {name: Path(__file__).parent / f"networks/shipped/{name}.json" for name in _POLICIES}
 PRETRAINED = SHIPPED["pretrained-v1"]  # released as the start of a FlowPolicy's fine-tuning
