@@ -20,7 +20,16 @@ STREAMS = [
 ]
 BLOCKING = wsl_gym.make_scenario("small", arrival_rate=0.9)
 CARRIER = BLOCKING.replace(blocks=3, report_delay=1, retry_delay=2, visible_bits=20)
-CELLS = [BLOCKING, CARRIER, CARRIER.replace(streams=STREAMS, retry_delay=1)]
+FADING = wsl_gym.FadingLink(
+    mean_snr_db=(0, 15), bandwidth_hz=1e5, slot_seconds=1e-4, doppler_hz=500
+)
+ADAPTING = CARRIER.replace(
+    classes=[wsl_gym.FlowClass(arrival_rate=0.9, link=FADING)],
+    link_adaptation=wsl_gym.LinkAdaptation(target_error=0.3, attempts=2),
+    visible_bits=None,
+)
+CELLS = [BLOCKING, CARRIER, CARRIER.replace(streams=STREAMS, retry_delay=1), ADAPTING]
+CELLS += [ADAPTING.replace(streams=[each.replace(link=FADING) for each in STREAMS])]
 
 
 def count(flow, cell, memory, cell_memory, sent):
@@ -54,14 +63,15 @@ def cost(agent, scenario, **options):
 
 def own_loop(agent, scenario):
     env, agent = gym.make("WSLCell-v0", scenario=scenario), copy.copy(make_agent(agent))
-    (observation, info), total = env.reset(seed=0), 0
+    (observation, info), total, truth = env.reset(seed=0), 0, env.unwrapped.truth
     for step in range(300 * scenario.blocks):
         total += info["cost"]
-        observation, *_, info = env.step(agent.predict(observation, episode_start=step == 0)[0])
+        told = {"episode_start": step == 0, "truth": truth() if agent.oracle else None}
+        observation, *_, info = env.step(agent.predict(observation, **told)[0])
     return total / 300
 
 
-@pytest.mark.parametrize("scenario", CELLS[:2])
+@pytest.mark.parametrize("scenario", [BLOCKING, CARRIER, ADAPTING])
 def test_counting_slots_in_memory_is_the_age(scenario):
     assert cost(counting, scenario) == cost("delay", scenario)
 
@@ -85,6 +95,12 @@ def test_it_is_the_age_across_resets_and_whatever_was_really_served(scenario, mo
 @pytest.mark.parametrize("agent", [counting, "moving_pf", "las", "guarded:moving_pf:crowd=3"])
 def test_predict_chooses_as_evaluate_does(agent, scenario):
     assert own_loop(agent, scenario) == pytest.approx(cost(agent, scenario), rel=1e-12)
+
+
+@pytest.mark.parametrize("agent", ["moving_pf", "las", "gittins"])
+def test_so_it_does_with_link_adaptation_and_hidden_sizes(agent):
+    hidden = ADAPTING.replace(visible_bits=20)
+    assert own_loop(agent, hidden) == pytest.approx(cost(agent, hidden), rel=1e-12)
 
 
 def test_moving_pf_is_its_formula_on_a_tracker():
@@ -111,12 +127,12 @@ def test_a_tracker_knows_each_flow_and_its_bits(seed, scenario, tells):
     for row in np.random.default_rng(seed).integers(env.action_space.n, size=60):
         tracker.update(observation, action if tells else None)
         present = view(observation).present > 0
-        assert (tracker.served == env.unwrapped.truth().served[0])[present].all()
+        flows = env.unwrapped._lanes.groups[0].cells.state.flows[0]
+        assert (tracker.served == flows["served"])[present].all()
         assert ((tracker.ids >= 0) == present).all()
         assert ((tracker.memory.note == tracker.ids) | (tracker.memory.note == -1))[present].all()
         tracker.memory.note[present] = tracker.ids[present]
-        keys = env.unwrapped._lanes.groups[0].cells.state.flows["key"][0]
-        for number, key in zip(tracker.ids[present], keys[present], strict=True):
+        for number, key in zip(tracker.ids[present], flows["key"][present], strict=True):
             assert known.setdefault(number, key) == key or not tells
         observation, action = env.step(row)[0], row
     assert len(set(known.values())) == len(known)

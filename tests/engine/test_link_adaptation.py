@@ -193,6 +193,32 @@ def test_no_outcome_shows_before_it_could_be_known(row):
         assert np.array_equal(info["action_mask"], other_info["action_mask"]) != is_known
 
 
+def test_slot_weights_of_one_are_max_rate():
+    """Rates are often tied, and `SlotWeights` then takes the first row."""
+    cell, run = drawn_cell(1).replace(blocks=3), {"slots": 200, "warmup": 0, "seeds": 1}
+    by_slot = evaluate(lambda _: np.ones(8), cell, wrapper=wsl_gym.SlotWeights, **run)
+    by_block = evaluate(
+        lambda seen: np.argmax(view(seen).rate * (view(seen).queue > 0)), cell, **run
+    )
+    assert (by_slot.cost, by_slot.error_rate) == (by_block.cost, by_block.error_rate)
+
+
+def test_a_model_is_told_of_repeats_by_its_mask():
+    class Noting:
+        def predict(self, observations, action_masks):
+            alone.append(action_masks.sum() == 1)
+            return action_masks.argmax(axis=1), None
+
+    alone, cell = [], drawn_cell(1).replace(attempts=4)
+    evaluate(Noting(), cell, slots=100, warmup=0, seeds=1)
+    env, expected = new_env(cell), []
+    _, info = env.reset(seed=0)
+    for _ in range(100 * cell.blocks):
+        expected.append(info["action_mask"].sum() == 1)
+        info = env.step(0)[-1]
+    assert alone == expected and any(alone)
+
+
 def test_it_is_set_in_code_files_and_keywords(tmp_path):
     plain = wsl_gym.make_scenario("ftp-driving")
     cell = plain.replace(target_error=0.01).replace(attempts=2, blocks=6)
