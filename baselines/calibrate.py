@@ -19,7 +19,8 @@ def calibrate(report: Report, scenario: wsl_gym.Scenario, share: float) -> None:
     """The share is nearly proportional to the rate, so scaling the rate converges fast."""
     rate, per_second = scenario.arrival_rate, 1 / scenario.fading_links[0].slot_seconds
     for _ in range(ROUNDS):
-        run = report.protocol(round(FILES_A_SEED / rate), warmup=20_000) | {"seeds": SEEDS}
+        run = report.protocol(round(FILES_A_SEED / rate), warmup=20_000)
+        run["seeds"] = SEEDS
         trial = scenario.replace(arrival_rate=rate)
         used = wsl_gym.evaluate("moving_pf", trial, warn=False, **run).utilisation
         print(f"{scenario.name}: {rate * per_second:.2f} files a second use {used:.1%}", flush=True)

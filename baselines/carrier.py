@@ -1,4 +1,4 @@
-"""Which results survive a carrier: twelve blocks, stale reports, and the FTP scenarios.
+"""A carrier without link adaptation: twelve blocks, stale reports, and the FTP scenarios.
 
 All runs are on seeds 0 to 7, and rules are tuned for each row on other seeds.
 
@@ -9,11 +9,10 @@ ftp: Each agent has the back-off that was cheapest for it on tuning seeds. A run
     2,000 flows.
 """
 
-import argparse
 from dataclasses import replace
 from typing import Any
 
-from report import Report, best_of, table_entry, tuned_label
+from report import Report, best_of, run_parts, table_entry, tuned_label
 
 import wsl_gym
 from wsl_gym import Result, make_scenario
@@ -21,7 +20,7 @@ from wsl_gym import Result, make_scenario
 LOADS, DELAYS = (0.5, 0.7, 0.9), (0, 1, 4, 16)
 BACKOFFS_DB = (0, 1, 2, 3, 4, 6)
 FTP_RULES = ("pf", "maxrate", "roundrobin", "maxweight", "wslo", "srpt", "sized")
-PAGE = "docs/carrier-results.md"
+PAGE = "baselines/results/carrier.md"
 
 
 def with_blocks(report: Report) -> None:
@@ -97,7 +96,7 @@ def on_ftp(report: Report) -> None:
         "Errors",
         "Cost over the best rule's",
     )
-    report.table("baselines/results/carrier.md", "ftp", header, rows)
+    report.table(PAGE, "ftp", header, rows)
 
 
 def at_best_backoff(report: Report, agent: Any, name: str) -> Result:
@@ -122,11 +121,7 @@ def over(learned: Result, rule: Result) -> str:
 
 def main() -> None:
     parts = {"blocks": with_blocks, "stale": with_stale_reports, "ftp": on_ftp}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    report, arguments = Report.from_arguments(parser)
-    for part in arguments.parts:
-        parts[part](report)
+    run_parts(parts, __doc__)
 
 
 if __name__ == "__main__":

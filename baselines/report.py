@@ -1,7 +1,7 @@
 """Where the study's outputs go, and how its tables get into the docs."""
 
 import argparse
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,15 @@ class Report:
         if self.out is None:
             path = ROOT / page
             path.write_text(filled(path.read_text("utf-8"), name, table), "utf-8")
+
+
+def run_parts(parts: Mapping[str, Callable[[Report], None]], description: str | None) -> None:
+    """The command line of a script whose parts can be run one by one."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    report, arguments = Report.from_arguments(parser)
+    for part in arguments.parts:
+        parts[part](report)
 
 
 def label(result: wsl_gym.Result, name: str | None = None) -> str:

@@ -8,10 +8,8 @@ frames: The xr scenario.
 random-frames: Cells of video users on the paper's links, drawn at random, with rules as they ship.
 """
 
-import argparse
-
 import numpy as np
-from report import Report, label, tuned_label
+from report import Report, label, run_parts, tuned_label
 
 import wsl_gym
 from wsl_gym import FlowClass, Frames, Scenario, Stream
@@ -54,7 +52,7 @@ def full_buffer(report: Report) -> None:
 
 
 def frames(report: Report) -> None:
-    trial = report.protocol(30_000, seeds=2, warmup=200)
+    trial = report.protocol(30_000, seeds=4, warmup=1000)
     tuned = [wsl_gym.tune(r, "xr", metric="late_frame_share", **trial).agent for r in FRAME_RULES]
     results = wsl_gym.compare(tuned, "xr", **report.protocol(100_000, warmup=1000))
     rows = [
@@ -112,11 +110,7 @@ def main() -> None:
         "frames": frames,
         "random-frames": random_frames,
     }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    report, arguments = Report.from_arguments(parser)
-    for part in arguments.parts:
-        parts[part](report)
+    run_parts(parts, __doc__)
 
 
 if __name__ == "__main__":
