@@ -5,28 +5,29 @@ from timing import Work, evaluating, measure, print_table, ratio, shown
 import wsl_gym
 from wsl_gym import FixedSize
 
-FTP = wsl_gym.make_scenario("ftp-walking")
+NR = wsl_gym.make_scenario("nr-walking")
 
 
 def simulated_seconds() -> None:
-    speed = measure({"pf": evaluating("pf", 100_000, scenario=FTP)})["pf"]
-    row = (FTP.name, shown(speed, ",.0f"), shown(speed * FTP.fading_links[0].slot_seconds, ".0f"))
-    print_table(("Proportional fair on", "Slots a second", "Simulated seconds a second"), [row])
+    names, seconds = (NR.name, "ftp-walking"), NR.fading_links[0].slot_seconds
+    speeds = measure({name: evaluating("moving_pf", 200_000, scenario=name) for name in names})
+    rows = [(name, shown(s, ",.0f"), shown(s * seconds, ".0f")) for name, s in speeds.items()]
+    print_table(("`moving_pf` on", "Slots a second", "Simulated seconds a second"), rows)
 
 
 def full_cell(flows: int, blocks: int) -> Work:
     """It fills within a few slots, and no flow ever finishes."""
-    link = FTP.fading_links[0].replace(doppler_hz=100)
-    endless = FTP.classes[0].replace(arrival_rate=50, link=link, size=FixedSize(size=10**12))
-    scenario = FTP.replace(classes=[endless], max_flows=flows, blocks=blocks)
-    return evaluating("pf", 4_000_000 // (flows * blocks), scenario=scenario)
+    link = NR.fading_links[0].replace(doppler_hz=100)
+    endless = NR.classes[0].replace(arrival_rate=50, link=link, size=FixedSize(size=10**12))
+    scenario = NR.replace(classes=[endless], max_flows=flows, blocks=blocks)
+    return evaluating("moving_pf", 4_000_000 // (flows * blocks), scenario=scenario)
 
 
 def time_per_slot() -> None:
     rows = []
     for blocks in (12, 50, 100):
         for flows in (10, 50, 200):
-            seconds = 1 / measure({"pf": full_cell(flows, blocks)}, rounds=3)["pf"]
+            seconds = 1 / measure({"": full_cell(flows, blocks)}, rounds=3)[""]
             each = shown(1e9 * seconds / (flows * blocks), ".1f")
             rows.append((str(blocks), str(flows), shown(1e6 * seconds, ",.1f"), each))
     print_table(("Blocks", "Flows", "µs a slot", "ns a flow and block"), rows)
@@ -34,7 +35,7 @@ def time_per_slot() -> None:
 
 def price_of_records() -> None:
     rows = []
-    for agent, name, slots in (("wslo", "default", 250_000), ("pf", FTP.name, 50_000)):
+    for agent, name, slots in (("wslo", "default", 250_000), ("pf", NR.name, 50_000)):
         speeds = measure(
             {str(on): evaluating(agent, slots, scenario=name, record=on) for on in (False, True)}
         )
@@ -44,7 +45,7 @@ def price_of_records() -> None:
 
 def price_of_memory() -> None:
     rows = []
-    for name, slots in (("default", 100_000), (FTP.name, 50_000), ("full-buffer", 20_000)):
+    for name, slots in (("default", 100_000), (NR.name, 50_000), ("full-buffer", 20_000)):
         speeds = measure(
             {rule: evaluating(rule, slots, scenario=name) for rule in ("moving_pf", "pf")}
         )
