@@ -104,7 +104,7 @@ class Flow(NamedTuple):
         ),
     ]
     retry_bits: Annotated[
-        float, _added("What was lost and awaits a retry; not part of `queue`", "bits", unused=0)
+        float, _added("What awaits a retry or its outcome; not part of `queue`", "bits", unused=0)
     ]
     report_age: Annotated[float, _added("Time since the rates were measured", "slots", unused=0)]
     rate_ahead: Annotated[

@@ -242,7 +242,8 @@ def index_rule(
     The function is `rule(flow, cell, **parameters)`. `flow` has the observation's columns as
     attributes and `cell` its totals, all floats. Those of WSLCell-v0 can be read in any scenario,
     and are neutral where it does not use them. `flow.served` is exactly the bits that have got
-    through. Ties are broken uniformly at random.
+    through. With link adaptation, whose outcomes are learned later, it is the bits newly sent, and
+    those that return to the queue count again. Ties are broken uniformly at random.
 
     It is called only for flows that have bits queued, so it may divide by `flow.queue`. A rate
     can be 0. Dividing by zero gives infinity, which is a valid index, or NaN, which is an error.
@@ -265,9 +266,9 @@ def index_rule(
     - `truth.mean_size`: the mean size of its class, or 1e30 for a stream.
     - `truth.improvement`: E[max(R′ − R, 0)], for its rate R and an R′ drawn from its link's
       stationary distribution.
-    - `truth.size` and `truth.remaining`: all its bits, and those that have yet to get through,
+    - `truth.size` and `truth.remaining`: all its bits, and those not yet known to have got through,
       whatever `visible_bits` hides.
-    - `truth.gittins`: the Gittins index, per bit, of its class's sizes after `flow.served` bits.
+    - `truth.gittins`: the Gittins index, per bit, of its class's sizes after the other bits.
 
     **Memory.** With `memory={"average": 0.0}`, each flow has those fields, at those values when it
     arrives. `cell_memory` declares fields that the cell has, from the start of each episode. The
@@ -276,8 +277,8 @@ def index_rule(
     numbers. The function may write to them, but it is not called for every flow in every slot.
 
     `after_slot(flow, cell, memory, cell_memory, sent)` is, even when a guard overrules the rule.
-    Then `cell_after_slot(cell, cell_memory, sent)` is called once. `sent` is the bits that got
-    through in the slot, of the flow or of all flows. `flow` and `cell` are as they were when the
+    Then `cell_after_slot(cell, cell_memory, sent)` is called once. `sent` is what the slot added
+    to `flow.served`, of the flow or of all flows. `flow` and `cell` are as they were when the
     slot's last block was assigned, or the flow's last if it left. After `cell`, each takes only the
     arguments that it needs, and may name any of the rule's parameters. Neither returns anything.
 
