@@ -133,7 +133,8 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
     @exclusive
     def step_wait(self) -> VecEnvStepReturn:
         if self.render_mode or self._masks is None:
-            self._recent = remembered(self._recent, self.observe(), self._actions)
+            decision = self.observe(), self._actions, self._lanes.repeating_rows()
+            self._recent = remembered(self._recent, *decision)
         outputs = self._step_all(self._actions)
         observations, infos = outputs.observation, self._infos(outputs)
         self._elapsed += 1
