@@ -225,6 +225,8 @@ def test_it_is_set_in_code_files_and_keywords(tmp_path):
     assert cell.link_adaptation == LinkAdaptation(target_error=0.01, attempts=2)
     assert plain.replace(link_adaptation=True).link_adaptation == LinkAdaptation()
     assert cell.replace(link_adaptation=False, blocks=12) == plain
+    assert cell.replace(link_adaptation=True) == cell
+    assert wsl_gym.make_scenario("default", link_adaptation=False).carrier is None
     for scenario, version in ((cell, 3), (plain, 2)):
         scenario.to_file(path := tmp_path / "cell.toml")
         assert Scenario.from_file(path) == scenario

@@ -245,8 +245,6 @@ class _Point(NamedTuple):
 
 def _point(frozen_agent: Any, base: Scenario, setting: str, value: Any) -> _Point:
     """Checked now, so that a mistake is found before any point runs."""
-    if setting == "link_adaptation" and value is True:
-        value = base.link_adaptation or True  # which would else go back to its defaults
     if setting in _SCENARIO_SETTINGS:
         point = _Point(frozen_agent, {}, base.replace(**{setting: value}))
     else:
