@@ -50,7 +50,8 @@ class _Joiner:
 def build_model(scenario: Scenario) -> Model:
     """Cached, so that every env of a scenario shares one copy of its traces."""
     link_index = {link: index for index, link in enumerate(scenario.links)}
-    links, link_tables, rates, link_curves, gains = _build_links(scenario.links, scenario.blocks)
+    of_links = _build_links(scenario.links, scenario.blocks, bool(scenario.link_adaptation))
+    links, link_tables, rates, link_curves, gains = of_links
     tables, curves = _Joiner(link_tables), _Joiner(link_curves)
     classes = [_class_fields(each, link_index[each.link], curves) for each in scenario.classes]
     streams = [_stream_fields(s, link_index[s.link], tables, curves) for s in scenario.streams]
@@ -103,7 +104,7 @@ def _phases(scenario: Scenario, tables: _Joiner) -> list[dict[str, int]]:
 
 
 @lru_cache(maxsize=16)
-def _build_links(distinct: tuple[Link, ...], blocks: int) -> tuple[Any, ...]:
+def _build_links(distinct: tuple[Link, ...], blocks: int, adapts: bool) -> tuple[Any, ...]:
     """The model's links, tables, rates, curves and gains, as far as the links make them.
 
     Cached apart from the model, so that a sweep over loads shares its traces too.
@@ -114,7 +115,8 @@ def _build_links(distinct: tuple[Link, ...], blocks: int) -> tuple[Any, ...]:
     gains, starts = _joined_grids(tuple(grids), blocks)
     fields: list[dict[str, Any]] = []
     for link in distinct:
-        fields.append({**_link_fields(link, tables, rates, curves), "mean_rate": link.mean_rate})
+        own = _link_fields(link, adapts, tables, rates, curves)
+        fields.append({**own, "mean_rate": link.mean_rate})
         if isinstance(link, FadingLink):
             grid = link.grid_source
             fields[-1] |= {"grid": starts[grid], "grid_slots": grid.shape(blocks)[0]}
@@ -131,16 +133,19 @@ def _joined_grids(grids: tuple[Grid, ...], blocks: int) -> tuple[Singles, dict[G
     return gains, dict(zip(grids, edges, strict=False))
 
 
-def _link_fields(link: Link, tables: _Joiner, rates: _Joiner, curves: _Joiner) -> dict[str, float]:
+def _link_fields(
+    link: Link, adapts: bool, tables: _Joiner, rates: _Joiner, curves: _Joiner
+) -> dict[str, float]:
     def listing(kind: int, values: Ints) -> dict[str, float]:
         return {"kind": kind, "levels": len(values), "first_rate": rates.add(values)}
 
     if isinstance(link, FadingLink):
         snrs, chances = link.snr_levels()
+        usable = link.rates.clip(link.rates[int(adapts)])  # link adaptation uses no CQI below 1
         return listing(model.FADING, link.rates) | {
             "table": tables.add_table(chances),
             "snr_levels": len(snrs),
-            "snrs": curves.add(np.column_stack([snrs, link.cqi_chances() @ link.rates])),
+            "snrs": curves.add(np.column_stack([snrs, link.cqi_chances() @ usable])),
             "thresholds": curves.add(
                 np.column_stack([link.thresholds, CQI_TABLES[link.cqi_table]])
             ),

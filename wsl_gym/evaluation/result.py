@@ -233,7 +233,8 @@ class Result:
     so do unfinished ones past their deadline, so losing flows cannot improve it."""
     slowdown: Estimate = Metric(quotient("slowdown", "finished"), label="mean slowdown").as_field()
     """The mean, over finished flows, of the delay divided by the slots that the flow would need
-    alone at its link's mean rate, which are taken to be at least one."""
+    alone at its link's mean rate, which are taken to be at least one. With link adaptation, no
+    block counts as below CQI 1."""
     flow_throughput: Estimate = Metric(
         quotient("throughput", "finished"),
         BITS_PER_SLOT,
