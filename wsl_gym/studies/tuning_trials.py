@@ -11,6 +11,7 @@ from wsl_gym.agents.making import agent_through
 from wsl_gym.agents.parameter_changes import UnchangeableError, core_of, with_parameters
 from wsl_gym.agents.registry import Baseline
 from wsl_gym.errors import InputError
+from wsl_gym.evaluation.checks.streams import settling_slots
 from wsl_gym.evaluation.evaluate import make_protocol, play, summarise
 from wsl_gym.evaluation.metrics.aims import (
     check_affected,
@@ -34,8 +35,6 @@ FIRST_TUNING_SEED = 1_000_000
 _FLOWS, _FLOWS_IN_A_TAIL = 1000, 40
 # A trial is not lengthened beyond this many decisions, which take a few seconds.
 _MOST_COMPILED_DECISIONS, _MOST_PYTHON_DECISIONS = 60_000_000, 500_000
-# How far link adaptation may have to move an offset before a trial is counted.
-_OFFSET_DB = 3
 # What the last stride to an edge must gain. Far out on an open axis, noise alone gains 1%.
 _GAIN_IN_A_RANGE, _GAIN_FAR_OUT = 0.005, 0.02
 # A trial in a cell that is busy enough.
@@ -188,23 +187,11 @@ class Trials:
     def _lengthening(self, protocol: Protocol, usual: Protocol) -> int:
         flows = flows_seen(self.scenario, protocol)
         wanted = flows_wanted(self.metric) / flows if flows else 1
-        wanted = max(wanted, _settling_slots(self.scenario) / usual.warmup)
+        wanted = max(wanted, settling_slots(self.scenario) / usual.warmup)
         compiled = isinstance(self.agent, CompiledAgent)
         most = _MOST_COMPILED_DECISIONS if compiled else _MOST_PYTHON_DECISIONS
         decisions = protocol.slots * len(protocol.seeds) * self.scenario.blocks
         return max(1, math.ceil(min(wanted, most // decisions)))
-
-
-def _settling_slots(scenario: Scenario) -> float:
-    """Until the streams' offsets have risen into place, if they take turns. They fall faster.
-
-    A short flow's offset starts anew, so no warm-up would help it.
-    """
-    adaptation = scenario.link_adaptation
-    if not adaptation or not adaptation.step_db:
-        return 0
-    successes = _OFFSET_DB / adaptation.step_db * (1 / adaptation.target_error - 1)
-    return successes * len(scenario.streams) if scenario.streams else 0
 
 
 def flows_seen(scenario: Scenario, protocol: Protocol) -> float:

@@ -51,6 +51,7 @@ class ResultWarning(UserWarning):
     - Frames are too large for their deadline at the link's top rate, or the cost ignores late ones.
     - The counted slots span fewer than 20 of a frame's deadlines, or frames need every slot and
       yet few are late.
+    - The streams' link adaptation may take over a twentieth of the counted slots to settle.
     - A stream is starved for much of the run, or full buffers starve the other traffic.
     - A class finishes fewer than 100 flows over all seeds, or none in some seed.
     - A link takes over a twentieth of the counted slots to forget its rate, or they hold fewer than
@@ -99,6 +100,11 @@ def setting_warnings(scenario: Scenario, warmup: int, slots: int) -> Iterator[st
         yield (
             f"A cycle of the load takes {pattern.cycle:,} slots, so the run sees too few to weigh "
             f"its phases or to judge stability. Count at least {_SETTLING_SPANS * pattern.cycle:,}."
+        )
+    if (settling := streams.settling_slots(scenario)) > warmup + slots / _SETTLING_SPANS:
+        yield (
+            "Link adaptation may not have settled, so the streams may have sent too cautiously "
+            f"for part of the run. Give a warm-up of {math.ceil(settling):,} slots."
         )
     yield from streams.setting_warnings(scenario, slots)
     links = [c.link for c in scenario.classes if c.arrival_rate] + [

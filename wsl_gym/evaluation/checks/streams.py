@@ -17,6 +17,8 @@ _FEWEST_LATE = 10  # over all streams and seeds
 _FEWEST_DEADLINES = 20  # that the counted slots should span
 _NOTABLE_SHARE = 0.001  # of a stream's frames
 _MOST_NAMES = 5
+# How far link adaptation may have to move an offset before a run is counted.
+_OFFSET_DB = 3
 FULL_BUFFER_ADVICE = (
     "They take all that they are given, so use a scheduler that serves them last, as WSL does."
 )
@@ -55,6 +57,18 @@ def setting_warnings(scenario: Scenario, slots: int) -> Iterator[str]:
             "Late frames cost nothing, since late_weight is 0, so the cost can favour a scheduler "
             "that lets them be dropped. Read late_frame_share beside it, or set late_weight."
         )
+
+
+def settling_slots(scenario: Scenario) -> float:
+    """Until the streams' offsets have risen into place, if they take turns. They fall faster.
+
+    A short flow's offset starts anew, so no warm-up would help it.
+    """
+    adaptation = scenario.link_adaptation
+    if not adaptation or not adaptation.step_db:
+        return 0
+    successes = _OFFSET_DB / adaptation.step_db * (1 / adaptation.target_error - 1)
+    return successes * len(scenario.streams) if scenario.streams else 0
 
 
 def _slots_for_deadlines(scenario: Scenario) -> int:
