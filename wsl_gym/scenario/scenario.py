@@ -316,8 +316,9 @@ class Scenario(Description):
                 raise InputError(f"{next(iter(of_adaptation))} needs link_adaptation, which is off")
             adaptation = changed.link_adaptation or LinkAdaptation()
             return changed.replace(link_adaptation=adaptation.replace(**of_adaptation))
-        is_as_asked = settings.get("link_adaptation") is bool(self.link_adaptation)
-        if is_as_asked and "carrier" not in settings:  # so its own settings stay
+        asked = settings.get("link_adaptation", ...)
+        is_switch = isinstance(asked, bool | np.bool_ | None) and "carrier" not in settings
+        if is_switch and bool(asked) == bool(self.link_adaptation):  # so its own settings stay
             del settings["link_adaptation"]
         if of_carrier := _split_off(settings, Carrier.declared):
             carrier = settings.get("carrier", self.carrier) or {}
