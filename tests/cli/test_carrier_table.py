@@ -93,8 +93,4 @@ def test_the_default_policy_is_the_one_trained_for_the_cell(cli, monkeypatch):
     monkeypatch.setattr(wsl_gym, "compare", stop)
     assert chosen("--blocks", 4) == (100_000, set())
     assert chosen("--scenario", "nr-walking", "--link-adaptation", "false")[1] == {"pretrained-ftp"}
-    for name, policy in registry._POLICIES.items():
-        unmet = [] if name == "pretrained-v1" else ["this"]
-        retold = policy._replace(untrained_for=lambda scenario, unmet=unmet: unmet)
-        monkeypatch.setitem(registry._POLICIES, name, retold)
-    assert chosen("--scenario", "nr-walking") == (400_000, {"pretrained-v1"})
+    assert chosen("--scenario", "nr-walking") == (400_000, {"pretrained-nr"})

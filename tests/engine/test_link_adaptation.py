@@ -8,6 +8,7 @@ import pytest
 
 import wsl_gym
 from wsl_gym import Carrier, FlowClass, InputError, LinkAdaptation, Scenario, Stream, evaluate, view
+from wsl_gym.evaluation.checks.cautions import setting_warnings
 
 from .by_the_book import Cell, Piece, User
 
@@ -140,6 +141,7 @@ def test_a_lone_full_buffer_fails_at_the_target_rate(doppler_hz, target):
     assert result.utilisation.mean == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agent", "flows", "mbits", "errors"),
     [("srpt", (1.22, 0.07), (23.1, 0.4), 0.118), ("moving_pf", (3.5, 0.9), (13.4, 1.0), 0.116)],
@@ -147,7 +149,7 @@ def test_a_lone_full_buffer_fails_at_the_target_rate(doppler_hz, target):
 def test_it_agrees_with_a_separate_simulator(agent, flows, mbits, errors):
     """Its figures have 95% intervals, over 16 seeds of 600,000 slots."""
     cell = wsl_gym.make_scenario("nr-driving", arrival_rate=2.2 * 0.5e-3)
-    result = evaluate(agent, cell, slots=200_000, warmup=20_000, seeds=6)
+    result = evaluate(agent, cell, slots=600_000, seeds=16)
     for ours, (mean, ci95) in ((result.flows, flows), (result.flow_throughput.scaled(2e-3), mbits)):
         assert abs(ours.mean - mean) < math.hypot(ours.ci95, ci95)
     assert result.error_rate.mean == pytest.approx(errors, abs=0.003)
@@ -225,8 +227,9 @@ def test_it_is_set_in_code_files_and_keywords(tmp_path):
     assert cell.link_adaptation == LinkAdaptation(target_error=0.01, attempts=2)
     assert plain.replace(link_adaptation=True).link_adaptation == LinkAdaptation()
     assert cell.replace(link_adaptation=False, blocks=12) == plain
-    assert cell.replace(link_adaptation=True) == cell
-    assert wsl_gym.make_scenario("default", link_adaptation=False).carrier is None
+    assert cell.replace(link_adaptation=True) == cell.replace(link_adaptation=np.True_) == cell
+    for off in (False, np.False_, None):
+        assert wsl_gym.make_scenario("default", link_adaptation=off).carrier is None
     for scenario, version in ((cell, 3), (plain, 2)):
         scenario.to_file(path := tmp_path / "cell.toml")
         assert Scenario.from_file(path) == scenario
@@ -250,3 +253,21 @@ def test_what_cannot_adapt_is_refused(settings, cause):
     cell = Scenario(classes=FILES, carrier=Carrier(link_adaptation=True))
     with pytest.raises(InputError, match=cause):
         cell.replace(**settings)
+
+
+@pytest.mark.parametrize(
+    ("target", "warmup", "warns"), [(0.1, 1000, False), (0.002, 1000, True), (0.002, 40_000, False)]
+)
+def test_a_slow_outer_loop_needs_a_long_warm_up(target, warmup, warns):
+    cell = wsl_gym.make_scenario("xr", target_error=target)
+    assert ("settled" in " ".join(setting_warnings(cell, warmup, 100_000))) == warns
+
+
+def test_slowdown_counts_a_flow_too_weak_for_any_cqi_at_the_lowest():
+    weak = wsl_gym.FadingLink(
+        mean_snr_db=-10, bandwidth_hz=1e6, slot_seconds=1e-4, gains=[[1], [1]]
+    )
+    files = FlowClass(arrival_rate=0.1, link=weak, size=wsl_gym.FixedSize(size=10 * weak.rates[1]))
+    cell = Scenario(classes=[files], carrier=Carrier(link_adaptation=True), max_flows=1)
+    result = evaluate("maxrate", cell, slots=500, warmup=0, seeds=1)
+    assert result.slowdown.mean == pytest.approx(result.delay.mean / 10)
