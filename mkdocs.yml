@@ -16,7 +16,7 @@ nav:
       - Tables and plots: tables-and-plots.md
       - Guarding an agent: guard.md
       - Measured files: files.md
-      - The carrier: carrier.md
+      - A 5G carrier: carrier.md
       - Hidden sizes, full buffers and video: users.md
       - Upgrading: upgrading.md
   - Results:

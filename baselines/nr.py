@@ -120,7 +120,7 @@ def xr(report: Report) -> None:
                 break
         at_capacity = f"{last:.1%}" if last else ""
         rows.append((f"`{rule}`", str(users - 1), at_capacity, f"{share:.1%}"))
-    report.table(PAGE, "xr", ("Tuned rule", "Users", "Satisfied", "With one more"), rows)
+    report.table(PAGE, "xr", ("Rule", "Users", "Satisfied", "With one more"), rows)
 
 
 def main() -> None:

@@ -23,7 +23,8 @@ from wsl_gym.errors import InputError, brief
 NEXT, SAME, FIRST, LOST = range(4)
 LOST_TRACK = (
     "this observation neither follows the last one nor starts an episode. Give every observation "
-    "of one env in order, unchanged, and use a copy for each other env"
+    "of one env in order, unchanged, and use a copy for each other env. What streams are sent "
+    "may be miscounted until the next episode"
 )
 _ROUNDING = 2.0**-24  # of a float32
 

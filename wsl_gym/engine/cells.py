@@ -90,7 +90,8 @@ class Truth(_Pair):
             link draws none.
         remaining: [cell, row]: the bits that have yet to get through, whatever `visible_bits` is.
         served: [cell, row]: the bits that have got through. The two add up to a flow's size. With
-            link adaptation, bits count once the base station knows that they were decoded.
+            link adaptation, bits count once the base station knows that they were decoded, or
+            their frame's deadline has passed.
     """
 
     snr_levels: Ints | None = None

@@ -33,7 +33,7 @@ _RESERVED = {
     "ws": _BLACK,
     "pf": _ORANGE,
     "pretrained-ftp": "#005555",
-    "pretrained-nr": "#2F2F8F",
+    "pretrained-nr": "#447700",
     "maxrate": "#882255",
     "roundrobin": "#999999",
     "srpt": "#332288",

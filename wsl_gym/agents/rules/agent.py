@@ -286,6 +286,7 @@ def index_rule(
     out which flow is which, which row was really served and when an episode starts, and warns if it
     cannot. It then chooses as in `evaluate`. The same goes for a rule that reads `flow.served`.
     Observations are rounded, so past four million bits a flow's total may be off by a millionth.
+    With link adaptation `sent` may then be off by as many bits, which can change a close choice.
 
     **What it may use.** Numba compiles it, so it may use arithmetic, conditions, loops, `math`
     and the common functions of NumPy. It may read numbers, tuples and arrays defined outside it,
