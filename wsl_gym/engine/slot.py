@@ -165,7 +165,7 @@ def send(model: Model, lane: Lane, air: Air | None, chosen: Transmission) -> Ser
         if queues.has_frames(model, lane, row):
             frames.send(model, lane, air, row, bits, failed)
         elif failed:
-            carrier.note_retry(lane, air, flow, bits)
+            carrier.hold_back(lane, air, flow, bits)
         if failed:
             queues.hold(model, lane, row, bits)
             return _unfinished(row, True, True, True, 0)

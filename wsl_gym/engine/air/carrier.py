@@ -205,7 +205,8 @@ def forget_retries(air: Air) -> None:
 
 
 @inline
-def note_retry(lane: Lane, air: Air, flow: FlowState, bits: int) -> None:
+def hold_back(lane: Lane, air: Air, flow: FlowState, bits: int) -> None:
+    """Note a failed block's bits, so that `release_due` can free them."""
     retry = air.retries[lane.cell.slot % len(air.retries)][lane.cell.block]
     retry.key, retry.bits = flow.key, bits
 
