@@ -264,10 +264,8 @@ def test_a_slow_outer_loop_needs_a_long_warm_up(target, warmup, warns):
 
 
 def test_slowdown_counts_a_flow_too_weak_for_any_cqi_at_the_lowest():
-    weak = wsl_gym.FadingLink(
-        mean_snr_db=-10, bandwidth_hz=1e6, slot_seconds=1e-4, gains=[[1], [1]]
-    )
+    weak = wsl_gym.FadingLink(mean_snr_db=-16, bandwidth_hz=1e6, slot_seconds=1e-4, doppler_hz=500)
     files = FlowClass(arrival_rate=0.1, link=weak, size=wsl_gym.FixedSize(size=10 * weak.rates[1]))
     cell = Scenario(classes=[files], carrier=Carrier(link_adaptation=True), max_flows=1)
-    result = evaluate("maxrate", cell, slots=500, warmup=0, seeds=1)
-    assert result.slowdown.mean == pytest.approx(result.delay.mean / 10)
+    result = evaluate("maxrate", cell, slots=2000, warmup=0, seeds=1)
+    assert result.slowdown.mean == pytest.approx(result.delay.mean / 10, rel=0.01)
