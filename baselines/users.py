@@ -14,7 +14,7 @@ from report import Report, label, run_parts, tuned_label
 import wsl_gym
 from wsl_gym import FlowClass, Frames, Scenario, Stream
 
-PAGE, TABLES = "docs/users.md", "baselines/results/users.md"
+TABLES = "baselines/results/users.md"
 FAIR_RULES = ("maxrate", "moving_pf", "moving_pf:exponent=2", "pf", "roundrobin")
 FRAME_RULES = ("in_time", "deadline_log", "deadline_exp", "mlwdf", "moving_pf", "edf")
 G = wsl_gym.Scenario.paper().classes[0].link
@@ -48,7 +48,7 @@ def full_buffer(report: Report) -> None:
         rates = (f"{each.scaled(to_mbits):.2f}" for each in (result.throughput, weakest, strongest))
         rows.append((label(result), *rates, f"{result.stream_fairness:.3f}"))
     header = ("Rule", "Cell, Mbit/s", "User at 2 dB", "User at 22 dB", "Jain's index")
-    report.table(PAGE, "full-buffer", header, rows)
+    report.table(TABLES, "full-buffer", header, rows)
 
 
 def frames(report: Report) -> None:
@@ -65,7 +65,7 @@ def frames(report: Report) -> None:
         for result in results
     ]
     header = ("Tuned rule", "Late frames", "Of the weakest user", "Over `in_time`")
-    report.table(PAGE, "frames", header, rows)
+    report.table(TABLES, "frames", header, rows)
 
 
 def random_cell(seed: int) -> Scenario:
