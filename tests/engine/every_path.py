@@ -94,7 +94,7 @@ env = gym.make("WSLCell-v0", scenario=ADAPTING)
 env.reset(seed=0)
 for step in range(80):
     observation, *_, info = env.step(step % 5)
-    print(observation.tolist(), info)
+    print(observation.tolist(), *info.values())
 
 envs, env = gym.make_vec("WSLCell-v0", 2, scenario=STALE), gym.make("WSLCell-v0", scenario=STALE)
 observations, _ = envs.reset(seed=0)
