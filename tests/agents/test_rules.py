@@ -132,6 +132,13 @@ def wide_cell(*flows):
         # Each needs two slots. One is nearer its deadline, until it cannot make it.
         ("in_time", DUE, {"deadline": 2}, {1}),
         ("in_time", DUE, {"deadline": 1}, {0}),
+        # (1/2)² × (1/2)³ / √Q against 1 / √2048, which are equal at Q = 2.
+        ("blend", {"queue": 2048}, {"rate": 15, "queue": 1}, {1}),
+        ("blend", {"queue": 2048}, {"rate": 15, "queue": 3}, {0}),
+        ("blend:b=1", {}, {"rate": 10, "peak_rate": 10, "mean_rate": 10, "weight": 4}, {1}),
+        # A full view counts as 64 bits. After 64 more, it is worth half of 1 / 8 at e = 1.
+        ("blend:view=60:e=1", {"age": 64}, {"queue": 59, "weight": 0.47}, {0}),
+        ("blend:view=60:e=1", {"age": 64}, {"queue": 59, "weight": 0.49}, {1}),
     ],
 )  # fmt: skip
 def test_weights_and_deadlines_worked_by_hand(agent, first, second, expected):
@@ -188,6 +195,20 @@ def test_every_agent_copes_with_outages(name):
     scenario = Scenario(classes=classes, streams=[wsl_gym.Stream(link=link)], learning_period=1)
     result = wsl_gym.evaluate(name, scenario, 20_000, 0, 2)
     assert result.throughput.mean == pytest.approx(0.1 * 29.8 + 1, rel=0.06)
+
+
+def test_blend_chooses_alike_in_any_units():
+    def in_units(unit):
+        link = wsl_gym.DiscreteLink(rates=[8 * unit, 16 * unit, 32 * unit])
+        size = wsl_gym.FixedSize(size=40 * unit)
+        cell = Scenario(
+            classes=[wsl_gym.FlowClass(arrival_rate=0.3, link=link, size=size)],
+            streams=[wsl_gym.Stream(link=link, packet_bits=2 * unit)],
+        )
+        result = wsl_gym.evaluate("blend", cell, 5000, 0, 2)
+        return result.flows.mean, result.long_queue.mean / unit, result.status
+
+    assert in_units(1) == in_units(4096) and in_units(1)[2] == "stable"
 
 
 def test_an_index_that_an_alpha_leaves_unused_is_not_quiet():

@@ -10,7 +10,7 @@ from wsl_gym.agents.rules.agent import index_rule, row_rule
 from wsl_gym.agents.rules.link_facts import FlowTruth, SizedTruth
 from wsl_gym.agents.rules.scorers import Flows
 from wsl_gym.engine.layout import Cell, Flow
-from wsl_gym.engine.model import NO_DEADLINE
+from wsl_gym.engine.model import FULL_BUFFER, NO_DEADLINE
 
 PAPER_ALPHA = 50.0
 Positive = Annotated[float, Field(gt=0)]
@@ -293,6 +293,39 @@ def in_time(
     return index if needed <= hope * left else index / _HUGE
 
 
+@index_rule(alpha=False)
+def blend(
+    flow: Any,
+    cell: Cell,
+    p: Exponent = 2.0,
+    a: Exponent = 3.0,
+    b: Exponent = 2.0,
+    c: Exponent = 0.5,
+    bonus: Positive = 30.0,
+    urgency: Positive = 1.0,
+    hold: Positive = 0.2,
+    view: Positive = math.inf,
+    more: Positive = 4.0,
+    e: Exponent = 0.3,
+) -> float:
+    """`weighted_sized` and `las` in one, for any units. With bits counted in `mean_first_rate`s, it
+    is w × (R / `peak_rate`)^`p` × (R / `mean_rate`)^`a` × `mean_rate`^`b` / Q^`c` × (1 + `bonus` ×
+    `can_finish`), with `hold` as WSL's α. Set `view` to `visible_bits`: a flow that fills it counts
+    as `more` longer, and is divided by (1 + bits served / Q)^`e`.
+    """
+    unit = max(cell.mean_first_rate, 1.0)
+    if flow.long_lived:
+        claim = flow.rate * (flow.queue if flow.queue < FULL_BUFFER else 1 / _HUGE)
+        return claim * _HUGE if claim >= hold * unit**2 * cell.total_workload else claim / _HUGE
+    near_peak, gain = flow.rate / max(flow.peak_rate, 1.0), flow.rate / max(flow.mean_rate, 1.0)
+    index = cost_rate(flow, urgency) * near_peak**p * gain**a * (flow.mean_rate / unit) ** b
+    index *= 1 + bonus * flow.can_finish
+    if flow.queue < view:
+        return index * (unit / flow.queue) ** c
+    guess = view + more * unit
+    return index * (unit / guess) ** c / (1 + flow.served / guess) ** e
+
+
 @index_rule(alpha=PAPER_ALPHA, workload=peak_workload)
 def wslo_at_peak(flow: Flow, cell: Cell) -> float:
     """The guard's rule: WSLO with an infinite D. If none is eligible, the nearest to its peak."""
@@ -304,5 +337,5 @@ RULES = (
     wslu, wslo, wsls, ws, maxweight, delay, random, roundrobin, maxrate, pf, rb, srpt, pi,
     hol, log, exp, sized, edf, mlwdf,
     weighted_wslo, weighted_pf, weighted_maxrate, weighted_srpt, weighted_sized,
-    deadline_log, deadline_exp, moving_pf, las, gittins, in_time,
+    deadline_log, deadline_exp, moving_pf, las, gittins, in_time, blend,
 )  # fmt: skip
