@@ -1,17 +1,15 @@
 """Progress bars and tables. Nothing printed is read as markup."""
 
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Sequence
 
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.markup import escape
-from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
+
+from wsl_gym.progress import progress_bar as progress_bar
 
 WIDTH, _WIDEST = 80, 100
 _NARROWEST_NAME = 16
@@ -63,17 +61,6 @@ def _stacked(header: str, *entries: str) -> list[str]:
 
 def _width(texts: Sequence[str]) -> int:
     return max(cell_len(line) for text in texts for line in text.split("\n"))
-
-
-@contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields the function that advances the bar. It shows only on a terminal."""
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        yield lambda steps: None
-        return
-    with Progress(console=console, transient=True, redirect_stdout=Console().is_terminal) as bar:
-        yield partial(bar.advance, bar.add_task(escape(label), total=total))
 
 
 def _console() -> Console:
