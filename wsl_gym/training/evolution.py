@@ -82,22 +82,25 @@ class Evolver:
         # The longest trials first, so that no core waits for one.
         cells.sort(key=lambda cell: self._scenarios[cell].arrival_rate)
         seeds = (FIRST_TRAINING_SEED + generator.integers(2**60, size=len(cells))).tolist()
-        outcomes = pool.map(partial(self._try, self.weights, noise), cells, seeds)
-        *summed, perturbers = zip(*outcomes, strict=True)
-        gradient, mean_square, slots = map(sum, summed)
-
-        search.updates += 1
-        share = max(1 / search.updates, _LEAST_SHARE)
-        search.mean_square += share * (mean_square - search.mean_square)
-        search.momentum += (1 - _MOMENTUM) * (gradient - search.momentum)
-        rate *= min(search.updates / _SLOW_START, 1) / (1 - _MOMENTUM**search.updates)
-        step = perturbers[0].step(self.weights, search, perturbers, share)
-        search.position = search.position - rate / (math.sqrt(search.mean_square) + 1e-12) * step
-        return int(slots)
+        outcomes = list(pool.map(partial(self._try, self.weights, noise), cells, seeds))
+        move(search, self.weights, outcomes, rate * min((search.updates + 1) / _SLOW_START, 1))
+        return sum(outcome.slots for outcome in outcomes)
 
     def _try(self, weights: Weights, noise: float, cell: int, seed: int) -> Outcome:
         scenario, report = self._scenarios[cell], self._stop.check
         return Trial(weights, scenario, self._metric, self._settings, seed, report).play(noise)
+
+
+def move(search: Search, weights: Weights, outcomes: Sequence[Outcome], rate: float) -> None:
+    """One update, from the trials of these weights."""
+    gradients, mean_squares, _, perturbers = zip(*outcomes, strict=True)
+    search.updates += 1
+    share = max(1 / search.updates, _LEAST_SHARE)
+    search.mean_square += share * (sum(mean_squares) - search.mean_square)
+    search.momentum += (1 - _MOMENTUM) * (sum(gradients) - search.momentum)
+    rate /= 1 - _MOMENTUM**search.updates
+    step = perturbers[0].step(weights, search, perturbers, share)
+    search.position = search.position - rate / (math.sqrt(search.mean_square) + 1e-12) * step
 
 
 def _chances_within(scenarios: Sequence[Scenario]) -> Floats:

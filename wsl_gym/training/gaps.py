@@ -70,7 +70,7 @@ def gaps_in_own_aim(own: OwnAim, scenario: Scenario, pairs: Sequence[Pair]) -> F
 
     def value_with(run: int) -> float:
         lanes = np.where(runs // 2 == run // 2, run, runs)
-        return own(_result_of(Tally._make(part[lanes] for part in tally), scenario))
+        return own(result_of(Tally._make(part[lanes] for part in tally), scenario))
 
     # Until the others have a scale, an infinite gap stands for a clear loss.
     gaps = np.zeros(len(pairs))
@@ -87,7 +87,7 @@ def gaps_in_own_aim(own: OwnAim, scenario: Scenario, pairs: Sequence[Pair]) -> F
     return np.where(finite, gaps / (spread or 1), np.sign(gaps)) / math.sqrt(len(pairs))
 
 
-def _result_of(tally: Tally, scenario: Scenario) -> Result:
+def result_of(tally: Tally, scenario: Scenario) -> Result:
     slots = tally.totals["slots"]
     protocol = Protocol(round(slots.mean()), 0, tuple(range(len(slots))), FLOW_LIMIT)
     figures = estimates_of(tally, scenario)

@@ -87,6 +87,9 @@ class Outcome(NamedTuple):
 class Trial:
     """A cell that the policy has warmed up, and that then splits in two for each pair."""
 
+    _flow_limit = FLOW_LIMIT
+    _runs_of_work: float = 2  # after which it starts no new pair
+
     def __init__(
         self,
         weights: Weights,
@@ -101,7 +104,7 @@ class Trial:
         self._generator = np.random.default_rng(seed)
         self._position = weights.stacked().ravel()
         self._policy = self._agent(self._position)
-        self._runs = [CompiledRun(self._policy, scenario, seed, FLOW_LIMIT) for _ in range(2)]
+        self._runs = [CompiledRun(self._policy, scenario, seed, self._flow_limit) for _ in range(2)]
         self._slots = 0
         self._work = self._flows = self._stream_wait = 0.0
 
@@ -109,7 +112,7 @@ class Trial:
         perturber = PERTURBERS[type(self._weights)](self._weights, self._scenario, self._warm_up())
         credits: list[Singles] = []
         pairs: list[Pair] = []
-        most_work = self._work + 2 * self._settings.most_work
+        most_work = self._work + self._runs_of_work * self._settings.most_work
         while len(pairs) < self._settings.pairs and self._work < most_work and not self._diverged():
             offset, credit = perturber.draw(self._generator)
             credits.append(credit)
