@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from wsl_gym.scenario import *  # noqa: F403
     from wsl_gym.studies import *  # noqa: F403
     from wsl_gym.theory import *  # noqa: F403
+    from wsl_gym.training.adaptation import adapt as adapt
 
 gymnasium.register(
     "WSLDownlink-v0",
@@ -38,11 +39,13 @@ provide("model adapter", "wsl_gym.sb3.adapter:adapt_model")
 provide("stock model", "wsl_gym.sb3.adapter:is_stock")
 provide("model reducer", "wsl_gym.sb3.adapter:reduce_model")
 provide("gradient learning", "wsl_gym.sb3.learner")
+provide("adaptation", "wsl_gym.training.adaptation")
 provide("result display", "wsl_gym.reports.table:result_html")
 sys.meta_path.insert(0, MovedModules())
 
 # Loaded on first use, lightest first, so that `import wsl_gym` does not wait for Numba.
-_PUBLIC = ("scenario", "envs", "agents", "evaluation", "reports", "studies", "theory", "benchmark")
+_PUBLIC = ["scenario", "envs", "agents", "evaluation", "reports", "studies", "theory", "benchmark"]
+_PUBLIC += ["training.adaptation"]
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,8 @@ from wsl_gym.agents.registry import BUILTINS, default_options, is_builtin
 
 def test_every_builtin_is_described():
     oracles = {"ws", "pi", "gittins", "optimal"}
-    assert list(BUILTINS) == [*wsl_gym.agent_names(), "optimal"] and all(BUILTINS.values())
+    assert list(BUILTINS) == [*wsl_gym.agent_names(), "adapted", "optimal"]
+    assert all(BUILTINS.values())
     assert {name for name in BUILTINS if wsl_gym.make_agent(name).oracle} == oracles
     assert default_options("srpt") == {"alpha": None, "power": 1}
 

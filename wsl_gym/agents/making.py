@@ -29,6 +29,8 @@ def make_agent(agent: Any, /, **options: Any) -> Agent:
 
     - the name of a built-in (see `agent_names`), or "optimal", the oracle that attains
       `optimal_cost` in a tiny cell;
+    - "adapted", which calls `adapt` for each scenario that it is run on. Its options are that
+      function's `budget`, `seed`, `start`, `workers` and `metric`, which must be a name here;
     - a rule made by `index_rule` or `row_rule`;
     - a function from one observation to a row, an object with `predict` (see `Agent`), or the
       class of either;

@@ -8,6 +8,7 @@ import numpy as np
 
 from wsl_gym.agents.compiled import CompiledAgent, Decider, released_fingerprint
 from wsl_gym.agents.guard import CompiledGuard, Limits
+from wsl_gym.agents.networks.adapted import LAST_RESORT, Unadapted
 from wsl_gym.agents.networks.adaptive_features import DEFAULT_COSTS, CostWeights
 from wsl_gym.agents.networks.adaptive_network import AdaptiveAgent
 from wsl_gym.agents.networks.flow_network import NetworkAgent, PolicyWeights, Weights
@@ -56,8 +57,7 @@ def _extensions_and_costs(scenario: Scenario) -> list[str]:
 _POLICIES = {
     "pretrained": Policy(
         extensions_of,
-        # On slow fading a healthy cell holds hundreds of flows, and the guard would hold more.
-        Limits(crowd=1500, patience=100_000),
+        LAST_RESORT,
         "An adaptive network trained on random cells, under a guard.",
     ),
     "pretrained-ftp": Policy(_unlike_ftp, None, "An adaptive network for the FTP scenarios."),
@@ -71,6 +71,7 @@ _DEFINITIONS = {rule.name: rule.definition for rule in RULES}
 BUILTINS = {
     **{rule.name: " ".join((rule.__doc__ or "").split("\n\n")[0].split()) for rule in RULES},
     **{name: policy.meaning for name, policy in _POLICIES.items()},
+    "adapted": "`pretrained`, trained on for each scenario by `adapt`.",
     "optimal": "The exact optimum of a tiny cell, which attains `optimal_cost`.",
 }
 
@@ -94,8 +95,8 @@ class Baseline(RuleAgent):
 def agent_names() -> list[str]:
     """List the names of the built-in rules, and then those of the shipped policies.
 
-    Wherever an agent is expected, one of these names will do. `make_agent` also knows "optimal",
-    which is left out here because it serves tiny cells only.
+    Wherever an agent is expected, one of these names will do. `make_agent` also knows two that
+    are left out here: "adapted", which must first train, and "optimal", for tiny cells only.
 
     Returns:
         A new list of the names.
@@ -115,6 +116,11 @@ def is_builtin(agent: Agent) -> bool:
     return getattr(core, "untrained_for", None) in [p.untrained_for for p in _POLICIES.values()]
 
 
+def needs_adapting(agent: Agent) -> bool:
+    """Whether, inside any guard or wrappers, it is "adapted", which trains on each scenario."""
+    return isinstance(core_of(agent), Unadapted)
+
+
 def default_options(agent: str) -> Mapping[str, float | None]:
     """The options of a built-in such as "wslo" or "wslo:age_cap=9"; none for any other text."""
     name = agent.split(":")[0].lower()
@@ -125,6 +131,8 @@ def builtin_agent(name: str, options: Mapping[str, Any]) -> CompiledAgent:
     check_names([name], BUILTINS, "agent")
     if name == "optimal":
         return provider("optimal agent")(options)
+    if name == "adapted":
+        return Unadapted(options)
     if name in _DEFINITIONS:
         return Baseline(_DEFINITIONS[name], name, options)
     agent: Any = network_agent(name, PolicyWeights.load(SHIPPED[name]), options)

@@ -91,7 +91,8 @@ def run_options(command: Command) -> Command:
             "--metric",
             default="cost",
             callback=_set_own_aim_apart,
-            help="What --tune aims at: a metric, or your function of a result, as mine.py:aim.",
+            help="What --tune and the agent adapted aim at: a metric, or your function of a "
+            "result, as mine.py:aim.",
         ),
         click.option(
             "--tune",

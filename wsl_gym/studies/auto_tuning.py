@@ -1,12 +1,14 @@
-"""What `tune=` and `--tune` do to each agent of a comparison or a sweep."""
+"""What `tune=` and `--tune` do to each agent of a study, and what `adapted` does."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeGuard
 
 from wsl_gym.agents.making import make_agent
+from wsl_gym.agents.networks.adapted import Unadapted
 from wsl_gym.agents.parameter_changes import core_of, given_parameters, parameters_of
-from wsl_gym.agents.protocol import Agent
+from wsl_gym.agents.protocol import Agent, Delegate
+from wsl_gym.agents.registry import needs_adapting
 from wsl_gym.errors import check_names
 from wsl_gym.evaluation.checks.cautions import warn
 from wsl_gym.evaluation.evaluate import make_protocol
@@ -35,12 +37,20 @@ def tunable(agent: Any, wanted: Wanted = True) -> list[str]:
     return [name for name in names if not (keeps_out and name == "alpha")]
 
 
-def check_wanted(wanted: Wanted, agents: Iterable[Agent], metric: Aim) -> None:
-    if isinstance(metric, OwnAim) and not wanted:
+def check_wanted(wanted: Wanted, agents: Sequence[Agent], metric: Aim) -> None:
+    if isinstance(metric, OwnAim) and not wanted and not any(map(needs_adapting, agents)):
         warn(f"Without tune=True or --tune nothing is tuned, so {metric} has no effect.")
     if _names_parameters(wanted):
         known = dict.fromkeys(name for agent in agents for name in parameters_of(agent))
         check_names(tuning.name_list(wanted), known, "parameter to tune")
+
+
+def check_ready(agent: Agent, scenario: Scenario, metric: Aim) -> None:
+    """Refuse a scenario that it cannot schedule, without adapting it yet."""
+    if isinstance(core := core_of(agent), Unadapted):
+        core.check(scenario, metric)
+    else:
+        agent.prepare(scenario)
 
 
 def lacks_alpha(agent: Agent) -> bool:
@@ -70,6 +80,9 @@ def choose(
     **settings: Any,
 ) -> Choice:
     """The agent at its best, or as it is if there is nothing to tune."""
+    if needs_adapting(agent):
+        running = {key: value for key, value in settings.items() if key in ("workers", "progress")}
+        return Choice(_adapted(agent, scenario, metric, running))
     over = _to_search(agent, scenario, wanted)
     if over == ["alpha"] and tuning.has_wsl_alpha(agent) and metric == "cost":
         found = tuning.best_alpha(Trials(agent, scenario, metric, USUAL_RUNS, settings))
@@ -104,6 +117,13 @@ def tuned_otherwise(stored: Result, agent: Agent, wanted: Wanted, metric: Aim) -
         return True
     runs = USUAL_RUNS if (over, metric) == (["alpha"], "cost") else _SHORTER_RUNS
     return 0 < flows_seen(scenario, runs) < flows_wanted(metric) / 2
+
+
+def _adapted(agent: Any, scenario: Scenario, metric: Aim, running: dict[str, Any]) -> Agent:
+    """Inside the same guard or wrappers."""
+    if isinstance(agent, Delegate):
+        return agent.around(_adapted(agent.agent, scenario, metric, running))
+    return agent.adapted_to(scenario, metric=metric, **running)
 
 
 def _to_search(agent: Agent, scenario: Scenario, wanted: Wanted) -> list[str]:

@@ -14,7 +14,7 @@ from wsl_gym.files import PathLike
 from wsl_gym.reports.plots import comparison_figure, save_figure
 from wsl_gym.reports.table import table_and_figure
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
-from wsl_gym.studies.auto_tuning import Wanted, check_wanted, choose
+from wsl_gym.studies.auto_tuning import Wanted, check_ready, check_wanted, choose
 from wsl_gym.studies.labelling import WITH_ALPHA, entrants_of
 from wsl_gym.studies.own_aims import AimLike, make_aim
 
@@ -68,7 +68,8 @@ def compare(
             parameters in every agent that has them. A trial starts from 2 seeds of 40,000 slots,
             unless α alone is searched for the cost, as by `tune_alpha`. Another agent that has
             parameters is left as it is by True, and its result is marked `untuned`.
-        metric: What tuning aims for: a metric, or your own function of a result, as in `tune`.
+        metric: What tuning and the agent "adapted" aim for: a metric, or your own function of a
+            result, as in `tune`.
         wrapper: As in `evaluate`, for every agent. To wrap only one of them, list
             `make_agent(agent, wrapper=...)`.
         **settings: The other arguments of `evaluate`, such as `slots` and `seeds`.
@@ -95,7 +96,7 @@ def compare(
         runs = make_protocol(**sizes)
         check_record_size(scenario, runs.slots, len(runs.seeds) * len(made))
     for agent in made:
-        agent.prepare(scenario)
+        check_ready(agent, scenario, metric)
     shared = {key: settings[key] for key in ("workers", "flow_limit") if key in settings}
     choices = [choose(agent, scenario, tune, metric, **shared) for agent in made]
     names, results = distinct_names([choice.agent for choice in choices]), []

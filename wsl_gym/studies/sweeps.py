@@ -27,10 +27,10 @@ from wsl_gym.reports.table import table_and_figure
 from wsl_gym.scenario.named import ScenarioLike, make_scenario
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
 from wsl_gym.scenario.settings import none_if_unlimited
-from wsl_gym.studies.auto_tuning import Wanted, check_wanted, choose, tuned_otherwise
+from wsl_gym.studies.auto_tuning import Wanted, check_ready, check_wanted, choose, tuned_otherwise
 from wsl_gym.studies.executors import frozen, run_locally, run_on_dask, thawed
 from wsl_gym.studies.labelling import WITH_ALPHA, Entrant, entrants_of
-from wsl_gym.studies.own_aims import AimLike, make_aim
+from wsl_gym.studies.own_aims import Aim, AimLike, make_aim
 from wsl_gym.studies.sweep_store import SweepStore, mark_of
 
 if TYPE_CHECKING:
@@ -129,7 +129,7 @@ def sweep(
             `fingerprint()` method; others run again, with a warning. A rule or an aim is known by
             its code and all that this reads, and a file by its content.
         tune: As in `compare`, and done again at each value.
-        metric: What tuning aims for: a metric, or your own function of a result, as in `tune`.
+        metric: As in `compare`. The agent "adapted" is trained for it at each value.
         workers: How many local cores to use. None is all of them.
         scheduler: The address of a Dask cluster to run on instead, which needs the `dask` extra.
             Its scheduler and workers need wsl-gym and your agents' modules. Only the client writes
@@ -167,7 +167,7 @@ def sweep(
     copies = [frozen(agent, f"agent {agent.name}", stays_here) for agent in made]
     aim = metric if isinstance(metric, str) else frozen(metric, str(metric), stays_here)
     points = {
-        (name, value): _point(agent, base, setting, value)
+        (name, value): _point(agent, base, setting, value, metric)
         for name, agent in zip(names, copies, strict=True)
         for value in values
     }
@@ -243,7 +243,7 @@ class _Point(NamedTuple):
         return with_parameters(agent, own)
 
 
-def _point(frozen_agent: Any, base: Scenario, setting: str, value: Any) -> _Point:
+def _point(frozen_agent: Any, base: Scenario, setting: str, value: Any, metric: Aim) -> _Point:
     """Checked now, so that a mistake is found before any point runs."""
     if setting in _SCENARIO_SETTINGS:
         point = _Point(frozen_agent, {}, base.replace(**{setting: value}))
@@ -252,7 +252,7 @@ def _point(frozen_agent: Any, base: Scenario, setting: str, value: Any) -> _Poin
     agent = point.agent()
     # A compiled oracle's tables can take long to make, so its point does that.
     if not (isinstance(agent, CompiledAgent) and agent.oracle):
-        agent.prepare(point.scenario)
+        check_ready(agent, point.scenario, metric)
     return point
 
 
@@ -261,5 +261,6 @@ def _run_point(
 ) -> tuple[Key, Result]:
     """`settings` are `evaluate`'s. Tuning has lengths and seeds of its own."""
     shared = {k: v for k, v in settings.items() if k in ("workers", "flow_limit", "progress")}
+    shared.setdefault("progress", lambda slots: None)  # or each process would draw a bar
     choice = choose(point.agent(), point.scenario, tune, thawed(aim), **shared)
     return key, choice.noted_on(evaluate(choice.agent, point.scenario, warn=False, **settings))
