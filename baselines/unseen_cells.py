@@ -68,7 +68,9 @@ def tuned_finalists(names: Sequence[str], scenario: Scenario, slots: int) -> lis
     return [agent for *_, agent in sorted(scored)[:FINALISTS]]
 
 
-def rivals_of(report: Report, seed: int, keep: Path | None) -> list[Result]:
+def rivals_of(
+    report: Report, seed: int, keep: Path | None, workers: int | None = None
+) -> list[Result]:
     """The best classic rule, and the best of all."""
     if keep and (keep / f"{seed}.json").exists():
         return wsl_gym.load_results(keep / f"{seed}.json")
@@ -80,6 +82,7 @@ def rivals_of(report: Report, seed: int, keep: Path | None) -> list[Result]:
                 tuned_finalists(names, scenario, protocol["slots"]),
                 scenario,
                 warn=False,
+                workers=workers,
                 **protocol,
             )
         )
