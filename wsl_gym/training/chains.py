@@ -26,7 +26,7 @@ from wsl_gym.training.perturbations import Search
 from wsl_gym.training.trials import Evolution, Outcome, Trial
 
 _CHAINS, _PAIRS, _ARRIVALS = 4, 2, 25
-_NOISE, _LEARNING_RATES, _SLOW_START = (0.3, 0.2), (0.1, 0.005), 2
+_NOISE, _LEARNING_RATES, _SLOW_START = (0.6, 0.3), (0.15, 0.005), 2
 # The whole search has the work of at least this many runs.
 _RUNS = 1200
 # Python's part of a pair holds the GIL, so no run is much shorter than that.
@@ -55,9 +55,7 @@ class Chain(Trial):
     @property
     def is_over(self) -> bool:
         slot = self._runs[0].cells.state.cells["slot"][0]
-        ends = [stream.duration for stream in self._scenario.streams if stream.duration]
-        is_old = slot > _LIFE_SLOTS and self._pairs > _LIFE_PAIRS
-        return bool(self._diverged() or is_old or slot > max(ends, default=math.inf))
+        return bool(self._diverged() or (slot > _LIFE_SLOTS and self._pairs > _LIFE_PAIRS))
 
     def play_on(self, weights: AdaptiveWeights, noise: float) -> tuple[Outcome, float]:
         """It also returns the work that this took."""
