@@ -117,7 +117,7 @@ def main() -> None:
     seeds = wsl_gym.RANDOM_SEEDS[arguments.cells][arguments.first :][: arguments.count]
     keep = arguments.keep
     if report.quick:  # a check of the script must neither look at test cells nor be kept as them
-        seeds, keep = wsl_gym.RANDOM_SEEDS["validation"][:2], report.result_path("kept")
+        seeds, keep = wsl_gym.RANDOM_SEEDS["validation"][:1], report.result_path("kept")
     for number, seed in enumerate(seeds, 1):
         best_rule(report, seed, keep)
         print(f"rules: {number} of {len(seeds)} cells", flush=True)

@@ -1,11 +1,11 @@
 """Progress bars, which show only where someone is watching: on a terminal or in a notebook."""
 
 import html
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import partial
+from importlib import import_module
 
 from rich.console import Console
 from rich.markup import escape
@@ -42,7 +42,7 @@ def _on_a_terminal(console: Console, label: str, total: int) -> Iterator[Advance
 @contextmanager
 def _in_a_notebook(label: str, total: int) -> Iterator[Advance]:
     """In plain HTML, since Rich's own bar needs ipywidgets there."""
-    display = sys.modules["IPython"].display.display
+    display = import_module("IPython.display").display
     handle, done = display({"text/plain": ""}, raw=True, display_id=True), 0
 
     def advance(steps: int) -> None:

@@ -73,6 +73,13 @@ def test_its_fingerprint_follows_all_that_decides_its_weights(tmp_path):
     assert fingerprint(0) == fingerprint(0, workers=1) != fingerprint(1)
 
 
+def test_its_start_is_read_when_it_is_made(tmp_path):
+    wsl_gym.AdaptiveWeights.untrained().save(path := tmp_path / "start.json")
+    agent = wsl_gym.make_agent(NAME, start=path)
+    path.unlink()
+    assert wsl_gym.evaluate(agent, **SHORT).cost != wsl_gym.evaluate(NAME, **SHORT).cost
+
+
 def test_an_aim_that_it_cannot_affect_is_refused_before_any_work(calls, tmp_path):
     with pytest.raises(InputError, match="no agent can affect cost"):
         wsl_gym.sweep(NAME, "blocks", [1, 2], "full-buffer", out=tmp_path / "out")

@@ -17,6 +17,7 @@ from wsl_gym.evaluation.runs.compiled import CompiledRun
 from wsl_gym.limits import MAX_SLOTS
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.studies.own_aims import Aim, OwnAim, neglect_warnings, starvation_warnings
+from wsl_gym.studies.tuning_trials import flows_seen, flows_wanted
 from wsl_gym.training.chains import slot_work
 from wsl_gym.training.gaps import result_of
 from wsl_gym.training.validation import FIRST_VALIDATION_SEED
@@ -28,6 +29,7 @@ _CROWD_MARGIN, _CROWD_FACTOR = 200, 20
 _PILOT_PIECES = 16
 # A gap that may be 0 is a tie if its interval is within this share of the aim, and else is noise.
 _TIE = 0.03
+_TOO_NOISY = "This cell's runs were too noisy to tell whether adapting helped"
 
 
 class Score(NamedTuple):
@@ -104,13 +106,15 @@ class Judge:
                 f"In adapt's runs no change to the policy had any effect on {metric}, so it is "
                 "still its start."
             )
+        elif 0 < (flows := flows_seen(scenario, self._protocol)) < flows_wanted(metric) / 2:
+            yield f"{_TOO_NOISY}: validation saw about {flows:,.0f} flows. Give a larger budget."
         elif not (start.diverged or trained.diverged) and math.inf not in (start.aim, trained.aim):
             gap, doubt = trained.aim - start.aim, self._interval(start.tally, trained.tally)
             if not doubt <= max(abs(gap), _TIE * abs(start.aim)):
                 yield (
-                    f"This cell's runs were too noisy to tell whether adapting helped: it changed "
-                    f"the aim by {gap:+.3g} ± {doubt:.2g} from {start.aim:.3g}, so the "
-                    f"{'start' if kept is start else 'change'} was kept. Give a larger budget."
+                    f"{_TOO_NOISY}: it changed the aim by {gap:+.3g} ± {doubt:.2g} from "
+                    f"{start.aim:.3g}, so the {'start' if kept is start else 'change'} was kept. "
+                    "Give a larger budget."
                 )
 
     def _interval(self, one: Tally, other: Tally) -> float:

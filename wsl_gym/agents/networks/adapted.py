@@ -46,8 +46,8 @@ class Adapted(CompiledGuard):
     def cautions(self, scenario: Scenario) -> list[str]:
         changed = [k for k, value in scenario if k != "name" and value != getattr(self.scenario, k)]
         sentence = (
-            f"This policy was adapted to a scenario with other {' and '.join(changed)}. Adapt it "
-            'to this one, or run the agent "adapted", which does so for each.'
+            f"This policy was adapted to another scenario, which differs in {', '.join(changed)}. "
+            'Adapt it to this one, or run the agent "adapted", which does so for each.'
         )
         return [*[sentence] * bool(changed), *self.warnings]
 
@@ -58,9 +58,9 @@ class Unadapted(CompiledAgent):
     effort = AdaptiveAgent.effort
 
     def __init__(self, options: Mapping[str, Any]) -> None:
-        name, self._fingerprint = provider("adaptation").identify(options)
+        name, self._fingerprint, self._options = provider("adaptation").identify(options)
         super().__init__(name)
-        self._options, self._like = dict(options), with_last_resort(AdaptiveWeights.untrained())
+        self._like = with_last_resort(AdaptiveWeights.untrained())
         self._made: dict[Scenario, Adapted] = {}
         self._prepared: Scenario | None = None
 
