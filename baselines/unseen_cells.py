@@ -138,7 +138,7 @@ def publish(report: Report, cells: list[Cell]) -> None:
         for c in worst
     ]
     header_of_worst = ("Seed", "The cell", "Best rule", "Over it", "Over the best classic rule")
-    report.table("docs/results.md", "worst", header_of_worst, rows)
+    report.table("baselines/results/policy.md", "worst", header_of_worst, rows)
     verdicts = [(cell.learned.status, cell.best.status) for cell in cells]
     counts = [(*pair, str(verdicts.count(pair))) for pair in sorted(set(verdicts))]
     header_of_verdicts = ("`pretrained`", "The best rule", "Cells")
