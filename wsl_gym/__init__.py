@@ -9,6 +9,7 @@ import gymnasium
 from wsl_gym.errors import InputError as InputError
 from wsl_gym.moved import MovedModules
 from wsl_gym.providers import provide
+from wsl_gym.task_ids import register_tasks
 from wsl_gym.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ gymnasium.register(
     entry_point="wsl_gym.envs.cell:CellEnv",
     vector_entry_point="wsl_gym.envs.cell:CellVectorEnv",
 )
+register_tasks()
 provide("optimal agent", "wsl_gym.theory.optimum:optimal_agent")
 provide("model adapter", "wsl_gym.sb3.adapter:adapt_model")
 provide("stock model", "wsl_gym.sb3.adapter:is_stock")

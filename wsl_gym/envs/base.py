@@ -9,10 +9,13 @@ from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.spaces import Space
 
+from wsl_gym.engine.cells import Cells
 from wsl_gym.engine.layout import LAYOUTS, Layout
 from wsl_gym.envs.arguments import capped_scenario, serialisable
 from wsl_gym.envs.lanes import Lanes
+from wsl_gym.envs.observation import observation_space
 from wsl_gym.envs.rendering.scene import Decision
 from wsl_gym.errors import InputError
 from wsl_gym.scenario.scenario import SETTINGS, Scenario
@@ -51,6 +54,12 @@ class LaneEnv:
     def layout(self) -> Layout:
         """Which totals and columns the observation has."""
         return LAYOUTS[bool(self.wide)]
+
+    def _lanes_of(self, batches: Iterable[Cells]) -> Lanes:
+        return Lanes(batches)
+
+    def _space_of(self, rows: int) -> Space[Any]:
+        return observation_space(rows, self.layout)
 
     def _open(self, lanes: Lanes) -> None:
         """The last step of a constructor. Until then, every attribute is a plain one."""

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from wsl_gym.engine.cells import HOLD, RESTART, Truth, checked_actions
 from wsl_gym.envs import arguments
 from wsl_gym.envs.base import ASSIGNABLE, LaneEnv, exclusive
-from wsl_gym.envs.lanes import Lanes
-from wsl_gym.envs.observation import Observation, observation_space
+from wsl_gym.envs.observation import Observation
 from wsl_gym.envs.rendering.frames import remembered, render_frame, undecided
 from wsl_gym.errors import check_names
 from wsl_gym.scenario.named import ScenarioLike
@@ -65,8 +64,8 @@ class DownlinkEnv(LaneEnv, gym.Env[Observation, Any]):
         self, scenario: ScenarioLike = None, render_mode: str | None = None, **settings: Any
     ) -> None:
         self.render_mode = arguments.checked_render_mode(render_mode)
-        lanes = Lanes([arguments.make_cells(scenario, settings, 1, self.layout)])
-        self.observation_space = observation_space(lanes.rows, self.layout)
+        lanes = self._lanes_of([arguments.make_cells(scenario, settings, 1, self.layout)])
+        self.observation_space = self._space_of(lanes.rows)
         self.action_space = gym.spaces.Discrete(lanes.rows)
         self._started = False
         self._open(lanes)

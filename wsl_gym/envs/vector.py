@@ -13,8 +13,7 @@ from wsl_gym.engine.arrays import Flags
 from wsl_gym.engine.cells import HOLD, INFO_KEYS, RESTART, Outputs, Truth, checked_actions
 from wsl_gym.envs import arguments
 from wsl_gym.envs.base import LaneEnv, exclusive
-from wsl_gym.envs.lanes import Lanes
-from wsl_gym.envs.observation import Observation, observation_space
+from wsl_gym.envs.observation import Observation
 from wsl_gym.envs.rendering.frames import remembered, render_batch, undecided
 from wsl_gym.envs.team import Team
 from wsl_gym.errors import InputError, check_names, whole_number
@@ -67,11 +66,11 @@ class DownlinkVectorEnv(LaneEnv, VectorEnv[Observation, Any, Any]):
         self.autoreset_mode = autoreset_mode
         self.render_mode = arguments.checked_render_mode(render_mode)
         self._time_limit = arguments.checked_time_limit(max_episode_steps)
-        lanes = Lanes([arguments.make_cells(scenario, settings, num_envs, self.layout)])
+        lanes = self._lanes_of([arguments.make_cells(scenario, settings, num_envs, self.layout)])
         self.num_envs = lanes.count
         self.threads = whole_number("threads", threads, 1, MAX_THREADS)
         self._team = Team(min(self.threads, self.num_envs))
-        self.single_observation_space = observation_space(lanes.rows, self.layout)
+        self.single_observation_space = self._space_of(lanes.rows)
         self.single_action_space = Discrete(lanes.rows)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

@@ -8,6 +8,7 @@ from wsl_gym.sb3.adapter import export_policy  # noqa: E402
 from wsl_gym.sb3.cloning import clone  # noqa: E402
 from wsl_gym.sb3.paired import MaskablePairedRolloutBuffer, PairedRolloutBuffer  # noqa: E402
 from wsl_gym.sb3.policy import AdaptivePolicy, FlowDQN, FlowPolicy, FlowQPolicy, pretrained_model  # noqa: E402
+from wsl_gym.sb3.task_env import TaskVecEnv  # noqa: E402
 from wsl_gym.sb3.vec_env import CellVecEnv, DownlinkVecEnv  # noqa: E402
 from wsl_gym.sb3.wrappers import VecCandidateFlows, VecRelativeReward  # noqa: E402
 from wsl_gym.training.recipe import Recipe  # noqa: E402
@@ -23,6 +24,7 @@ __all__ = [
     "MaskablePairedRolloutBuffer",
     "PairedRolloutBuffer",
     "Recipe",
+    "TaskVecEnv",
     "VecCandidateFlows",
     "VecRelativeReward",
     "clone",

@@ -13,8 +13,7 @@ from wsl_gym.engine.cells import HOLD, RESTART, Outputs, checked_actions
 from wsl_gym.envs import arguments
 from wsl_gym.envs.base import ASSIGNABLE, LaneEnv, exclusive, setting_of
 from wsl_gym.envs.cell import Limit, vector_limit
-from wsl_gym.envs.lanes import Lanes
-from wsl_gym.envs.observation import Observation, observation_space
+from wsl_gym.envs.observation import Observation
 from wsl_gym.envs.rendering.frames import remembered, render_batch, undecided
 from wsl_gym.errors import InputError, check_names, whole_number
 from wsl_gym.limits import MAX_ENVS, MAX_PLACES
@@ -79,14 +78,14 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
                 f"({len(scenarios)}) times replicas ({self.replicas})"
             )
         each = num_envs // len(scenarios)
-        lanes = Lanes(arguments.make_cells(one, settings, each, self.layout) for one in scenarios)
+        lanes = self._lanes_of(arguments.make_cells(one, settings, each, self.layout) for one in scenarios)
         self._shares = len(scenarios)
         whole_number("num_envs × rows", num_envs * lanes.rows, 1, MAX_PLACES)
         self._time_limit = arguments.checked_time_limit(max_episode_steps)
         self._full_info = full_info
         self.render_mode = arguments.checked_render_mode(render_mode)
         super().__init__(
-            num_envs, observation_space(lanes.rows, self.layout), gym.spaces.Discrete(lanes.rows)
+            num_envs, self._space_of(lanes.rows), gym.spaces.Discrete(lanes.rows)
         )
         self._masks: NDArray[np.bool_] | None = None
         self._actions = np.full(num_envs, HOLD, np.int64)
@@ -133,7 +132,7 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
     @exclusive
     def step_wait(self) -> VecEnvStepReturn:
         if self.render_mode or self._masks is None:
-            decision = self.observe(), self._actions, self._lanes.repeating_rows()
+            decision = self._look(), self._actions, self._lanes.repeating_rows()
             self._recent = remembered(self._recent, *decision)
         outputs = self._step_all(self._actions)
         observations, infos = outputs.observation, self._infos(outputs)
@@ -149,13 +148,16 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         rewards = (-outputs.cost).astype(np.float32)
         return observations, rewards, np.full(self.num_envs, truncated), infos
 
-    @exclusive
     def observe(self) -> Observation:
         """Observe the lanes again, without a step.
 
         Returns:
             The current observation of each lane.
         """
+        return self._look()
+
+    @exclusive
+    def _look(self) -> Observation:
         if self._masks is None:
             raise gym.error.ResetNeeded("call reset() first")
         return self._step_all(np.full(self.num_envs, HOLD, np.int64)).observation
@@ -226,7 +228,7 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
-        recent = self._recent or undecided(self.observe())
+        recent = self._recent or undecided(self._look())
         return render_batch(self.render_mode, recent, self._lanes.visible_bits)
 
     def render(self, mode: str | None = None) -> Any:

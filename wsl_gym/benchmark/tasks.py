@@ -1,0 +1,184 @@
+"""The eight tasks of version 1, with their references and their seeds. They never change."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from itertools import islice
+from types import MappingProxyType
+from typing import Any, Literal
+
+from wsl_gym.benchmark import cells
+from wsl_gym.errors import InputError, brief, check_names
+from wsl_gym.scenario.random_cells import RANDOM_SEEDS
+from wsl_gym.scenario.scenario import Scenario
+from wsl_gym.task_ids import EPISODE_STEPS, task_id
+
+BENCHMARK_VERSION = 1
+Split = Literal["test", "validation"]
+# Apart from the seeds of evaluation, tuning and evolution. The envs refuse those of the test.
+SEEDS: dict[str, range] = {
+    "test": range(10**12, 10**12 + 128),
+    "validation": range(10**12 + 1000, 10**12 + 1128),
+}
+_FIRST_CELL = 500_000  # of its set of random cells. The first ones serve other studies.
+_RUNS, _STEPS = 64, 32_000
+
+
+@dataclass(frozen=True)
+class Task:
+    """One task of the benchmark. `wsl_gym.TASKS` holds all eight.
+
+    Attributes:
+        name: Its key in `TASKS`.
+        description: What makes it hard.
+        reference: The best tuned rule that is no oracle, as `make_agent` takes it.
+        reference_cost: That rule's cost a slot on the validation seeds, by which the env divides
+            its reward. It is None for AnyCell, whose env runs the rule in each new cell.
+        warmup_steps: The steps at the start of a scored run that are not counted.
+
+    Examples:
+        >>> task = wsl_gym.TASKS["Paper"]
+        >>> task.id, task.scenario.max_flows
+        ('WSLBench/Paper-v0', 20)
+    """
+
+    name: str
+    description: str
+    _make: Callable[[], Scenario] | None = field(repr=False)
+    reference: str
+    reference_cost: float | None
+    warmup_steps: int = 2000
+
+    @property
+    def id(self) -> str:
+        """What `gym.make` and `gym.make_vec` take."""
+        return task_id(self.name)
+
+    @property
+    def episode_steps(self) -> int:
+        """The steps after which its env truncates an episode."""
+        return EPISODE_STEPS[self.name]
+
+    @property
+    def has_random_cells(self) -> bool:
+        """Whether each episode has a cell of its own, so that it has no one `scenario`."""
+        return self._make is None
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """Its cell, for `evaluate`, `tune` and the rest of the package."""
+        if self._make is None:
+            raise InputError(f"{self.name} has many scenarios; take some from its cells()")
+        return self._make().replace(name=self.name)
+
+    def cells(self, split: str = "validation") -> tuple[Scenario, ...]:
+        """List the cells in which an agent is scored.
+
+        Args:
+            split: "validation", "test", or "training" for the first 128 that training may meet.
+
+        Returns:
+            Its one scenario, or for AnyCell the 128 random cells of that set.
+        """
+        check_names([split], RANDOM_SEEDS, "split")
+        return _random_cells(split) if self.has_random_cells else (self.scenario,)
+
+    def protocol(self, split: str = "validation") -> dict[str, Any]:
+        """Say how an agent is run to score it.
+
+        Args:
+            split: "validation" or "test".
+
+        Returns:
+            The `slots`, `warmup` and `seeds` of `evaluate`. AnyCell gives each cell one seed.
+        """
+        check_names([split], SEEDS, "split")
+        if self.has_random_cells:
+            seeds, blocks = SEEDS[split], 1
+        else:
+            seeds, blocks = SEEDS[split][:_RUNS], self.scenario.blocks
+        counted = _RUNS * _STEPS // len(seeds) - self.warmup_steps
+        return {"slots": counted // blocks, "warmup": self.warmup_steps // blocks, "seeds": seeds}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return task_named, (self.name,)
+
+
+_TASKS = (
+    Task(
+        "Paper",
+        "The default scenario, with files and three streams. It is the easy one.",
+        cells.paper,
+        "blend",
+        10.0,
+    ),
+    Task(
+        "Deadlines",
+        "Half of the flows are due in 5 slots and half in 20, and a late one costs five times more.",
+        cells.deadlines,
+        "blend",
+        10.0,
+    ),
+    Task(
+        "Bursts",
+        "The traffic triples for a tenth of the time, and nothing shows when.",
+        cells.bursts,
+        "blend",
+        10.0,
+    ),
+    Task(
+        "SlowFading",
+        "Rates change slowly near capacity, so a greedy choice shows its price much later.",
+        cells.slow_fading,
+        "blend",
+        20.0,
+        warmup_steps=8000,
+    ),
+    Task(
+        "HiddenSizes",
+        "Sizes have heavy tails, and only a flow's last 50 bits are visible.",
+        cells.hidden_sizes,
+        "blend:view=50",
+        5.0,
+    ),
+    Task(
+        "AnyCell",
+        "Each episode has a new random cell, and the test cells are others.",
+        None,
+        "blend",
+        None,
+    ),
+    Task(
+        "Carrier",
+        "Cars fetch files of hidden size over a 5G carrier, with stale reports and failed blocks.",
+        cells.carrier,
+        "blend:view=20000",
+        3.0,
+    ),
+    Task(
+        "Frames",
+        "Eight video users share a 5G carrier, and each frame must arrive within 10 ms.",
+        cells.frames,
+        "mlwdf",
+        0.03,
+    ),
+)
+TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _TASKS})
+"""The benchmark's tasks, by name."""
+
+
+def task_named(task: Task | str) -> Task:
+    """From a task, its name or its id."""
+    if isinstance(task, Task):
+        return task
+    if not isinstance(task, str):
+        raise InputError(f"a task is a name such as 'Paper', not {brief(task)}")
+    name = next((each.name for each in _TASKS if each.id == task), task)
+    check_names([name], TASKS, "task")
+    return TASKS[name]
+
+
+@cache
+def _random_cells(split: str) -> tuple[Scenario, ...]:
+    fitting = filter(None, map(cells.random_cell, RANDOM_SEEDS[split][_FIRST_CELL:]))
+    return tuple(islice(fitting, len(SEEDS["test"])))
