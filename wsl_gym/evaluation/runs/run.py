@@ -1,7 +1,7 @@
 """What every kind of run shares: its cells, its warm-up and its counted slots."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from threading import Event
 from typing import Any, NamedTuple
@@ -60,23 +60,32 @@ class Run(ABC):
         self.tally = new_tally(len(seeds), len(scenario.classes), len(scenario.streams))
         self.journal = _NO_JOURNAL
         self._recorder: Recorder | None = None
+        self._sums: list[Floats] = []
 
     def play(self, warmup: int, slots: int, report: Report, record: bool = False) -> Played:
         """`report` hears of progress, in slots summed over seeds, and may raise to stop the run."""
-        played, uncounted, sums = 0, np.zeros_like(self._so_far()), []
+        for period in self.periods(warmup, slots, record):
+            self.play_period(period, report)
+        return self.played()
+
+    def periods(self, warmup: int, slots: int, record: bool = False) -> Iterator[int]:
+        """The slots to each next checkpoint, which the caller plays before it asks again."""
+        played, uncounted = 0, np.zeros_like(self._so_far())
         for checkpoint in checkpoints(warmup, slots, self.cells.scenario):
-            self.play_period(checkpoint - played, report)
+            yield checkpoint - played
             played = checkpoint
-            sums.append(uncounted + self._so_far())
+            self._sums.append(uncounted + self._so_far())
             if checkpoint == warmup:
                 self.end_warmup()
-                uncounted = sums[-1] - self._so_far()
+                uncounted = self._sums[-1] - self._so_far()
                 if record:
                     self._recorder = Recorder(self.cells)
                     self.journal = self._recorder.journal
         self.count_unfinished()
+
+    def played(self) -> Played:
         notes = self._recorder.notes if self._recorder else []
-        return Played(self.tally, sums, self.cells.state.cells["slot"].tolist(), notes)
+        return Played(self.tally, self._sums, self.cells.state.cells["slot"].tolist(), notes)
 
     def end_warmup(self) -> None:
         # A seed that diverged in the warm-up keeps its counts: they are all that it has.
