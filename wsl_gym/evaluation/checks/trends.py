@@ -63,10 +63,14 @@ class Timeline:
         if too_few_cycles(self.warmup + self.slots, self.scenario) and not self.scenario.load > 1:
             return 0  # it cannot be told, and a warning says so
         # Rises of less than a flow, or of a slot's service, are noise.
+        flows = diverging(self.whole_run("flows")[judged], 1)
+        return int((flows | self.growing_streams(judged)).sum())
+
+    def growing_streams(self, judged: Any = slice(None)) -> NDArray[np.bool_]:
+        """For each of the `judged` seeds, whether what is buffered for streams still grows."""
         growable = (s for s in self.scenario.streams if not (s.saturated or frame_deadline(s)))
         one_slot = max((stream.link.max_rate for stream in growable), default=math.inf)
-        flows, backlog = (self.whole_run(name)[judged] for name in ("flows", "long_queue"))
-        return int((diverging(flows, 1) | diverging(backlog, one_slot)).sum())
+        return diverging(self.whole_run("long_queue")[judged], one_slot)
 
     def whole_run(self, name: str) -> Means:
         """Means [seed, part], which are the same wherever the warm-up ends."""
