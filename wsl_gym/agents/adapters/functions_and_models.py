@@ -15,6 +15,7 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import Truth, allowed_actions, checked_actions
 from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, layout_of
 from wsl_gym.envs.observation import Observation, as_batch, observation_space, row_count
+from wsl_gym.envs.scaling import is_scaled_space, scaled, scaled_space
 from wsl_gym.envs.wrappers import candidates
 from wsl_gym.errors import InputError, brief
 from wsl_gym.scenario.scenario import Scenario
@@ -25,6 +26,8 @@ _STANDARD = {"state", "episode_start", "deterministic"}
 
 class Caller:
     """Hands a recurrent predictor its own state back, and tells it when an episode starts."""
+
+    deterministic = True
 
     def __init__(self, predictor: Any) -> None:
         self._predictor = predictor
@@ -43,7 +46,8 @@ class Caller:
         if self.state is not None and starts.all():
             self.state = None
         self._lanes = len(starts)
-        offered = {"deterministic": True, "state": self.state, "episode_start": starts, **offered}
+        usual = {"deterministic": self.deterministic, "state": self.state, "episode_start": starts}
+        offered = usual | offered
         arguments = {key: offered[key] for key in self.takes if key in offered}
         answer = self._predictor.predict(observations, **arguments)
         if isinstance(answer, tuple):
@@ -75,8 +79,11 @@ class PredictorAgent(Agent):
 
     It is given `deterministic`, `action_masks`, `episode_start` and its own `state` if it names
     them. With `oracle = True` it is also given `truth`. It is shown the view that it was trained
-    on: candidates, normalised or stacked. `deciding_part` is the digest of its file, if any.
+    on: candidates or scaled, normalised or stacked. `deciding_part` is the digest of its file, if
+    any.
     """
+
+    sees_scaled = False
 
     def __init__(
         self, name: str, predictor: Any, view: TrainedView, deciding_part: Any = None
@@ -86,6 +93,7 @@ class PredictorAgent(Agent):
         self.oracle = bool(getattr(predictor, "oracle", False))
         self.caller = Caller(predictor)
         self.sees_candidates = candidates.candidate_space() == view.observation_space
+        self.sees_scaled = is_scaled_space(view.observation_space)
         self._stacks: dict[int, Any] = {}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -106,12 +114,13 @@ class PredictorAgent(Agent):
         elif scenario.max_flows is not None:
             rows = len(scenario.streams) + scenario.max_flows
             layout = CELL_V0 if self.sees_wide(scenario) else DOWNLINK_V0
-            spaces = observation_space(rows, layout), gym.spaces.Discrete(rows)
+            space_of = scaled_space if self.sees_scaled else observation_space
+            spaces = space_of(rows, layout), gym.spaces.Discrete(rows)
         self.view.check_spaces(self.name, *spaces)
 
     def sees_wide(self, scenario: Scenario) -> bool:
         space = self.view.observation_space
-        if is_raw_space(space):
+        if self.sees_scaled or is_raw_space(space):
             return layout_of(space.shape[-1]) == CELL_V0
         return super().sees_wide(scenario)
 
@@ -188,7 +197,8 @@ class PredictorAgent(Agent):
             return candidates.chosen_rows(rows, self.ask(features, starts, truth, **offered))
         if "action_masks" in self.caller.takes and "action_masks" not in offered:
             offered["action_masks"] = allowed_actions(batch)
-        return _checked_rows(self, self.ask(batch, starts, truth, **offered), batch)
+        shown = scaled(batch) if self.sees_scaled else batch
+        return _checked_rows(self, self.ask(shown, starts, truth, **offered), batch)
 
 
 def _checked_rows(agent: Agent, actions: Any, batch: Observation) -> NDArray[np.int64]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from wsl_gym.engine.layout import layout_of
 from wsl_gym.envs.observation import observation_space, row_count, view
+from wsl_gym.envs.scaling import is_scaled_space
 from wsl_gym.errors import InputError, brief
 
 # In a list of wrappers' names, for one that is known only by its effect.
@@ -103,7 +104,10 @@ class TrainedView(NamedTuple):
             fits = space == observations
         else:
             fits = observations is not None and space.shape == observations.shape
-        if not fits and is_raw_space(space) and (not observations or is_raw_space(observations)):
+        if not fits and any(
+            is_kind(space) and (not observations or is_kind(observations))
+            for is_kind in (is_raw_space, is_scaled_space)
+        ):
             raise InputError(
                 f"agent {agent} takes observations of shape {space.shape} only, so it "
                 "needs the max_flows and the number of streams that it was trained with"
