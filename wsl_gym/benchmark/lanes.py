@@ -1,4 +1,4 @@
-"""The lanes of a task's env: the cell of each episode, and the cost that its reward is a share of."""
+"""The lanes of a task's env: each episode's cell, and the cost that divides its reward."""
 
 import copy
 import hashlib

@@ -21,7 +21,8 @@ SEEDS: dict[str, range] = {
     "validation": range(10**12 + 1000, 10**12 + 1128),
 }
 _FIRST_CELL = 500_000  # of its set of random cells. The first ones serve other studies.
-_RUNS, _STEPS = 64, 32_000
+RUN_STEPS = 2_048_000  # of one agent on one task, over all its seeds
+_SEEDS_OF_ONE_CELL = 64
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,8 @@ class Task:
         if self.has_random_cells:
             seeds, blocks = SEEDS[split], 1
         else:
-            seeds, blocks = SEEDS[split][:_RUNS], self.scenario.blocks
-        counted = _RUNS * _STEPS // len(seeds) - self.warmup_steps
+            seeds, blocks = SEEDS[split][:_SEEDS_OF_ONE_CELL], self.scenario.blocks
+        counted = RUN_STEPS // len(seeds) - self.warmup_steps
         return {"slots": counted // blocks, "warmup": self.warmup_steps // blocks, "seeds": seeds}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -109,12 +110,12 @@ _TASKS = (
         "Paper",
         "The default scenario, with files and three streams. It is the easy one.",
         cells.paper,
-        "blend",
-        10.0,
+        "blend:p=1.98:a=5.7:b=1.58:c=0.307:bonus=158:hold=0.196",
+        9.14,
     ),
     Task(
         "Deadlines",
-        "Half of the flows are due in 5 slots and half in 20, and a late one costs five times more.",
+        "Flows are due in 5 slots or in 20, and a late one costs five times as much.",
         cells.deadlines,
         "blend",
         10.0,
@@ -145,7 +146,7 @@ _TASKS = (
         "AnyCell",
         "Each episode has a new random cell, and the test cells are others.",
         None,
-        "blend",
+        "blend:p=1.82:a=4.19:b=3.04:c=0.247:bonus=85.4:hold=0.0896",
         None,
     ),
     Task(
