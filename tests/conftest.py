@@ -97,3 +97,23 @@ def cli(tmp_path, monkeypatch):
         return outcome.output
 
     return run
+
+
+@pytest.fixture
+def brief_benchmark(monkeypatch):
+    """Every task is scored on 4 seeds of 1,200 steps, so a card made under it is no real one."""
+    from wsl_gym.benchmark import playing, tasks
+
+    def protocol(task, split="validation"):
+        blocks = task.cells(split)[0].blocks
+        return {"slots": 1000 // blocks, "warmup": 200 // blocks, "seeds": tasks.SEEDS[split][:4]}
+
+    def few_cells(split):
+        fitting = filter(None, map(tasks.cells.random_cell, wsl_gym.RANDOM_SEEDS[split]))
+        return tuple(next(fitting) for _ in range(4))
+
+    monkeypatch.setattr(tasks.Task, "protocol", protocol)
+    monkeypatch.setattr(tasks, "_random_cells", few_cells)
+    playing.reference_costs.cache_clear()
+    yield
+    playing.reference_costs.cache_clear()

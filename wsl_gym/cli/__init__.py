@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from wsl_gym.cli.commands import capacity, compare, render, sweep
+from wsl_gym.cli.score import score
 from wsl_gym.cli.train import export, train
 from wsl_gym.errors import InputError, MissingExtraError, printable
 from wsl_gym.version import __version__
@@ -32,7 +33,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[compare, train, sweep, capacity, render, export],
+    commands=[compare, train, score, sweep, capacity, render, export],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__, prog_name="wsl-gym")

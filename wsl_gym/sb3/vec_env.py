@@ -78,15 +78,15 @@ class DownlinkVecEnv(LaneEnv, VecEnv):
                 f"({len(scenarios)}) times replicas ({self.replicas})"
             )
         each = num_envs // len(scenarios)
-        lanes = self._lanes_of(arguments.make_cells(one, settings, each, self.layout) for one in scenarios)
+        lanes = self._lanes_of(
+            arguments.make_cells(one, settings, each, self.layout) for one in scenarios
+        )
         self._shares = len(scenarios)
         whole_number("num_envs × rows", num_envs * lanes.rows, 1, MAX_PLACES)
         self._time_limit = arguments.checked_time_limit(max_episode_steps)
         self._full_info = full_info
         self.render_mode = arguments.checked_render_mode(render_mode)
-        super().__init__(
-            num_envs, self._space_of(lanes.rows), gym.spaces.Discrete(lanes.rows)
-        )
+        super().__init__(num_envs, self._space_of(lanes.rows), gym.spaces.Discrete(lanes.rows))
         self._masks: NDArray[np.bool_] | None = None
         self._actions = np.full(num_envs, HOLD, np.int64)
         self._elapsed, self._returns = 0, np.zeros(num_envs)

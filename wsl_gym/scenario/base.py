@@ -44,7 +44,7 @@ class Description(BaseModel):
         try:
             super().__init__(**settings)
         except ValidationError as error:
-            raise InputError(_explain(error)) from None
+            raise InputError(explain(error)) from None
 
     @classmethod
     def _check_keys(cls, table: Iterable[Any]) -> None:
@@ -150,7 +150,7 @@ def of_kind(value: Any, kinds: dict[str, type[Description]]) -> Description:
     return kinds[value["kind"]](**value)
 
 
-def _explain(error: ValidationError) -> str:
+def explain(error: ValidationError) -> str:
     first = error.errors()[0]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
     if first["type"] == "value_error":

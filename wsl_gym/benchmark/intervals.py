@@ -1,0 +1,68 @@
+"""Scores, and their intervals by a bootstrap over training runs and test seeds."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wsl_gym.engine.arrays import Floats
+
+_RESAMPLES = 2000
+
+
+class Score(float):
+    """A score, which is a plain number that also knows its 95% interval.
+
+    Args:
+        value: The reference's cost over the agent's, or an average of such.
+        low: The interval's lower end.
+        high: Its upper end.
+        note: What must be said wherever it is printed, such as that tasks were left out.
+
+    Examples:
+        >>> score = wsl_gym.Score(1.25, 1.2, 1.31)
+        >>> score, score > 1, f"{score:.1f}"
+        (1.250 (1.200 to 1.310), True, '1.2 (1.2 to 1.3)')
+    """
+
+    low: float
+    high: float
+    note: str
+
+    def __new__(
+        cls, value: float, low: float = math.nan, high: float = math.nan, note: str = ""
+    ) -> Self:
+        score = super().__new__(cls, value)
+        score.low, score.high, score.note = float(low), float(high), note
+        return score
+
+    def __format__(self, spec: str) -> str:
+        value, low, high = (format(x, spec or ".3f") for x in (float(self), self.low, self.high))
+        return f"{value} ({low} to {high})" + f" [{self.note}]" * bool(self.note)
+
+    def __repr__(self) -> str:
+        return f"{self}"
+
+
+def with_interval(sampled: Floats, note: str = "") -> Score:
+    """From a statistic of the data, followed by that of each resample."""
+    return Score(sampled[0], *np.quantile(sampled[1:], [0.025, 0.975]), note)
+
+
+def resampled(
+    runs: int, seeds: int, scores_on: Callable[[NDArray[Any]], Floats], stream: int
+) -> Floats:
+    """A task's score, followed by those of its resamples.
+
+    `scores_on` takes how often each seed was drawn, [sample, seed], and gives [sample, run].
+    Drawing one run fewer than there are makes up for the bootstrap's too small variance.
+    """
+    generator = np.random.default_rng(stream)
+
+    def draws(count: int) -> NDArray[Any]:
+        drawn = generator.multinomial(max(count - 1, 1), np.full(count, 1 / count), _RESAMPLES)
+        return np.vstack([np.ones(count), drawn])
+
+    return np.average(scores_on(draws(seeds)), axis=1, weights=draws(runs))
