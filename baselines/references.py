@@ -1,0 +1,130 @@
+"""Find each task's reference: the best tuned rule that is no oracle.
+
+Every rule that suits a task is tuned on the tuning seeds, twice over if it has several parameters.
+All are then run on the validation seeds, and the cheapest is the reference. For AnyCell, one set
+of parameters is searched for all of 64 training cells, so only rules without units take part. The
+tuned rules are written to baselines/results/tuned-rules.json, from which their cards are made.
+"""
+
+import argparse
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from report import Report
+from scipy.optimize import minimize
+
+import wsl_gym
+from wsl_gym import TASKS, Scenario, Task
+
+FOR_FILES = (
+    "blend", "sized", "srpt", "las", "wslo", "wsls", "maxrate", "rb", "pf", "moving_pf",
+    "roundrobin", "log", "exp", "hol", "maxweight", "delay",
+)  # fmt: skip
+FOR_DEADLINES = ("weighted_sized", "weighted_wslo", "weighted_srpt", "mlwdf", "edf")
+FOR_FRAMES = ("in_time", "deadline_log", "deadline_exp", "mlwdf", "edf", "srpt", "log")
+UNIT_FREE = ("blend", "log", "exp", "mlwdf", "maxweight", "delay")
+# On a carrier a report is stale, so a second search starts from distrusting it.
+WARY = {"p": 0.1, "a": 0.3, "b": 1.0, "c": 1.0, "bonus": 1.0}
+
+
+def candidates(task: Task) -> list[str]:
+    if task.has_random_cells:
+        return list(UNIT_FREE)
+    if task.name == "Frames":
+        return [*FOR_FRAMES, "moving_pf", "maxrate", "roundrobin", "maxweight", "wslo", "sized"]
+    return [*FOR_FILES, *FOR_DEADLINES * (task.name == "Deadlines")]
+
+
+def open_parameters(rule: str, cell: Scenario) -> list[str]:
+    """Those that can have an effect in this cell."""
+    parameters = wsl_gym.make_agent(rule).parameters()  # type: ignore[attr-defined]
+    idle = {"view", "age_cap", "patience"}
+    if not cell.streams or any(stream.frames for stream in cell.streams):
+        idle |= {"alpha", "hold"}
+    if not cell.visible_bits:
+        idle |= {"more", "e"}
+    if rule == "blend" and not any(each.deadline for each in cell.classes):
+        idle.add("urgency")
+    return [name for name in parameters if name not in idle]
+
+
+def tuned_for_cell(rule: str, cell: Scenario, steps: int) -> Any:
+    over = open_parameters(rule, cell)
+    settings: dict[str, Any] = {"slots": steps // cell.blocks, "seeds": 2, "workers": 1}
+    view = {"view": cell.visible_bits} if rule == "blend" and cell.visible_bits else {}
+    agent = wsl_gym.make_agent(rule, **view, **WARY if view and cell.blocks > 1 else {})
+    if "alpha" in over and wsl_gym.make_agent(rule).alpha is None:  # type: ignore[attr-defined]
+        agent = wsl_gym.make_agent(agent, alpha=50)  # with none, it would starve the streams
+    for _ in range(min(len(over), 2)):
+        agent = wsl_gym.tune(agent, cell, over, warmup=4000, warn=False, **settings).agent
+    return agent
+
+
+def mean_log_cost(agent: Any, cells: Sequence[Scenario], slots: int, first_seed: int) -> float:
+    runs = (
+        wsl_gym.evaluate(agent, cell, slots, slots // 8, [first_seed + index], warn=False)
+        for index, cell in enumerate(cells)
+    )
+    return float(np.mean([np.log(run.cost.mean) for run in runs]))
+
+
+def tuned_for_cells(rule: str, cells: Sequence[Scenario], steps: int) -> Any:
+    over = open_parameters(rule, next(cell for cell in cells if cell.streams))
+    over = [name for name in over if name != "alpha"]
+    defaults = wsl_gym.make_agent(rule).parameters()  # type: ignore[attr-defined]
+
+    def agent_at(logs: Any) -> Any:
+        values = np.exp(logs).clip(max=[1e6 if name == "bonus" else 20 for name in over])
+        return wsl_gym.make_agent(
+            rule, **{name: float(f"{value:.3g}") for name, value in zip(over, values, strict=True)}
+        )
+
+    if not over:
+        return wsl_gym.make_agent(rule)
+    start = np.log([defaults[name] for name in over])
+    found = minimize(
+        lambda logs: mean_log_cost(agent_at(logs), cells, steps // 10, 1_000_000),
+        start,
+        method="Nelder-Mead",
+        options={
+            "initial_simplex": start + np.vstack([np.zeros(len(over)), np.eye(len(over))]),
+            "maxfev": 20 * len(over),
+        },
+    )
+    return agent_at(found.x)
+
+
+def validation_cost(agent: Any, task: Task, quick: bool) -> float:
+    """For AnyCell, it is the geometric mean over the cells."""
+    protocol = task.protocol() | ({"slots": 200, "warmup": 0, "seeds": [0, 1]} if quick else {})
+    if task.has_random_cells:
+        cells = task.cells()[: len(protocol["seeds"])]
+        return float(np.exp(mean_log_cost(agent, cells, protocol["slots"], protocol["seeds"][0])))
+    return wsl_gym.evaluate(agent, task.scenario, workers=1, warn=False, **protocol).cost.mean
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tasks", nargs="*", default=list(TASKS))
+    report, arguments = Report.from_arguments(parser)
+    path, steps = report.result_path("tuned-rules.json"), 400 if report.quick else 80_000
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for task in (TASKS[name] for name in arguments.tasks):
+        found = {}
+        for rule in candidates(task)[: 2 if report.quick else None]:
+            if task.has_random_cells:
+                agent = tuned_for_cells(rule, task.cells("training")[:64], steps)
+            else:
+                agent = tuned_for_cell(rule, task.scenario, steps)
+            cost = float(f"{validation_cost(agent, task, report.quick):.4g}")
+            found[rule] = {"agent": agent.name, "cost": cost}
+            print(task.name, agent.name, cost, flush=True)
+        ranked = dict(sorted(found.items(), key=lambda item: item[1]["cost"]))
+        kept = json.loads(path.read_text("utf-8")) if path.exists() else {}
+        path.write_text(json.dumps(kept | {task.name: ranked}, indent=1) + "\n", "utf-8")
+
+
+if __name__ == "__main__":
+    main()
