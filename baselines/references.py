@@ -1,9 +1,12 @@
 """Find each task's reference: the best tuned rule that is no oracle.
 
 Every rule that suits a task is tuned on the tuning seeds, twice over if it has several parameters.
-All are then run on the validation seeds, and the cheapest is the reference. For AnyCell, one set
-of parameters is searched for all of 64 training cells, so only rules without units take part. The
-tuned rules are written to baselines/results/tuned-rules.json, from which their cards are made.
+All are then run on the validation seeds. The cheapest is tuned once more, on four times as many
+slots, and the better of its two forms is the reference. For AnyCell, one set of parameters is
+searched for all of 64 training cells, so only rules without units take part.
+
+The tuned rules are kept in baselines/results/tuned-rules.json, from which their cards are made. To
+tune a rule again, take it out of that file.
 """
 
 import argparse
@@ -37,27 +40,32 @@ def candidates(task: Task) -> list[str]:
     return [*FOR_FILES, *FOR_DEADLINES * (task.name == "Deadlines")]
 
 
-def open_parameters(rule: str, cell: Scenario) -> list[str]:
+def open_parameters(agent: Any, cell: Scenario) -> list[str]:
     """Those that can have an effect in this cell."""
-    parameters = wsl_gym.make_agent(rule).parameters()  # type: ignore[attr-defined]
     idle = {"view", "age_cap", "patience"}
     if not cell.streams or any(stream.frames for stream in cell.streams):
         idle |= {"alpha", "hold"}
     if not cell.visible_bits:
         idle |= {"more", "e"}
-    if rule == "blend" and not any(each.deadline for each in cell.classes):
+    if agent.title == "blend" and not any(each.deadline for each in cell.classes):
         idle.add("urgency")
-    return [name for name in parameters if name not in idle]
+    return [name for name in agent.parameters() if name not in idle]
 
 
-def tuned_for_cell(rule: str, cell: Scenario, steps: int) -> Any:
-    over = open_parameters(rule, cell)
-    settings: dict[str, Any] = {"slots": steps // cell.blocks, "seeds": 2, "workers": 1}
-    view = {"view": cell.visible_bits} if rule == "blend" and cell.visible_bits else {}
-    agent = wsl_gym.make_agent(rule, **view, **WARY if view and cell.blocks > 1 else {})
-    if "alpha" in over and wsl_gym.make_agent(rule).alpha is None:  # type: ignore[attr-defined]
-        agent = wsl_gym.make_agent(agent, alpha=50)  # with none, it would starve the streams
-    for _ in range(min(len(over), 2)):
+def start_of(rule: str, cell: Scenario) -> Any:
+    settings: dict[str, Any] = {}
+    if rule == "blend" and cell.visible_bits:
+        settings = {"view": cell.visible_bits, **(WARY if cell.blocks > 1 else {})}
+    agent: Any = wsl_gym.make_agent(rule, **settings)
+    if "alpha" in open_parameters(agent, cell) and agent.alpha is None:
+        return wsl_gym.make_agent(agent, alpha=50)  # with none, it would starve the streams
+    return agent
+
+
+def tuned_for_cell(agent: Any, cell: Scenario, steps: int, seeds: int, passes: int) -> Any:
+    over = open_parameters(agent, cell)
+    settings: dict[str, Any] = {"slots": steps // cell.blocks, "seeds": seeds, "workers": 1}
+    for _ in range(min(len(over), passes)):
         agent = wsl_gym.tune(agent, cell, over, warmup=4000, warn=False, **settings).agent
     return agent
 
@@ -70,20 +78,19 @@ def mean_log_cost(agent: Any, cells: Sequence[Scenario], slots: int, first_seed:
     return float(np.mean([np.log(run.cost.mean) for run in runs]))
 
 
-def tuned_for_cells(rule: str, cells: Sequence[Scenario], steps: int) -> Any:
-    over = open_parameters(rule, next(cell for cell in cells if cell.streams))
+def tuned_for_cells(agent: Any, cells: Sequence[Scenario], steps: int) -> Any:
+    over = open_parameters(agent, next(cell for cell in cells if cell.streams))
     over = [name for name in over if name != "alpha"]
-    defaults = wsl_gym.make_agent(rule).parameters()  # type: ignore[attr-defined]
 
     def agent_at(logs: Any) -> Any:
         values = np.exp(logs).clip(max=[1e6 if name == "bonus" else 20 for name in over])
         return wsl_gym.make_agent(
-            rule, **{name: float(f"{value:.3g}") for name, value in zip(over, values, strict=True)}
+            agent, **{name: float(f"{value:.3g}") for name, value in zip(over, values, strict=True)}
         )
 
     if not over:
-        return wsl_gym.make_agent(rule)
-    start = np.log([defaults[name] for name in over])
+        return agent
+    start = np.log([agent.parameters()[name] for name in over])
     found = minimize(
         lambda logs: mean_log_cost(agent_at(logs), cells, steps // 10, 1_000_000),
         start,
@@ -105,25 +112,37 @@ def validation_cost(agent: Any, task: Task, quick: bool) -> float:
     return wsl_gym.evaluate(agent, task.scenario, workers=1, warn=False, **protocol).cost.mean
 
 
+def tuned(rule: str, task: Task, quick: bool, start: str | None = None) -> dict[str, Any]:
+    """With a `start`, it is the second and longer search."""
+    steps = 400 if quick else 80_000
+    if task.has_random_cells:
+        agent = wsl_gym.make_agent(start or rule)
+        agent = tuned_for_cells(agent, task.cells("training")[:64], steps * (4 if start else 1))
+    elif start:
+        agent = tuned_for_cell(wsl_gym.make_agent(start), task.scenario, steps, seeds=8, passes=1)
+    else:
+        agent = tuned_for_cell(start_of(rule, task.scenario), task.scenario, steps, 2, passes=2)
+    found = {"agent": agent.name, "cost": float(f"{validation_cost(agent, task, quick):.4g}")}
+    print(task.name, *found.values(), flush=True)
+    return found
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tasks", nargs="*", default=list(TASKS))
     report, arguments = Report.from_arguments(parser)
-    path, steps = report.result_path("tuned-rules.json"), 400 if report.quick else 80_000
+    path = report.result_path("tuned-rules.json")
     path.parent.mkdir(parents=True, exist_ok=True)
+    kept = json.loads(path.read_text("utf-8")) if path.exists() else {}
     for task in (TASKS[name] for name in arguments.tasks):
-        found = {}
+        found = kept.setdefault(task.name, {})
         for rule in candidates(task)[: 2 if report.quick else None]:
-            if task.has_random_cells:
-                agent = tuned_for_cells(rule, task.cells("training")[:64], steps)
-            else:
-                agent = tuned_for_cell(rule, task.scenario, steps)
-            cost = float(f"{validation_cost(agent, task, report.quick):.4g}")
-            found[rule] = {"agent": agent.name, "cost": cost}
-            print(task.name, agent.name, cost, flush=True)
-        ranked = dict(sorted(found.items(), key=lambda item: item[1]["cost"]))
-        kept = json.loads(path.read_text("utf-8")) if path.exists() else {}
-        path.write_text(json.dumps(kept | {task.name: ranked}, indent=1) + "\n", "utf-8")
+            found[rule] = found.get(rule) or tuned(rule, task, report.quick)
+        if "reference" not in found:
+            best = min(found, key=lambda rule: found[rule]["cost"])
+            again = tuned(best, task, report.quick, found[best]["agent"])
+            found["reference"] = min(found[best], again, key=lambda each: each["cost"])
+        path.write_text(json.dumps(kept, indent=1) + "\n", "utf-8")
 
 
 if __name__ == "__main__":
