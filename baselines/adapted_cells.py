@@ -1,7 +1,7 @@
 """`adapt` against the best tuned rule, on random cells that played no part in its design.
 
 By default these are the test cells 2,000,120 to 2,000,159. The runs and the rivals are those of
-unseen_cells.py, with three more finalists: tuned `las`, tuned `blend`, and `blend` as it comes.
+unseen_cells.py, with more finalists: tuned `las`, tuned `blend`, and two untuned forms of that.
 The finalist that is cheapest on the scoring seeds is the cell's best rule, which favours the rules.
 
 The phase `rules` finds the rivals on one thread, and shows nothing of them. The phase `adapt` times
@@ -25,7 +25,7 @@ import wsl_gym
 from wsl_gym import Result
 
 # The other parameters of `blend` have no effect without deadlines or hidden sizes.
-FURTHER = {"las": None, "blend": ["p", "a", "b", "c", "bonus", "hold"]}
+FURTHER = {"las": None, "blend": ["p", "a", "b", "c", "bonus", "hold", "cap"]}
 WORKERS, QUICK_BUDGET = 2, 0.001
 
 
@@ -49,7 +49,7 @@ def best_rule(report: Report, seed: int, keep: Path) -> Result:
         short = {"slots": protocol["slots"] // 4, "warmup": protocol["slots"] // 40, "seeds": 1}
         short["flow_limit"] = TUNING_FLOW_LIMIT
         tuned = [wsl_gym.tune(n, scenario, o, **short, **runs).agent for n, o in FURTHER.items()]
-        further = wsl_gym.compare([*tuned, "blend"], scenario, **protocol, **runs)
+        further = wsl_gym.compare([*tuned, "blend", "blend:cap=1"], scenario, **protocol, **runs)
         wsl_gym.save_results(path, [best_of([older, *further])])
     return wsl_gym.load_results(path)[0]
 

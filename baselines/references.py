@@ -42,7 +42,7 @@ def candidates(task: Task) -> list[str]:
 
 def open_parameters(agent: Any, cell: Scenario) -> list[str]:
     """Those that can have an effect in this cell."""
-    idle = {"view", "age_cap", "patience"}
+    idle = {"view", "age_cap", "patience", "cap"}
     if not cell.streams or any(stream.frames for stream in cell.streams):
         idle |= {"alpha", "hold"}
     if not cell.visible_bits:
@@ -80,10 +80,13 @@ def mean_log_cost(agent: Any, cells: Sequence[Scenario], slots: int, first_seed:
 
 def tuned_for_cells(agent: Any, cells: Sequence[Scenario], steps: int) -> Any:
     over = open_parameters(agent, next(cell for cell in cells if cell.streams))
-    over = [name for name in over if name != "alpha"]
+    over = [name for name in over if agent.parameters()[name] is not None]
+    if agent.title == "blend":  # only random cells have outages, in which its cap counts
+        agent = agent if "cap=" in agent.name else wsl_gym.make_agent(agent, cap=1)
+        over.append("cap")
 
     def agent_at(logs: Any) -> Any:
-        values = np.exp(logs).clip(max=[1e6 if name == "bonus" else 20 for name in over])
+        values = np.exp(logs).clip(max=[1e6 if name in ("bonus", "alpha") else 20 for name in over])
         return wsl_gym.make_agent(
             agent, **{name: float(f"{value:.3g}") for name, value in zip(over, values, strict=True)}
         )
@@ -116,8 +119,11 @@ def tuned(rule: str, task: Task, quick: bool, start: str | None = None) -> dict[
     """With a `start`, it is the second and longer search."""
     steps = 400 if quick else 80_000
     if task.has_random_cells:
+        cells = task.cells("training")[:64]
         agent = wsl_gym.make_agent(start or rule)
-        agent = tuned_for_cells(agent, task.cells("training")[:64], steps * (4 if start else 1))
+        if not start and rule not in UNIT_FREE:
+            agent = start_of(rule, next(cell for cell in cells if cell.streams))
+        agent = tuned_for_cells(agent, cells, steps * (4 if start else 1))
     elif start:
         agent = tuned_for_cell(wsl_gym.make_agent(start), task.scenario, steps, seeds=8, passes=1)
     else:

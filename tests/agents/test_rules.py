@@ -211,6 +211,17 @@ def test_blend_chooses_alike_in_any_units():
     assert in_units(1) == in_units(4096) and in_units(1)[2] == "stable"
 
 
+@pytest.mark.filterwarnings("ignore:.*lost what it knew")
+def test_blend_serves_a_stream_while_a_flow_is_in_an_outage(cell):
+    observation = cell([(10**6, 0, 0), (20, 10, 10, {"mean_rate": 10})], long=[(500, 10, 10)])
+    wsl_gym.view(observation).mean_first_rate[...] = 10
+    wsl_gym.view(observation).mean_size[...] = 30
+    wsl_gym.view(observation).total_workload[...] = 10**6 + 2
+    # 10 × 500 is above 0.2 × 10² × (16 × 2 flows × (1 + 30 / 10)), which is 2,560.
+    chosen = [wsl_gym.make_agent("blend", cap=cap).predict(observation)[0] for cap in (16, 32)]
+    assert chosen == [0, 2]
+
+
 def test_an_index_that_an_alpha_leaves_unused_is_not_quiet():
     users = Scenario(streams=[wsl_gym.Stream(link="G", saturated=True)] * 2)
     for agent, warns in ("las", True), ("moving_pf:alpha=50", True), ("moving_pf", False):

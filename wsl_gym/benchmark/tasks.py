@@ -146,7 +146,7 @@ _TASKS = (
         "AnyCell",
         "Each episode has a new random cell, and the test cells are others.",
         None,
-        "blend:p=1.95:a=4.18:b=3:c=0.271:bonus=123:hold=0.0815",
+        "blend:cap=0.353:p=1.38:a=3.24:b=2.89:c=0.565:bonus=55.7:hold=0.292",
         None,
     ),
     Task(

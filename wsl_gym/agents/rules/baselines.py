@@ -304,19 +304,23 @@ def blend(
     bonus: Positive = 30.0,
     urgency: Positive = 1.0,
     hold: Positive = 0.2,
+    cap: Positive = 16.0,
     view: Positive = math.inf,
     more: Positive = 4.0,
     e: Exponent = 0.3,
 ) -> float:
     """`weighted_sized` and `las` in one, for any units. With bits counted in `mean_first_rate`s, it
     is w × (R / `peak_rate`)^`p` × (R / `mean_rate`)^`a` × `mean_rate`^`b` / Q^`c` × (1 + `bonus` ×
-    `can_finish`), with `hold` as WSL's α. Set `view` to `visible_bits`: a flow that fills it counts
-    as `more` longer, and is divided by (1 + bits served / Q)^`e`.
+    `can_finish`), with `hold` as WSL's α, and a workload of at most `cap` mean files a flow. Set
+    `view` to `visible_bits`: a flow that fills it counts as `more` longer, and is divided by
+    (1 + bits served / Q)^`e`.
     """
     unit = max(cell.mean_first_rate, 1.0)
     if flow.long_lived:
         claim = flow.rate * (flow.queue if flow.queue < FULL_BUFFER else 1 / _HUGE)
-        return claim * _HUGE if claim >= hold * unit**2 * cell.total_workload else claim / _HUGE
+        # In an outage a flow's workload is its number of bits, which would starve the streams.
+        workload = min(cell.total_workload, cap * cell.short_flows * (1 + cell.mean_size / unit))
+        return claim * _HUGE if claim >= hold * unit**2 * workload else claim / _HUGE
     near_peak, gain = flow.rate / max(flow.peak_rate, 1.0), flow.rate / max(flow.mean_rate, 1.0)
     index = cost_rate(flow, urgency) * near_peak**p * gain**a * (flow.mean_rate / unit) ** b
     index *= 1 + bonus * flow.can_finish
