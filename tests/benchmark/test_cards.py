@@ -33,7 +33,7 @@ def test_the_averages_worked_by_hand():
 def test_one_seed_that_diverges_loses_a_run_but_one_cell_loses_only_itself():
     runs = (([0.5, 2.0], 0), ([0.5, 2.0], 1))
     card = card_of(Paper=record("Paper", *runs), AnyCell=record("AnyCell", *runs))
-    assert card.by_run == {"Paper": [0.8, 0], "AnyCell": [1.25, 1.25 - 2 / 128]}
+    assert card.by_run == {"Paper": [0.8, 0], "AnyCell": pytest.approx([1, 127 / 128])}
     assert card.divergence("Paper") == "1 of 2 runs diverged"
     assert card.divergence("AnyCell") == "1 of 256 cells diverged"
     assert card.by_task["Paper"].low == 0 and card.by_task["Paper"].high > 0.8

@@ -72,8 +72,9 @@ class TaskRecord(_Checked):
         drawn = np.ones((1, len(self.seeds))) if drawn is None else drawn
         reference, costs = np.array(self.reference_costs), np.array([r.costs for r in self.runs])
         steady = np.array([~np.isin(self.seeds, run.diverged) for run in self.runs])
-        if by_cell:  # their costs differ by orders of magnitude
-            return drawn @ (steady * reference / costs).T / drawn.sum(axis=1, keepdims=True)
+        if by_cell:  # a geometric mean, which no one cell can carry
+            shares = drawn / drawn.sum(axis=1, keepdims=True)
+            return np.exp(shares @ np.log(reference / costs).T) * (shares @ steady.T)
         return (drawn @ reference)[:, None] / (drawn @ costs.T) * steady.all(axis=1)
 
 

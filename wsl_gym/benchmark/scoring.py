@@ -36,8 +36,8 @@ def score(
 
     A run's score is the reference's cost over its own, on the same seeds. So 1 is the best tuned
     rule, and more is better. A run that lets the streams' backlog grow without end scores 0. In
-    AnyCell each cell is scored so, and the run gets their mean. Every agent is checked against its
-    task before any is run.
+    AnyCell a run gets the geometric mean of the cells' ratios, times the share of cells in which
+    it did not diverge. Every agent is checked against its task before any is run.
 
     Each run takes two million steps. A rule needs a second or two for them, and a Stable-Baselines3
     model ten or twenty. Any other agent is called once a step, unless it sets `serves_all_seeds`.
