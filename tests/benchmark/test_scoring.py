@@ -143,6 +143,8 @@ def test_a_model_of_another_view_is_refused():
         ("wslo", {"raw": False}, "reads the raw observation only"),
         ("wslo", {"raw": "no"}, "raw must be True or False"),
         ("ws", {}, "is an oracle"),
+        ("adapted", {}, "would train on the test cells"),
+        ("guarded:adapted", {}, "would train on the test cells"),
         ({"Paper": "wslo"}, {}, "no agent for Deadlines, Bursts"),
         ({"Papre": "wslo"}, {}, "the nearest is 'Paper'"),
         ("wslo", {"tasks": []}, "tasks is empty"),

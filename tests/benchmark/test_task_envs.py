@@ -28,7 +28,8 @@ def test_the_ids_are_the_eight_of_the_benchmark():
 def test_an_id_needs_no_keyword(task):
     env = gym.make(task.id)
     check_env(env.unwrapped, skip_render_check=True)
-    assert env.observation_space.high.max() == 2 and env.spec.max_episode_steps
+    space = env.observation_space
+    assert space.low.min() >= -20 and space.high.max() <= 20 and env.spec.max_episode_steps
     assert gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json())).spec.id == task.id
 
 
@@ -41,7 +42,8 @@ def test_it_is_the_plain_env_with_a_scaled_observation_and_a_divided_reward(task
     assert np.array_equal(plain.reset(seed=3)[0], seen)
     divisors = set()
     for step in range(300):
-        assert env.observation_space.contains(shown) and np.array_equal(shown, scaled(seen))
+        assert env.observation_space.contains(shown)
+        assert np.array_equal(shown, scaled(seen, env.observation_space))
         assert np.array_equal(env.unwrapped.action_masks(), info["action_mask"])
         action = np.flatnonzero(info["action_mask"])[step % info["action_mask"].sum()]
         (shown, reward, *_), (seen, _, _, _, info) = env.step(action), raw.step(action)

@@ -18,13 +18,13 @@ from wsl_gym.agents.adapters.wrapped import WrappedAgent
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.digest import digest
 from wsl_gym.agents.making import make_agent
+from wsl_gym.agents.networks.adapted import Unadapted
 from wsl_gym.agents.parameter_changes import scheduler_of
 from wsl_gym.agents.protocol import Agent, Delegate, core_of
 from wsl_gym.agents.rules.agent import RuleAgent
 from wsl_gym.benchmark.lanes import Supply
 from wsl_gym.benchmark.tasks import Task
-from wsl_gym.engine.layout import LAYOUTS
-from wsl_gym.envs.scaling import scaled, scaled_space
+from wsl_gym.envs.scaling import scaled
 from wsl_gym.errors import InputError
 
 
@@ -43,6 +43,11 @@ def entry_for(task: Task, given: Any, raw: bool | None, deterministic: bool) -> 
     agent, supply = make_agent(given), Supply(task)
     if agent.oracle:
         raise InputError(f"{agent.name} is an oracle, and a task hides the truth that it reads")
+    if isinstance(core_of(agent), Unadapted):
+        raise InputError(
+            f"{agent.name} would train on the test cells. Score what wsl_gym.adapt(task.scenario) "
+            "returns, and state the seconds that it took"
+        )
     source = os.fspath(given) if isinstance(given, str | os.PathLike) else None
     steps = max(int(getattr(each, "num_timesteps", 0)) for each in (given, scheduler_of(agent)))
     identity, raw = _digest_of(agent), _sees_raw(agent, raw)
@@ -62,8 +67,8 @@ def _sees_raw(agent: Agent, stated: bool | None) -> bool:
         known = True
     elif isinstance(core, PredictorAgent) and not isinstance(agent, WrappedAgent):
         space = core.view.observation_space
-        if core.sees_scaled or core.sees_candidates or is_raw_space(space):
-            known = not core.sees_scaled
+        if core.scaled_for or core.sees_candidates or is_raw_space(space):
+            known = not core.scaled_for
         elif space is not None:
             raise InputError(
                 f"{agent.name} was trained on neither the scaled observation nor the raw one. Give "
@@ -84,11 +89,11 @@ def _with_core(agent: Agent, core: Agent) -> Agent:
 
 
 def _seeing_scaled(core: Agent, supply: Supply) -> Agent:
-    space = scaled_space(supply.rows, LAYOUTS[supply.wide])
+    space = supply.scaled_space
     if not isinstance(core, PredictorAgent):
         return PredictorAgent(core.name, core, TrainedView(space))
     view = core.view._replace(observation_space=space)
-    return core if core.sees_scaled else PredictorAgent(core.name, core.predictor, view)
+    return core if core.scaled_for else PredictorAgent(core.name, core.predictor, view)
 
 
 def _drawing(core: Agent) -> Agent:
@@ -105,10 +110,11 @@ class _AsTask(gym.Wrapper[Any, Any, Any, Any]):
 
     def __init__(self, env: gym.Env[Any, Any], supply: Supply, raw: bool) -> None:
         super().__init__(env)
-        self._shown: Any = np.asarray if raw else scaled
+        self._shown: Any = np.asarray
         self._divisor = supply.reference_cost(env.get_wrapper_attr("scenario"))
         if not raw:
-            self.observation_space = scaled_space(supply.rows, env.get_wrapper_attr("layout"))
+            self.observation_space = supply.scaled_space
+            self._shown = partial(scaled, space=self.observation_space)
 
     def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(**arguments)

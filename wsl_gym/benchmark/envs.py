@@ -14,7 +14,7 @@ from wsl_gym.engine.cells import Cells
 from wsl_gym.envs.base import LaneEnv, exclusive
 from wsl_gym.envs.downlink import DownlinkEnv
 from wsl_gym.envs.observation import Observation
-from wsl_gym.envs.scaling import scaled, scaled_space
+from wsl_gym.envs.scaling import scaled
 from wsl_gym.envs.vector import DownlinkVectorEnv
 from wsl_gym.errors import InputError, brief, check_keywords
 from wsl_gym.scenario.scenario import Scenario
@@ -37,17 +37,17 @@ class OfTask(LaneEnv):
             raise InputError(f"raw must be True or False, not {brief(raw)}")
         self.task, self.raw = task_named(task), raw
         self._supply = Supply(self.task, cells, rows)
-        self.wide = self._supply.wide
+        self.wide, self._scaled_space = self._supply.wide, self._supply.scaled_space
         return self._supply.first
 
     def _lanes_of(self, batches: Iterable[Cells]) -> TaskLanes:
         return TaskLanes(batches, self._supply)
 
     def _space_of(self, rows: int) -> spaces.Space[Any]:
-        return super()._space_of(rows) if self.raw else scaled_space(rows, self.layout)
+        return super()._space_of(rows) if self.raw else self._scaled_space
 
     def _shown(self, observations: Observation) -> Observation:
-        return observations if self.raw else scaled(observations)
+        return observations if self.raw else scaled(observations, self._scaled_space)
 
     def _assign(self, name: str, value: Any, lanes: Iterable[int]) -> None:
         raise InputError(

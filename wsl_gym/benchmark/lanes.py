@@ -7,13 +7,16 @@ from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from wsl_gym.agents.making import make_agent
 from wsl_gym.benchmark.cells import RANDOM_CELL_ROWS, random_cell
 from wsl_gym.benchmark.tasks import SEEDS, Task
 from wsl_gym.engine.cells import Cells
+from wsl_gym.engine.layout import LAYOUTS
 from wsl_gym.envs.arguments import capped_scenario, required_cap
 from wsl_gym.envs.lanes import Lanes
+from wsl_gym.envs.scaling import scaled_space
 from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.evaluation.runs.compiled import CompiledRun
 from wsl_gym.limits import MAX_FLOWS
@@ -55,6 +58,10 @@ class Supply:
         self.rows = least if rows is None else whole_number("rows", rows, 1, MAX_FLOWS)
         for each in sample:
             self._checked(each)
+
+    @property
+    def scaled_space(self) -> Box:
+        return scaled_space(self.task.name, self.rows, LAYOUTS[self.wide])
 
     def cell(self, seed: int, episode: int) -> Scenario:
         """Of the random cells, only those of the training set can come up."""

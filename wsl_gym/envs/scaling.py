@@ -1,11 +1,19 @@
 """The scaled observation of the benchmark's envs. It is frozen, as those envs are.
 
-Every entry keeps its place, and empty rows stay zeros. A value x becomes u / (1 + u), where u is x
-over a typical value, so nothing is clipped. Bits are first counted in slots of the cell's usual
-rate, which makes cells of any units look alike. That rate itself is shown as a logarithm.
+Every entry keeps its place, and empty rows stay zeros. There are two steps, and neither clips.
+
+1. A value x is squashed to u / (1 + u), where u is x over a typical value. Bits are first counted
+   in slots of the cell's usual rate, which makes cells of any units look alike. That rate itself
+   is shown as a logarithm.
+2. The result is standardised, by the task's means and deviations in `scales.json`. Without this,
+   stock PPO starves the streams. It maps 0 and 1 to the bounds of the task's `Box`, so that the
+   space alone says how to scale.
 """
 
+import json
 import math
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +28,7 @@ from wsl_gym.engine.layout import (
     Entry,
     Layout,
     layout_of,
+    row_start,
     rows_in,
 )
 from wsl_gym.engine.observe import cell_of, flow_at, rows_shown
@@ -29,7 +38,7 @@ from wsl_gym.errors import InputError
 # Flags and shares, whose bound is 1 already, are left as they are.
 _TYPICAL = {
     "short_flows": 10, "streams": 4, "free_places": 10, "total_workload": 20, "long_queue": 4,
-    "arrival_rate": 0.2, "mean_size": 2, "mean_first_rate": 1, "block": 2, "blocks": 4,
+    "arrival_rate": 0.2, "mean_size": 2, "mean_first_rate": 2, "block": 2, "blocks": 4,
     "queue": 2, "rate": 1, "best_rate": 1, "workload": 2, "age": 10, "peak_rate": 1,
     "mean_rate": 1, "mean_served": 1, "waited": 10, "weight": 1, "deadline": 10, "slots_left": 10,
     "retry_bits": 1, "report_age": 10, "rate_ahead": 1,
@@ -39,10 +48,8 @@ _WIDE_RANGING = {
     "total_workload", "long_queue", "arrival_rate", "mean_size", "queue", "workload", "age",
     "mean_served", "waited", "retry_bits",
 }  # fmt: skip
-_UNIT = Cell._fields.index("mean_first_rate")
-# The usual rate's entry is log10(1 + rate) / 8. Its bound also sets this space apart from any Box
-# of 0 to 1 that a user's own wrapper makes.
-_DECADES, _UNIT_HIGH = 8, 2.0
+_UNIT_NAME = "mean_first_rate"
+_UNIT = Cell._fields.index(_UNIT_NAME)
 
 
 class _Scales(NamedTuple):
@@ -53,7 +60,11 @@ class _Scales(NamedTuple):
     @classmethod
     def of(cls, entries: dict[str, Entry]) -> "_Scales":
         rows = [
-            (0 if entry.high == 1 else _TYPICAL[name], "bits" in entry.unit, name in _WIDE_RANGING)
+            (
+                0 if entry.high == 1 else _TYPICAL[name],
+                "bits" in entry.unit and name != _UNIT_NAME,
+                name in _WIDE_RANGING,
+            )
             for name, entry in entries.items()
         ]
         return cls(*np.array(rows, np.float32).T.copy())
@@ -62,28 +73,44 @@ class _Scales(NamedTuple):
 _TOTALS, _COLUMNS = _Scales.of(TOTAL_ENTRIES), _Scales.of(COLUMN_ENTRIES)
 
 
-def scaled_space(rows: int, layout: Layout) -> spaces.Space[Any]:
-    high = np.ones(layout.size(rows), np.float32)
-    high[_UNIT] = _UNIT_HIGH
-    return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
+def scaled_space(task: str, rows: int, layout: Layout) -> spaces.Box:
+    """The last of a task's stored rows serves all further ones, which are those of short flows."""
+    mean, deviation = np.zeros(layout.size(rows)), np.ones(layout.size(rows))
+    totals, *stored = _statistics()[task]
+    for row in range(-1, rows):
+        part = totals if row < 0 else stored[min(row, len(stored) - 1)]
+        start, room = (0, layout.header) if row < 0 else (row_start(layout, row), layout.width)
+        entries = slice(int(start), int(start) + min(room, len(part["mean"])))
+        mean[entries], deviation[entries] = part["mean"][:room], part["deviation"][:room]
+    low, high = np.float32(-mean / deviation), np.float32((1 - mean) / deviation)
+    return spaces.Box(low, high, dtype=np.float32)
 
 
-def is_scaled_space(space: Any) -> bool:
-    """Whether this is the scaled observation's space, for any number of rows."""
-    if not isinstance(space, spaces.Box):
-        return False
+def task_scaled_for(space: Any) -> str | None:
+    """The task whose scaled observation has this space, with any number of rows."""
+    if not isinstance(space, spaces.Box) or space.dtype != np.float32 or space.low.min() >= 0:
+        return None
     try:
-        return space == scaled_space(row_count(space.low), layout_of(space.low.shape[-1]))
+        rows, layout = row_count(space.low), layout_of(space.low.shape[-1])
     except InputError:
-        return False
+        return None
+    return next((t for t in _statistics() if space == scaled_space(t, rows, layout)), None)
 
 
-def scaled(observations: Observation) -> Observation:
-    """A new array, from one raw observation or a batch."""
+def scaled(observations: Observation, space: Any) -> Observation:
+    """A new array in `space`, from one raw observation or a batch."""
     batch = as_batch(observations)
+    if batch.shape[1:] != space.shape:
+        raise InputError(f"this needs observations of shape {space.shape}, not {batch.shape[1:]}")
     result = np.zeros_like(batch)
-    _scale(batch, result)
+    _scale(batch, space.low, space.high, result)
     return result.reshape(np.shape(observations))
+
+
+@cache
+def _statistics() -> dict[str, list[dict[str, list[float]]]]:
+    """For each task, those of the totals and then those of rows."""
+    return dict(json.loads(Path(__file__).with_name("scales.json").read_text("utf-8")))
 
 
 @inline
@@ -104,17 +131,22 @@ def _usual_rate(observation: Singles) -> np.float32:
     return np.float32(max(usual, 1.0))
 
 
+@inline
+def _stretched(share: float, low: np.float32, high: np.float32) -> float:
+    return min(low + share * (high - low), high)  # rounding could pass the bound
+
+
 @kernel
-def _scale(observations: Singles, result: Singles) -> None:
+def _scale(observations: Singles, low: Singles, high: Singles, result: Singles) -> None:
     size = observations.shape[1]
     header, width = layout_of(size)
     for lane in range(len(observations)):
         raw, out = observations[lane], result[lane]
         unit = _usual_rate(raw)
         for entry in range(header):
-            out[entry] = _squashed(raw[entry], _TOTALS, entry, unit)
-        out[_UNIT] = min(math.log10(1 + unit) / _DECADES, _UNIT_HIGH)
+            value = np.float32(math.log10(1 + unit)) if entry == _UNIT else raw[entry]
+            out[entry] = _stretched(_squashed(value, _TOTALS, entry, unit), low[entry], high[entry])
         for row in range(min(rows_shown(raw), rows_in(size))):
-            start = header + row * width
-            for entry in range(width):
-                out[start + entry] = _squashed(raw[start + entry], _COLUMNS, entry, unit)
+            for column in range(width):
+                at = header + row * width + column
+                out[at] = _stretched(_squashed(raw[at], _COLUMNS, column, unit), low[at], high[at])

@@ -15,7 +15,7 @@ from wsl_gym.agents.protocol import Agent
 from wsl_gym.engine.cells import Truth, allowed_actions, checked_actions
 from wsl_gym.engine.layout import CELL_V0, DOWNLINK_V0, layout_of
 from wsl_gym.envs.observation import Observation, as_batch, observation_space, row_count
-from wsl_gym.envs.scaling import is_scaled_space, scaled, scaled_space
+from wsl_gym.envs.scaling import scaled, scaled_space, task_scaled_for
 from wsl_gym.envs.wrappers import candidates
 from wsl_gym.errors import InputError, brief
 from wsl_gym.scenario.scenario import Scenario
@@ -83,7 +83,7 @@ class PredictorAgent(Agent):
     any.
     """
 
-    sees_scaled = False
+    scaled_for: str | None = None  # the task whose scaled observation it reads
 
     def __init__(
         self, name: str, predictor: Any, view: TrainedView, deciding_part: Any = None
@@ -93,7 +93,7 @@ class PredictorAgent(Agent):
         self.oracle = bool(getattr(predictor, "oracle", False))
         self.caller = Caller(predictor)
         self.sees_candidates = candidates.candidate_space() == view.observation_space
-        self.sees_scaled = is_scaled_space(view.observation_space)
+        self.scaled_for = task_scaled_for(view.observation_space)
         self._stacks: dict[int, Any] = {}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -114,13 +114,15 @@ class PredictorAgent(Agent):
         elif scenario.max_flows is not None:
             rows = len(scenario.streams) + scenario.max_flows
             layout = CELL_V0 if self.sees_wide(scenario) else DOWNLINK_V0
-            space_of = scaled_space if self.sees_scaled else observation_space
+            space_of = (
+                partial(scaled_space, self.scaled_for) if self.scaled_for else observation_space
+            )
             spaces = space_of(rows, layout), gym.spaces.Discrete(rows)
         self.view.check_spaces(self.name, *spaces)
 
     def sees_wide(self, scenario: Scenario) -> bool:
         space = self.view.observation_space
-        if self.sees_scaled or is_raw_space(space):
+        if self.scaled_for or is_raw_space(space):
             return layout_of(space.shape[-1]) == CELL_V0
         return super().sees_wide(scenario)
 
@@ -197,7 +199,7 @@ class PredictorAgent(Agent):
             return candidates.chosen_rows(rows, self.ask(features, starts, truth, **offered))
         if "action_masks" in self.caller.takes and "action_masks" not in offered:
             offered["action_masks"] = allowed_actions(batch)
-        shown = scaled(batch) if self.sees_scaled else batch
+        shown = scaled(batch, self.view.observation_space) if self.scaled_for else batch
         return _checked_rows(self, self.ask(shown, starts, truth, **offered), batch)
 
 

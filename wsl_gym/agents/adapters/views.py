@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from wsl_gym.engine.layout import layout_of
 from wsl_gym.envs.observation import observation_space, row_count, view
-from wsl_gym.envs.scaling import is_scaled_space
+from wsl_gym.envs.scaling import task_scaled_for
 from wsl_gym.errors import InputError, brief
 
 # In a list of wrappers' names, for one that is known only by its effect.
@@ -106,7 +106,7 @@ class TrainedView(NamedTuple):
             fits = observations is not None and space.shape == observations.shape
         if not fits and any(
             is_kind(space) and (not observations or is_kind(observations))
-            for is_kind in (is_raw_space, is_scaled_space)
+            for is_kind in (is_raw_space, task_scaled_for)
         ):
             raise InputError(
                 f"agent {agent} takes observations of shape {space.shape} only, so it "
