@@ -91,12 +91,12 @@ def test_the_readme_trains_a_model_in_five_lines(capsys):
     ("script", "printed"),
     [
         ("docs/scripts/sb3_ppo.py", "<ppo.zip at load"),
-        ("docs/scripts/cleanrl_ppo.py", "<ppo at load"),
+        ("docs/scripts/cleanrl_ppo.py", "part: 1 of 8 tasks"),
         ("train/flow_policy.py", "<flow_policy.json at load"),
         ("train/stock_ppo.py", "<PPO at load"),
     ],
 )
-def test_the_training_scripts_run_briefly(script, printed, downloads, capsys):
+def test_the_training_scripts_run_briefly(script, printed, downloads, brief_benchmark, capsys):
     run_briefly(read(ROOT / script), script)
     assert printed in capsys.readouterr().out
 
