@@ -6,6 +6,7 @@ nav:
   - Start:
       - Tutorial: tutorial.md
       - The model and its words: concepts.md
+      - The benchmark: benchmark.md
   - Guides:
       - Training: training.md
       - Scoring your own model: models.md
@@ -21,7 +22,6 @@ nav:
       - Upgrading: upgrading.md
   - Results:
       - The learned policy: results.md
-      - Leaderboard: leaderboard.md
       - On a carrier: carrier-results.md
       - With hidden sizes: size-results.md
       - In ns-3: ns3.md
@@ -43,6 +43,7 @@ nav:
       - api/studies.md
       - api/reports.md
       - api/training.md
+      - api/benchmark.md
       - api/sb3.md
 
 hooks: [docs/site_hooks.py]

@@ -33,7 +33,7 @@ RULES = ("wslu", "ws", *INDEX_RULES, *UNTUNED)
 # Tried only where flows have weights or deadlines. Elsewhere most equal their plain forms.
 COST_AWARE = ("edf", "mlwdf", "weighted_wslo", "weighted_srpt", "weighted_sized")
 _COLUMNS_PER_TABLE = 5
-BY_SCENARIO = "baselines/results/leaderboard.md"
+PAGE = "baselines/results/leaderboard.md"
 
 
 def scored(agent: str, keep: Path | None, settings: dict[str, Any]) -> dict[str, Result]:
@@ -76,7 +76,7 @@ def main() -> None:
 
     ranked = sorted(agents, key=lambda agent: (-len(ratios(agent)), geometric_mean(agent)))
     report.table(
-        "docs/leaderboard.md",
+        PAGE,
         "ranking",
         ("Agent", "Scenarios kept stable", "Geometric mean of the ratio in those"),
         [
@@ -90,7 +90,7 @@ def main() -> None:
         rows += [["tuned WSLO's cost", *(f"{board['wslo'][name].cost:.2f}" for name in names)]]
         rows += [[name_of(a), *(entry(a, name) for name in names)] for a in ranked if a != "wslo"]
         header = ("", *(f"`{name}`" for name in names))
-        report.table(BY_SCENARIO, f"suite {start // _COLUMNS_PER_TABLE + 1}", header, rows)
+        report.table(PAGE, f"suite {start // _COLUMNS_PER_TABLE + 1}", header, rows)
     if not arguments.agents:
         with_costs(report, {name: board["wslo"][name] for name in ("deadlines", "priorities")})
 
@@ -102,7 +102,7 @@ def with_costs(report: Report, references: dict[str, Result]) -> None:
         results = [wsl_gym.compare(agent, name, **settings)[0] for name in references]
         ratios = (table_entry(r, r.ratio(references[r.scenario.name])) for r in results)
         rows.append((tuned_label(results), *ratios))
-    report.table(BY_SCENARIO, "cost-aware", ("", *(f"`{name}`" for name in references)), rows)
+    report.table(PAGE, "cost-aware", ("", *(f"`{name}`" for name in references)), rows)
 
 
 if __name__ == "__main__":

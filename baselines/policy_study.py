@@ -45,28 +45,6 @@ def tables(report: Report, results: list[Result], wslo: Result) -> None:
         ("Agent", "Mean delay", "Median", "95%", "99%", "Flows", "Blocked", "Unfinished"),
         [(label(r), *(format(getattr(r, m), spec) for m, spec in shown.items())) for r in results],
     )
-    headline = [
-        r
-        for r in results
-        if r.agent in ("maxweight", "wslo:alpha=50", wslo.agent, "sized", "pretrained")
-    ]
-    columns = {
-        "cost": ".2f",
-        "delay": ".1f",
-        "delay_p99": ".0f",
-        "flows": ".1f",
-        "blocking": ".2%",
-        "unfinished": ".0f",
-    }
-    report.table(
-        "README.md",
-        "headline",
-        ("Agent", "Cost", "Mean delay", "99% delay", "Flows", "Blocked", "Unfinished"),
-        [
-            (label(r), *(format(getattr(r, m), spec) for m, spec in columns.items()))
-            for r in headline
-        ],
-    )
 
 
 def trade_off(report: Report, wslo: Result, learned: Result) -> None:

@@ -1,4 +1,4 @@
-"""The leaderboard's fixed scenarios and seeds."""
+"""A fixed suite of named scenarios and seeds, which is no part of the benchmark's score."""
 
 from typing import Any
 
@@ -10,12 +10,12 @@ SUITE = (
     "default", "light", "heavy", "tight-cap", "sim3-mixed", "sim3-short", "sim2-d16", "small",
     "markov", "heavy-tails", "rayleigh", "drive-test", "deadlines", "priorities", "bursts",
 )  # fmt: skip
-"""The names of the leaderboard's scenarios."""
+"""The names of the suite's scenarios."""
 SUITE_PROTOCOL: dict[str, Any] = {"slots": 200_000, "warmup": 10_000, "seeds": 8}
 
 
 def run_suite(agent: Any, *, tune: Wanted = True, **settings: Any) -> dict[str, Result]:
-    """Evaluate one agent on each scenario of `SUITE`, as the leaderboard does.
+    """Evaluate one agent on each scenario of `SUITE`. To report a result, prefer `score`.
 
     Args:
         agent: Anything that `make_agent` takes.

@@ -1,0 +1,131 @@
+"""Fill in the benchmark's tables and its figure, from the published cards.
+
+It first publishes any whole test card that train/one_million.py has left under --runs, with the
+learning curves of its runs.
+"""
+
+import argparse
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+from open_cards import CARDS
+from report import ROOT, Report
+
+import wsl_gym
+from wsl_gym import TASKS, Card, Task
+from wsl_gym.reports import plots
+
+PAGE, FURTHER = "docs/benchmark.md", "baselines/results/benchmark.md"
+CURVES = ROOT / "baselines/results/benchmark/curves.csv"
+IN_README = ("FlowPolicy", "MaskablePPO", "evolution", "pretrained", "wslo", "maxweight")
+LANES = 64
+
+
+def publish_runs(folder: Path) -> None:
+    card = Card.load(folder / "test-card.json")
+    if not card.is_whole or card.track != "1m":
+        raise SystemExit(f"the card in {folder} is not a whole one of the track 1m")
+    rows = [
+        (card.name, task, run, round(facts["steps"] * (point + 1) / len(facts["curve"])), reward)
+        for task, record in card.tasks.items()
+        for run in range(len(record.runs))
+        for facts in [json.loads((folder / f"{task}-{run}.json").read_text())]
+        for point, reward in enumerate(facts["curve"])
+    ]
+    curves = pd.DataFrame(rows, columns=["entry", "task", "run", "steps", "reward"])
+    if CURVES.exists():
+        curves = pd.concat([pd.read_csv(CURVES).query("entry != @card.name"), curves])
+    curves.sort_values("entry", kind="stable").to_csv(CURVES, index=False, float_format="%.4g")
+    replace(card, folder=str(ROOT)).save(CARDS / f"{card.name}.json")
+
+
+def standings(report: Report, cards: list[Card]) -> None:
+    def start(card: Card) -> tuple[str, ...]:
+        return f"`{card.name}`", f"`{card.track}`"
+
+    def minutes(card: Card) -> str:
+        return f"{(card.seconds or 0) / 60:.0f}"
+
+    header = ("Entry", "Track", "Mean score", "Interquartile mean", "Worst task")
+    rows = {c.name: (*start(c), *(f"{s:.2f}" for s in (c.mean, c.iqm, c.worst))) for c in cards}
+    report.table("README.md", "headline", header, [rows[n] for n in rows if n in IN_README])
+    report.table(PAGE, "cards", (*header, "Minutes"), [(*rows[c.name], minutes(c)) for c in cards])
+    by_task = [(f"`{c.name}`", *(f"{float(s):.2f}" for s in c.by_task.values())) for c in cards]
+    report.table(PAGE, "by task", ("Entry", *TASKS), by_task)
+    in_full = [
+        (f"`{c.name}`", *(f"{s:.3f} {c.divergence(t)}".strip() for t, s in c.by_task.items()))
+        for c in cards
+    ]
+    report.table(FURTHER, "intervals", ("Entry", *TASKS), in_full)
+
+
+def episode_reward(task: Task, steps: int) -> float:
+    """The reference's mean reward a slot in the env. It is −1 if episodes are like scored runs."""
+    envs, rule = gym.make_vec(task.id, LANES, raw=True), wsl_gym.make_agent(task.reference)
+    (observations, _), total = envs.reset(seed=0), 0.0
+    for _ in range(steps):
+        observations, rewards, *_ = envs.step(rule.predict(observations)[0])
+        total += rewards.mean()
+    return total / steps * task.cells()[0].blocks
+
+
+def tasks(report: Report, cards: list[Card]) -> None:
+    tuned = json.loads((ROOT / "baselines/results/tuned-rules.json").read_text("utf-8"))
+    rows = []
+    for name, task in TASKS.items():
+        best = tuned[name].pop("reference")["cost"]
+        scores = sorted((best / each["cost"] for each in tuned[name].values()), reverse=True)
+        single = [card.by_task[name] for card in cards if card.track == "open"]
+        rows.append(
+            (
+                name,
+                f"`{task.reference}`",
+                f"{len(scores)}",
+                f"{scores[1]:.2f}",
+                f"{np.median(scores):.2f}",
+                f"{max((each.high - each.low) / 2 for each in single):.3f}",
+                f"{task.episode_steps:,}",
+                f"{episode_reward(task, 20 if report.quick else task.episode_steps):.2f}",
+            )
+        )
+    header = ("Task", "Reference", "Rules tuned", "Second", "Median", "Widest ±", "Episode")
+    report.table(FURTHER, "tasks", (*header, "Reward"), rows)
+
+
+def draw(report: Report) -> None:
+    curves = pd.read_csv(CURVES)
+    figure, panels = plots.new_figure(2, 4)
+    figure.set_size_inches(11, 5.6)
+    for axes, task in zip(panels, TASKS.values(), strict=True):
+        entries = curves[curves.task == task.name].groupby("entry")
+        for (name, runs), colour in zip(entries, plots.COLOURS, strict=False):
+            cost = (-runs.reward * task.cells()[0].blocks).groupby(runs.steps / 1e6)
+            axes.plot(cost.mean(), color=colour, label=name)
+            axes.fill_between(cost.min().index, cost.min(), cost.max(), color=colour, alpha=0.2)
+        axes.axhline(1, color="grey", linestyle="--", label="the reference")
+        axes.set(title=task.name, yscale="log")
+        axes.yaxis.set_major_formatter("{x:g}")
+    figure.supxlabel("millions of steps")
+    figure.supylabel("cost in training / the reference's")
+    plots.add_legend(figure)
+    plots.save_figure(figure, report.figure_path("benchmark"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=Path, default=Path("runs/1m"))
+    report, arguments = Report.from_arguments(parser)
+    for path in sorted(arguments.runs.glob("*/test-card.json")) if report.out is None else ():
+        publish_runs(path.parent)
+    cards = wsl_gym.published_cards()
+    standings(report, cards)
+    tasks(report, cards)
+    draw(report)
+
+
+if __name__ == "__main__":
+    main()
