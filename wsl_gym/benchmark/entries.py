@@ -18,11 +18,11 @@ from wsl_gym.agents.adapters.wrapped import WrappedAgent
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.digest import digest
 from wsl_gym.agents.making import make_agent
-from wsl_gym.agents.networks.adapted import Unadapted
 from wsl_gym.agents.parameter_changes import scheduler_of
 from wsl_gym.agents.protocol import Agent, Delegate, core_of
+from wsl_gym.agents.registry import needs_adapting
 from wsl_gym.agents.rules.agent import RuleAgent
-from wsl_gym.benchmark.lanes import Supply
+from wsl_gym.benchmark.supply import Supply
 from wsl_gym.benchmark.tasks import Task
 from wsl_gym.envs.scaling import scaled
 from wsl_gym.errors import InputError
@@ -43,7 +43,7 @@ def entry_for(task: Task, given: Any, raw: bool | None, deterministic: bool) -> 
     agent, supply = make_agent(given), Supply(task)
     if agent.oracle:
         raise InputError(f"{agent.name} is an oracle, and a task hides the truth that it reads")
-    if isinstance(core_of(agent), Unadapted):
+    if needs_adapting(agent):
         raise InputError(
             f"{agent.name} would train on the test cells. Score what wsl_gym.adapt(task.scenario) "
             "returns, and state the seconds that it took"

@@ -7,7 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from wsl_gym.benchmark.lanes import OwnCells, Supply, TaskLanes
+from wsl_gym.benchmark.lanes import TaskLanes
+from wsl_gym.benchmark.supply import OwnCells, Supply
 from wsl_gym.benchmark.tasks import Task, task_named
 from wsl_gym.engine.arrays import Flags
 from wsl_gym.engine.cells import Cells

@@ -6,7 +6,7 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from wsl_gym.benchmark.envs import OfTask
-from wsl_gym.benchmark.lanes import OwnCells
+from wsl_gym.benchmark.supply import OwnCells
 from wsl_gym.benchmark.tasks import Task
 from wsl_gym.envs.base import exclusive
 from wsl_gym.envs.observation import Observation
