@@ -44,12 +44,19 @@ def test_the_headlines_interval_covers_the_truth_with_three_runs_a_task():
     for _ in range(150):
         tasks = generator.normal(1, 0.1, (8, 3))
         samples = [
-            resampled(3, 1, lambda drawn, runs=runs: drawn * runs, stream)
+            resampled(3, 1, lambda drawn, runs=runs: drawn * runs, stream)[1]
             for stream, runs in enumerate(tasks)
         ]
         mean = with_interval(np.mean(samples, axis=0))
         covered += mean.low < 1 < mean.high
     assert 0.88 < covered / 150 < 0.99
+
+
+def test_one_tasks_interval_is_students_over_its_runs():
+    card = card_of(Paper=record("Paper", *((1 / each, 0) for each in (0.9, 1.0, 1.1))))
+    width = 4.303 * 0.1 / 3**0.5
+    for score in card.by_task["Paper"], card.worst:
+        assert (score.low, score, score.high) == pytest.approx((1 - width, 1, 1 + width), abs=1e-4)
 
 
 def test_a_score_keeps_its_interval_and_its_note():

@@ -11,7 +11,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from wsl_gym.benchmark.intervals import Score, resampled, with_interval
+from wsl_gym.benchmark.intervals import Score, of_runs, resampled, with_interval
 from wsl_gym.benchmark.tasks import BENCHMARK_VERSION, TASKS, Split
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.errors import InputError, check_names, printable
@@ -48,7 +48,7 @@ class RunRecord(_Checked):
         digest: Of its weights, parameters and source code.
         raw: Whether it was shown the raw observation.
         costs: Its mean cost a slot, on each seed.
-        diverged: The seeds on which the streams' backlog kept growing.
+        diverged: The seeds on which the streams' backlog kept growing, far past the reference's.
     """
 
     source: str | None
@@ -123,8 +123,9 @@ class Card(_Checked):
 
     @property
     def by_task(self) -> dict[str, Score]:
-        """Each task's score, which is the mean of its runs' scores."""
-        return {name: with_interval(scores) for name, scores in self._resamples.items()}
+        """Each task's score, the mean of its runs'. Over runs, its interval is Student's."""
+        runs = self.by_run
+        return {name: of_runs(seeds, runs[name]) for name, (seeds, _) in self._resamples.items()}
 
     @property
     def by_run(self) -> dict[str, list[float]]:
@@ -137,22 +138,27 @@ class Card(_Checked):
     @property
     def mean(self) -> Score:
         """The headline: the mean of the tasks' scores."""
-        return with_interval(np.mean([*self._resamples.values()], axis=0), self.note)
+        return with_interval(self._bootstrap.mean(axis=0), self.note)
 
     @property
     def iqm(self) -> Score:
         """The interquartile mean of the tasks' scores: of eight, the mean of the middle four."""
         from scipy.stats import trim_mean
 
-        return with_interval(trim_mean([*self._resamples.values()], 0.25), self.note)
+        return with_interval(trim_mean(self._bootstrap, 0.25), self.note)
 
     @property
     def worst(self) -> Score:
         """The lowest of the tasks' scores."""
-        return with_interval(np.min([*self._resamples.values()], axis=0), self.note)
+        lowest = np.min([(each, each.low, each.high) for each in self.by_task.values()], axis=0)
+        return Score(lowest[0], lowest[1], lowest[2], self.note)
+
+    @property
+    def _bootstrap(self) -> Floats:
+        return np.array([of_runs_too for _, of_runs_too in self._resamples.values()])
 
     @cached_property
-    def _resamples(self) -> dict[str, Floats]:
+    def _resamples(self) -> dict[str, tuple[Floats, Floats]]:
         return {
             name: resampled(
                 len(record.runs),

@@ -1,4 +1,4 @@
-"""Scores, and their intervals by a bootstrap over training runs and test seeds."""
+"""Scores, and their intervals over training runs and test seeds."""
 
 import math
 from collections.abc import Callable
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsl_gym.engine.arrays import Floats
+from wsl_gym.evaluation.metrics.statistics import Estimate
 
 _RESAMPLES = 2000
 
@@ -51,10 +52,21 @@ def with_interval(sampled: Floats, note: str = "") -> Score:
     return Score(sampled[0], *np.quantile(sampled[1:], [0.025, 0.975]), note)
 
 
+def of_runs(by_seeds: Floats, runs: list[float]) -> Score:
+    """One task's score, from resamples of its seeds alone, and from Student's interval over runs.
+
+    A bootstrap of three runs spans only those, and covers the truth three times in four.
+    """
+    score = with_interval(by_seeds)
+    spread = Estimate.of(runs).ci95 if len(runs) > 1 else 0.0
+    below, above = (math.hypot(end - score, spread) for end in (score.low, score.high))
+    return Score(score, max(score - below, 0), score + above)
+
+
 def resampled(
     runs: int, seeds: int, scores_on: Callable[[NDArray[Any]], Floats], stream: int
-) -> Floats:
-    """A task's score, followed by those of its resamples.
+) -> tuple[Floats, Floats]:
+    """A task's score, followed by those of its resamples: of the seeds, and of the runs too.
 
     `scores_on` takes how often each seed was drawn, [sample, seed], and gives [sample, run].
     Drawing one run fewer than there are makes up for the bootstrap's too small variance.
@@ -65,4 +77,5 @@ def resampled(
         drawn = generator.multinomial(max(count - 1, 1), np.full(count, 1 / count), _RESAMPLES)
         return np.vstack([np.ones(count), drawn])
 
-    return np.average(scores_on(draws(seeds)), axis=1, weights=draws(runs))
+    scores = scores_on(draws(seeds))
+    return scores.mean(axis=1), np.average(scores, axis=1, weights=draws(runs))
