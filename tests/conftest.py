@@ -114,6 +114,6 @@ def brief_benchmark(monkeypatch):
 
     monkeypatch.setattr(tasks.Task, "protocol", protocol)
     monkeypatch.setattr(tasks, "_random_cells", few_cells)
-    playing.reference_costs.cache_clear()
+    playing.reference_outcome.cache_clear()
     yield
-    playing.reference_costs.cache_clear()
+    playing.reference_outcome.cache_clear()

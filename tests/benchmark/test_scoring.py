@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import wsl_gym
 from wsl_gym import TASKS, InputError, score, verify_card, view
-from wsl_gym.benchmark.playing import play_task
+from wsl_gym.benchmark.playing import Outcome, play_task
 from wsl_gym.sb3 import FlowPolicy, TaskVecEnv
 
 pytestmark = pytest.mark.usefixtures("brief_benchmark")
@@ -61,6 +61,13 @@ def test_a_run_that_starves_the_streams_scores_0_and_stays_in_the_mean():
     card = score({"Paper": "maxrate", "Frames": TASKS["Frames"].reference}, ["Paper", "Frames"])
     assert (card.by_task["Paper"], card.mean, card.worst) == (0, 0.5, 0)
     assert "diverged" in repr(card)
+
+
+def test_a_trend_counts_only_where_the_backlog_is_far_above_the_references():
+    reference = Outcome((), (10, 10, 10), (True, False, False))
+    outcome = Outcome((), (39, 41, 900), (True, True, False))
+    assert outcome.diverged(reference).tolist() == [False, True, False]
+    assert not reference.diverged(reference).any()
 
 
 def near_the_middle(observation):
@@ -115,6 +122,8 @@ def test_a_model_shows_which_observation_it_reads_and_its_file_is_the_same_agent
         score(model)
     with pytest.raises(InputError, match="reads the scaled observation only"):
         score(model, "Frames", raw=True)
+    with pytest.raises(InputError, match="no wrapper of a plain env gives"):
+        wsl_gym.evaluate(model, TASKS["Frames"].scenario, wrapper=lambda env: env)
     with pytest.raises(InputError, match="steps is 31, but a model was trained for 32"):
         score(model, "Frames", steps=31)
 
@@ -156,6 +165,7 @@ def test_a_model_of_another_view_is_refused():
         ("wslo", {"track": "1m"}, "state them"),
         ("wslo", {"track": "1m", "steps": 1_000_001}, "allows 1,000,000 steps"),
         (["wslo", "pf"], {"track": "1m", "steps": 1e6}, "at least 3 training runs"),
+        (["wslo", "pf", "pretrained"], {"track": "1m", "steps": 0}, "belongs to the track open"),
         ("wslo", {"seconds": -1}, "seconds must be"),
     ],
 )

@@ -5,6 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wsl_gym.agents.adapters.functions_and_models import PredictorAgent
 from wsl_gym.agents.adapters.seeding import seeded_generators
@@ -23,11 +24,21 @@ from wsl_gym.evaluation.runs.run import Played
 from wsl_gym.scenario.scenario import Scenario
 
 _DIGITS = 6  # of a cost
+# One seed's trend is a false alarm in about one slowly fading cell in a hundred.
+_DIVERGED_BACKLOG = 4
 
 
 class Outcome(NamedTuple):
+    """Each has an entry for each seed."""
+
     costs: tuple[float, ...]
-    diverged: tuple[int, ...]  # seeds
+    backlogs: tuple[float, ...]  # of the streams
+    growing: tuple[bool, ...]
+
+    def diverged(self, reference: "Outcome") -> NDArray[np.bool_]:
+        """Where the backlog still grows, and is already several times the reference's."""
+        limits = _DIVERGED_BACKLOG * np.array(reference.backlogs)
+        return np.array(self.growing) & (np.array(self.backlogs) > limits)
 
 
 def play_task(
@@ -47,20 +58,24 @@ def play_task(
             ]
     for sentence in dict.fromkeys(each for part in played for each in part.warnings):
         warn(f"{agent.name}, on {task.name}: {sentence}")
-    costs = np.concatenate([part.tally.totals["cost"] for part in played]) / whole.slots
+    costs, backlogs = (
+        np.concatenate([part.tally.totals[name] for part in played]) / whole.slots
+        for name in ("cost", "long_queue")
+    )
     growing = [
         Timeline(whole.warmup, whole.slots, cell, part.sums).growing_streams()
         for cell, part in zip(cells, played, strict=True)
     ]
     return Outcome(
         tuple(float(f"{cost:.{_DIGITS}g}") for cost in costs),
-        tuple(np.array(whole.seeds)[np.concatenate(growing)].tolist()),
+        tuple(backlogs.tolist()),
+        tuple(np.concatenate(growing).tolist()),
     )
 
 
 @cache
-def reference_costs(task: Task, split: str, workers: int | None) -> tuple[float, ...]:
-    return play_task(make_agent(task.reference), task, split, workers, lambda steps: None).costs
+def reference_outcome(task: Task, split: str, workers: int | None) -> Outcome:
+    return play_task(make_agent(task.reference), task, split, workers, lambda steps: None)
 
 
 def _play_abreast(

@@ -4,12 +4,14 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import chdir
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
-from wsl_gym.benchmark.card import Card, RunRecord, TaskRecord, check_distinct, check_track
+from wsl_gym.agents.registry import is_builtin
+from wsl_gym.benchmark.card import Card, RunRecord, TaskRecord, Track, check_distinct, check_track
 from wsl_gym.benchmark.entries import Entry, entry_for
-from wsl_gym.benchmark.playing import play_task, reference_costs
-from wsl_gym.benchmark.tasks import SEEDS, TASKS, task_named
+from wsl_gym.benchmark.playing import play_task, reference_outcome
+from wsl_gym.benchmark.tasks import SEEDS, TASKS, Split, task_named
 from wsl_gym.errors import InputError, brief, check_names, positive_number, whole_number
 from wsl_gym.evaluation.evaluate import Progress, worker_count
 from wsl_gym.files import PathLike, blamed_on
@@ -23,9 +25,9 @@ def score(
     tasks: Iterable[str] | str | None = None,
     *,
     raw: bool | None = None,
-    split: str = "test",
+    split: Split = "test",
     name: str | None = None,
-    track: str = "open",
+    track: Track = "open",
     steps: int | None = None,
     seconds: float | None = None,
     deterministic: bool = True,
@@ -35,7 +37,8 @@ def score(
     """Run agents on the benchmark's tasks, and score them against each task's reference.
 
     A run's score is the reference's cost over its own, on the same seeds. So 1 is the best tuned
-    rule, and more is better. A run that lets the streams' backlog grow without end scores 0. In
+    rule, and more is better. A run scores 0 if it diverges: if on some seed the streams' backlog
+    still grows, and is over four times the reference's. In
     AnyCell a run gets the geometric mean of the cells' ratios, times the share of cells in which
     it did not diverge. Every agent is checked against its task before any is run.
 
@@ -82,6 +85,8 @@ def score(
     given = agents_by_task(agents, tasks)
     check_track(track, steps, {task: len(runs) for task, runs in given.items()})
     entries = {task: _entries(task, runs, raw, deterministic) for task, runs in given.items()}
+    if track == "1m":
+        _check_learned(entries)
     counted = max(entry.steps for runs in entries.values() for entry in runs)
     if steps is not None and steps < counted:
         raise InputError(f"steps is {steps:,}, but a model was trained for {counted:,}")
@@ -90,8 +95,7 @@ def score(
         for task, runs in entries.items()
     }
     name = name or next(iter(entries.values()))[0].agent.name
-    facts: Any = (track, split, records, deterministic, steps, seconds)
-    return Card(name, *facts, folder=os.getcwd())
+    return Card(name, track, split, records, deterministic, steps, seconds, folder=os.getcwd())
 
 
 def verify_card(
@@ -132,6 +136,8 @@ def verify_card(
             raise InputError(f"the folder of the card's agents, {card.folder}, is not there")
         with chdir(card.folder):
             entries = _entries_again(card, sources)
+    if card.track == "1m":
+        _check_learned(entries)
     records = {
         task: _record(task, runs, card.split, worker_count(workers), progress)
         for task, runs in entries.items()
@@ -173,6 +179,12 @@ def _entries(task: str, runs: list[Any], raw: bool | None, deterministic: bool) 
         return [entry_for(TASKS[task], agent, raw, deterministic) for agent in runs]
 
 
+def _check_learned(entries: Mapping[str, list[Entry]]) -> None:
+    for agent in (entry.agent for runs in entries.values() for entry in runs):
+        if is_builtin(agent):
+            raise InputError(f"{agent.name} is built in, so it belongs to the track open, not 1m")
+
+
 def _entries_again(card: Card, given: Mapping[str, list[Any]]) -> dict[str, list[Entry]]:
     entries = {}
     for task, record in card.tasks.items():
@@ -187,15 +199,15 @@ def _record(
     name: str, entries: list[Entry], split: str, workers: int, progress: Progress | None
 ) -> TaskRecord:
     task, report = TASKS[name], progress or (lambda steps: None)
+    seeds, reference = tuple(task.protocol(split)["seeds"]), reference_outcome(task, split, workers)
     runs: tuple[RunRecord, ...] = ()
     for agent, source, digest, raw, _ in entries:
         with blamed_on(f"task {name}"):
-            runs += (
-                RunRecord(source, digest, raw, *play_task(agent, task, split, workers, report)),
-            )
+            outcome = play_task(agent, task, split, workers, report)
+        diverged = tuple(compress(seeds, outcome.diverged(reference)))
+        runs += (RunRecord(source, digest, raw, outcome.costs, diverged),)
         check_distinct(name, runs)
-    seeds = tuple(task.protocol(split)["seeds"])
-    return TaskRecord(seeds, task.reference, reference_costs(task, split, workers), runs)
+    return TaskRecord(seeds, task.reference, reference.costs, runs)
 
 
 def _differences(claimed: Card, found: Card) -> Iterator[str]:

@@ -130,6 +130,11 @@ class PredictorAgent(Agent):
         """`prepare`, for a run in which the agent acts on this wrapped env."""
         self.caller.restart()
         self.view.check_wrapped(self.name, env)
+        if self.scaled_for and is_raw_space(env.observation_space):
+            raise InputError(
+                f"agent {self.name} reads a task's scaled observation, which no wrapper of a plain "
+                "env gives. Leave out wrapper=, or use wsl_gym.score(agent, raw=False)"
+            )
         if self.sees_candidates and is_raw_space(env.observation_space):
             if env.action_space != env.unwrapped.action_space:
                 raise InputError(f"agent {self.name} chooses rows, not {env.action_space}")
