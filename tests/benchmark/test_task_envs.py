@@ -129,12 +129,13 @@ def test_a_copy_goes_on_alike_through_new_cells(duplicate):
         assert all(map(np.array_equal, envs.step([0, 1])[:4], twin.step([0, 1])[:4]))
 
 
-def test_no_env_reaches_the_test_seeds():
+def test_no_env_reaches_the_test_seeds_or_cells():
     first = SEEDS["test"][0]
     for reset in (
         lambda: gym.make("WSLBench/Paper-v0").reset(seed=first),
         lambda: gym.make_vec(ANY_CELL, 2).reset(seed=first - 1),
         lambda: TaskVecEnv("Paper", 2, seed=first - 1).reset(),
+        lambda: gym.make(ANY_CELL, cells=[wsl_gym.random_scenario(2_500_000).replace(max_flows=9)]),
     ):
         with pytest.raises(InputError, match="kept for scoring"):
             reset()

@@ -10,7 +10,7 @@ from gymnasium.spaces import Box
 
 from wsl_gym.agents.making import make_agent
 from wsl_gym.benchmark.cells import RANDOM_CELL_ROWS, random_cell
-from wsl_gym.benchmark.tasks import SEEDS, Task
+from wsl_gym.benchmark.tasks import SEEDS, Task, is_test_cell
 from wsl_gym.engine.layout import LAYOUTS
 from wsl_gym.envs.arguments import capped_scenario, required_cap
 from wsl_gym.envs.scaling import scaled_space
@@ -79,6 +79,8 @@ class Supply:
         return cell
 
     def _checked(self, cell: Scenario) -> Scenario:
+        if is_test_cell(cell):
+            raise InputError(f"the cell {cell.name} is kept for scoring")
         if _rows_of(cell) > self.rows:
             raise InputError(
                 f"a cell has {_rows_of(cell)} streams and places, but the env has {self.rows} "

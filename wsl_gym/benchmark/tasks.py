@@ -179,6 +179,12 @@ def task_named(task: Task | str) -> Task:
     return TASKS[name]
 
 
+def is_test_cell(cell: Scenario) -> bool:
+    """By its name, which holds its seed."""
+    seed = cell.name.removeprefix("random-v1-")
+    return seed.isdecimal() and int(seed) in RANDOM_SEEDS["test"][_FIRST_CELL:]
+
+
 @cache
 def _random_cells(split: str) -> tuple[Scenario, ...]:
     fitting = filter(None, map(cells.random_cell, RANDOM_SEEDS[split][_FIRST_CELL:]))
