@@ -22,7 +22,7 @@ from wsl_gym.training.chains import slot_work
 from wsl_gym.training.gaps import result_of
 from wsl_gym.training.validation import FIRST_VALIDATION_SEED
 
-SEEDS = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + 6)
+VALIDATION_SEEDS = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + 6)
 _FLOW_LIMIT = 2000  # as in `evaluate`
 # A run stops far beyond the start's usual crowd, or a bad candidate would outlast the search.
 _CROWD_MARGIN, _CROWD_FACTOR = 200, 20
@@ -32,7 +32,7 @@ _TIE = 0.03
 _TOO_NOISY = "This cell's runs were too noisy to tell whether adapting helped"
 
 
-class Score(NamedTuple):
+class Candidate(NamedTuple):
     weights: AdaptiveWeights
     diverged: int  # seeds
     aim: float
@@ -56,13 +56,15 @@ class Judge:
         check: Callable[[int], None],
     ) -> None:
         self._scenario, self._metric, self._workers, self._check = scenario, metric, workers, check
-        slots, flows = max(self._pilot(weights, work / len(SEEDS)) for weights in starts)
+        slots, flows = max(self._pilot(weights, work / len(VALIDATION_SEEDS)) for weights in starts)
         limit = min(_CROWD_MARGIN + math.ceil(_CROWD_FACTOR * flows), _FLOW_LIMIT)
-        self._protocol = make_protocol(slots - slots // 10, slots // 10, SEEDS, limit)
+        self._protocol = make_protocol(slots - slots // 10, slots // 10, VALIDATION_SEEDS, limit)
 
     def _pilot(self, weights: AdaptiveWeights, work: float) -> tuple[int, float]:
         """The slots that this work pays for, and the mean flows in them."""
-        run = CompiledRun(with_last_resort(weights), self._scenario, SEEDS.stop, _FLOW_LIMIT)
+        run = CompiledRun(
+            with_last_resort(weights), self._scenario, VALIDATION_SEEDS.stop, _FLOW_LIMIT
+        )
         totals, flows, spent = run.tally.totals[0], 0.0, 0.0
         while spent < work and not totals.stopped:
             # Doubling, since the first slots do not show how crowded the cell will be.
@@ -72,14 +74,14 @@ class Judge:
             spent = totals.slots * slot_work(self._scenario, flows)
         return min(int(totals.slots), MAX_SLOTS), float(flows)
 
-    def score(self, weights: AdaptiveWeights) -> Score:
+    def score(self, weights: AdaptiveWeights) -> Candidate:
         run = (with_last_resort(weights), self._scenario, self._protocol)
         tally = play(*run, self._workers, self._check).tally
         diverged = int(np.count_nonzero(tally.totals["stopped"]))
         is_judged = isinstance(self._metric, str) or not diverged
-        return Score(weights, diverged, self._aim(tally) if is_judged else math.inf, tally)
+        return Candidate(weights, diverged, self._aim(tally) if is_judged else math.inf, tally)
 
-    def doubts(self, start: Score, trained: Score, kept: Score) -> Iterator[str]:
+    def doubts(self, start: Candidate, trained: Candidate, kept: Candidate) -> Iterator[str]:
         """Sentences that say what to do. `kept` is the better of the other two."""
         metric, scenario = self._metric, self._scenario
         if kept.diverged:
@@ -120,14 +122,14 @@ class Judge:
     def _interval(self, one: Tally, other: Tally) -> float:
         """Of the gap between their aims. It is the jackknife's, since an aim need be no mean."""
         gaps = []
-        for lane in range(len(SEEDS)):
-            others = np.arange(len(SEEDS)) != lane
+        for lane in range(len(VALIDATION_SEEDS)):
+            others = np.arange(len(VALIDATION_SEEDS)) != lane
             rest = (Tally._make(part[others] for part in each) for each in (one, other))
             first, second = map(self._aim, rest)
             gaps.append(second - first)
         if not np.isfinite(gaps).all():
             return math.inf
-        return (len(SEEDS) - 1) * Estimate.of(gaps).ci95
+        return (len(VALIDATION_SEEDS) - 1) * Estimate.of(gaps).ci95
 
     def _aim(self, tally: Tally) -> float:
         if isinstance(self._metric, str):
