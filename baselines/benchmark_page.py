@@ -48,7 +48,9 @@ def standings(report: Report, cards: list[Card]) -> None:
         return f"`{card.name}`", f"`{card.track}`"
 
     def minutes(card: Card) -> str:
-        return f"{(card.seconds or 0) / 60:.0f}"
+        if card.seconds is None:
+            raise SystemExit(f"the card {card.name} does not state its seconds")
+        return f"{card.seconds / 60:.0f}"
 
     header = ("Entry", "Track", "Mean score", "Interquartile mean", "Worst task")
     rows = {c.name: (*start(c), *(f"{s:.2f}" for s in (c.mean, c.iqm, c.worst))) for c in cards}

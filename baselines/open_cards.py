@@ -24,7 +24,7 @@ from wsl_gym import TASKS, Task
 CARDS = ROOT / "wsl_gym/benchmark/cards"
 # The recipes' times on two cores, as docs/training.md gives them, and `evolution` includes them.
 PRETRAINING_SECONDS = 2 * 60 * (45 + 10)
-BUDGET = 4.0
+BUDGETS = dict.fromkeys(TASKS, 3.0) | {"Frames": 10.0}  # `pretrained` has never met frames
 # An entry gives its agent for a task, and the seconds that this took to make.
 Maker = Callable[[Task, Report], tuple[str, float]]
 
@@ -48,7 +48,7 @@ def evolved(task: Task, report: Report) -> tuple[str, float]:
     times = path.with_name("evolution-seconds.json")
     seconds = json.loads(times.read_text("utf-8")) if times.exists() else {}
     if task.name not in seconds:
-        started, budget = time.perf_counter(), 0.001 if report.quick else BUDGET
+        started, budget = time.perf_counter(), 0.001 if report.quick else BUDGETS[task.name]
         wsl_gym.adapt(task.scenario, budget=budget, workers=1).save(path)
         seconds[task.name] = round(time.perf_counter() - started)
         times.write_text(json.dumps(seconds, indent=1) + "\n", "utf-8")

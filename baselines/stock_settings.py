@@ -51,8 +51,7 @@ CHANGES: dict[str, list[dict[str, Any]]] = {
 def scores_of(entry: Entry, steps: int, keep: Path) -> list[float]:
     folder = keep / hashlib.sha256(f"{entry[:4]} {steps}".encode()).hexdigest()[:12]
     if not (path := folder / f"scores-{entry.deterministic}.json").exists():
-        learner = entry._replace(deterministic=True)  # that is a matter of scoring alone
-        models = {task: trained(learner, task, RUN, steps, folder)["model"] for task in TASKS}
+        models = {task: trained(entry, task, RUN, steps, folder)["model"] for task in TASKS}
         card = wsl_gym.score(models, TASKS, split="validation", deterministic=entry.deterministic)
         path.write_text(json.dumps(list(card.by_task.values())))
     return list(json.loads(path.read_text()))

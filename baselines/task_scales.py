@@ -2,11 +2,13 @@
 
 They are those of the squashed entries under random play, so they hold no knowledge of any rule.
 Each stream's row has its own. All rows of short flows share theirs, so a flow looks the same in
-any row. Benchmark 1 is frozen, so this can only write wsl_gym/envs/scales.json again as it is.
+any row. Benchmark 1 is frozen, so this writes into runs/, and checks that it has measured what
+wsl_gym/envs/scales.json holds.
 """
 
 import argparse
 import json
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -55,9 +57,11 @@ def main() -> None:
     for name, task in TASKS.items():
         scales = scales_of(task, 200 if report.quick else task.episode_steps - 1)
         blocks.append(f'"{name}": [\n  ' + ",\n  ".join(map(json.dumps, scales)) + "\n]")
-    folder = report.out or ROOT / "wsl_gym/envs"
+    text, folder = "{\n" + ",\n".join(blocks) + "\n}\n", report.out or Path("runs")
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "scales.json").write_text("{\n" + ",\n".join(blocks) + "\n}\n", "utf-8")
+    (folder / "scales.json").write_text(text, "utf-8")
+    if not report.quick and text != (ROOT / "wsl_gym/envs/scales.json").read_text("utf-8"):
+        raise SystemExit(f"{folder / 'scales.json'} differs from the frozen statistics")
 
 
 if __name__ == "__main__":

@@ -1,12 +1,16 @@
 """Train a Stable-Baselines3 algorithm on the benchmark's track `1m`, and write its card.
 
 Copy this file, and put your algorithm in ENTRIES. Choose its settings with --validation. Finished
-runs are kept, so the same command resumes.
+runs are kept, so the same command resumes. It notices new settings and edits to `train`. After an
+edit to your own algorithm, policy or schedule, remove its runs.
 """
 
 import argparse
+import inspect
 import json
+import re
 import time
+import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,13 +39,15 @@ def falling(rate: float) -> LinearSchedule:
     return LinearSchedule(rate, 0, 1)
 
 
-ON_POLICY = {"n_steps": 128, "batch_size": 1024, "n_epochs": 3, "learning_rate": falling(1e-3),
-             "gamma": 0.97, "gae_lambda": 0.9, "ent_coef": 0.003}  # fmt: skip
-OFF_POLICY = {"buffer_size": 200_000, "learning_starts": 20_000, "batch_size": 256, "train_freq": 2,
-              "target_update_interval": 10_000, "learning_rate": falling(1e-3), "gamma": 0.9,
-              "exploration_fraction": 0.3}  # fmt: skip
-PAIRED = {"n_steps": 128, "batch_size": 512, "n_epochs": 2, "learning_rate": falling(3e-3),
-          "ent_coef": 0.01, "rollout_buffer_class": MaskablePairedRolloutBuffer,
+# The stock algorithms' settings are those that baselines/stock_settings.py finds.
+ON_POLICY = {"n_steps": 128, "batch_size": 1024, "n_epochs": 3, "learning_rate": falling(3e-3),
+             "gamma": 0.99, "gae_lambda": 0.8, "ent_coef": 0.02}  # fmt: skip
+OFF_POLICY = {"buffer_size": 200_000, "learning_starts": 20_000, "batch_size": 256, "train_freq": 1,
+              "target_update_interval": 10_000, "learning_rate": falling(3e-4), "gamma": 0.97,
+              "exploration_fraction": 0.3, "n_steps": 5}  # fmt: skip
+# Eight lanes share each seed, so that the luck of the traffic cancels in their advantages.
+PAIRED = {"n_steps": 128, "batch_size": 1024, "n_epochs": 4, "learning_rate": falling(5e-3),
+          "gamma": 0.995, "ent_coef": 0.005, "rollout_buffer_class": MaskablePairedRolloutBuffer,
           "rollout_buffer_kwargs": {"replicas": 8}}  # fmt: skip
 RAW = {"num_envs": 64, "raw": True, "replicas": 8}
 ENTRIES = {
@@ -59,7 +65,7 @@ def train(entry: Entry, task: str, seed: int, steps: int, path: Path) -> dict[st
     normalised = VecNormalize(envs, norm_obs=False, gamma=entry.settings.get("gamma", 0.99))
     model = entry.algorithm(entry.policy, normalised, seed=seed, device="cpu", **entry.settings)
 
-    def within_budget(*_: Any) -> bool:  # by itself, SB3 would finish its last rollout
+    def within_budget(*_: Any) -> bool:  # it cuts the last rollout short, and so leaves it unused
         rewards.append(normalised.get_original_reward().mean())
         return envs.steps_taken + envs.num_envs <= steps
 
@@ -72,16 +78,21 @@ def train(entry: Entry, task: str, seed: int, steps: int, path: Path) -> dict[st
 
 def trained(entry: Entry, task: str, run: int, steps: int, folder: Path) -> dict[str, Any]:
     """`train`, unless this very run has been finished before."""
-    path, asked = folder / f"{task}-{run}", f"{entry}, for {steps} steps"
-    record = path.with_suffix(".json")
-    if not record.exists():
+    path, code = folder / f"{task}-{run}", zlib.crc32(inspect.getsource(train).encode())
+    asked = re.sub(r" at 0x\w+", "", f"{entry[:4]}, for {steps} steps, by code {code}")
+    record, model = path.with_suffix(".json"), path.with_suffix(".zip")
+    if record.exists() and model.exists():
+        print(f"reusing {model}", flush=True)
+    else:
+        print(f"training {model}", flush=True)
         folder.mkdir(parents=True, exist_ok=True)
         seed = 10_000 * (run + 1)  # the lanes take the seeds that follow
         record.write_text(json.dumps({"asked": asked, **train(entry, task, seed, steps, path)}))
-        print(f"trained {path}", flush=True)
     if (facts := json.loads(record.read_text()))["asked"] != asked:
-        raise SystemExit(f"{path} was trained with other settings. Remove it, or use another --out")
-    return {**facts, "model": f"{path}.zip"}
+        raise SystemExit(
+            f"Remove {record}, or give --out. It is of\n{facts['asked']}, not\n{asked}"
+        )
+    return {**facts, "model": model.as_posix()}
 
 
 def main() -> None:
