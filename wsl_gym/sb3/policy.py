@@ -38,7 +38,9 @@ _WASTED_SLOT = -10.0  # the score, against the best, of a row that is ruled out
 def check_spaces(observation_space: Any, action_space: spaces.Space[Any]) -> None:
     rows = action_space.n if isinstance(action_space, spaces.Discrete) else 0
     if not is_raw_space(observation_space) or row_count(observation_space.low) != rows:
-        raise InputError("a flow policy needs the env's raw observations and actions")
+        raise InputError(
+            "a flow policy needs the env's raw observations and actions, so a task needs raw=True"
+        )
 
 
 def check_settings(settings: Iterable[str]) -> None:

@@ -16,7 +16,7 @@ from wsl_gym.engine.observe import flow_at, rows_shown
 from wsl_gym.envs import features
 from wsl_gym.envs.arguments import require_single
 from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES
-from wsl_gym.envs.observation import Observation, as_batch
+from wsl_gym.envs.observation import Observation, as_batch, check_unscaled
 from wsl_gym.errors import InputError
 
 Info = dict[str, Any]
@@ -34,6 +34,7 @@ def candidate_space() -> gym.spaces.Space[Any]:
 def find_candidates(observations: ArrayLike) -> tuple[Observation, Ints]:
     """For each observation: what the learner sees, and the row that each action serves."""
     batch = as_batch(observations)
+    check_unscaled(batch, "the candidate view")
     shown = np.zeros((len(batch), _SIZE), np.float32)
     rows = np.full((len(batch), CANDIDATES), _NOBODY, np.int64)
     _find(batch, shown, rows, np.empty(CANDIDATES))

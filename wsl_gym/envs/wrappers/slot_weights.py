@@ -8,7 +8,7 @@ import numpy as np
 
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.envs.arguments import require_single
-from wsl_gym.envs.observation import Observation, row_count, view
+from wsl_gym.envs.observation import Observation, check_unscaled, row_count, view
 from wsl_gym.errors import InputError, brief
 
 
@@ -49,6 +49,7 @@ class SlotWeights(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Rec
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         self._observation, info = self.env.reset(seed=seed, options=options)
+        check_unscaled(self._observation[None], "SlotWeights")
         return self._observation.copy(), info
 
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
