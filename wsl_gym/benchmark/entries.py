@@ -13,7 +13,7 @@ import numpy as np
 
 from wsl_gym.agents.adapters.functions_and_models import PredictorAgent
 from wsl_gym.agents.adapters.user_modules import comes_from
-from wsl_gym.agents.adapters.views import TrainedView, is_raw_space
+from wsl_gym.agents.adapters.views import Normaliser, TrainedView, is_raw_space
 from wsl_gym.agents.adapters.wrapped import WrappedAgent
 from wsl_gym.agents.compiled import CompiledAgent
 from wsl_gym.agents.digest import digest
@@ -45,8 +45,8 @@ def entry_for(task: Task, given: Any, raw: bool | None, deterministic: bool) -> 
         raise InputError(f"{agent.name} is an oracle, and a task hides the truth that it reads")
     if needs_adapting(agent):
         raise InputError(
-            f"{agent.name} would train on the test cells. Score what wsl_gym.adapt(task.scenario) "
-            "returns, and state the seconds that it took"
+            f"{agent.name} would train on the cells as it is scored. Score what "
+            "wsl_gym.adapt(task.scenario) returns, and state the seconds that it took"
         )
     source = os.fspath(given) if isinstance(given, str | os.PathLike) else None
     steps = max(int(getattr(each, "num_timesteps", 0)) for each in (given, scheduler_of(agent)))
@@ -61,6 +61,16 @@ def entry_for(task: Task, given: Any, raw: bool | None, deterministic: bool) -> 
     return Entry(agent, source, identity, raw, steps)
 
 
+def shares_statistics(entries: list[Entry]) -> bool:
+    """Whether two runs have one VecNormalize's statistics, as when one file lies beside all."""
+    cores = (core_of(entry.agent) for entry in entries)
+    stages = (
+        stage for core in cores if isinstance(core, PredictorAgent) for stage in core.view.stages
+    )
+    means = [stage.mean.tobytes() for stage in stages if isinstance(stage, Normaliser)]
+    return len(set(means)) < len(means)
+
+
 def _sees_raw(agent: Agent, stated: bool | None) -> bool:
     core, known = core_of(agent), None
     if isinstance(core, CompiledAgent):
@@ -71,8 +81,9 @@ def _sees_raw(agent: Agent, stated: bool | None) -> bool:
             known = not core.scaled_for
         elif space is not None:
             raise InputError(
-                f"{agent.name} was trained on neither the scaled observation nor the raw one. Give "
-                "the wrappers of its training as make_agent(model, wrapper=...), and state raw="
+                f"{agent.name} was trained on neither the scaled observation nor the raw one. If "
+                "it stacked frames, give frame_stack=. Give other wrappers of its training as "
+                "make_agent(model, wrapper=...), and state raw="
             )
     if stated is None and known is None:
         raise InputError(

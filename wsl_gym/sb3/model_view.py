@@ -17,6 +17,8 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from wsl_gym.agents.adapters import views
 from wsl_gym.agents.adapters.views import FrameStack, Normaliser, TrainedView
+from wsl_gym.envs.observation import view
+from wsl_gym.envs.scaling import task_scaled_for
 from wsl_gym.envs.wrappers.candidates import candidate_space
 from wsl_gym.errors import InputError, brief, whole_number
 from wsl_gym.files import PathLike, blamed_on, read_bytes
@@ -148,8 +150,8 @@ def _saw_something_else(model: Any) -> bool:
 
 
 _ADVICE = (
-    "Put the file that VecNormalize.save wrote beside the zip as vecnormalize.pkl, or name it "
-    "with make_agent(model, vecnormalize=path); vecnormalize=False scores the model without"
+    "Put the file that VecNormalize.save wrote beside NAME.zip as NAME_vecnormalize.pkl, or name "
+    "it with make_agent(model, vecnormalize=path); vecnormalize=False scores the model without"
 )
 
 
@@ -227,6 +229,8 @@ def _was_normalised(model: Any) -> bool | None:
         return False
     if isinstance(model, ARS) or model.num_timesteps == 0:  # both are from the first reset
         return True if original.any() else None
+    if task_scaled_for(space):  # its flags are 0 or 1, and no longer so once normalised
+        return not np.isin(view(seen).present, (0, 1)).all()
     # Some feature is always below its mean, which normalising makes negative.
     if space.low.min() >= 0 and original.min() >= 0:
         return bool(seen.min() < 0)
