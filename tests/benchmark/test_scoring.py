@@ -131,6 +131,18 @@ def test_a_model_shows_which_observation_it_reads_and_its_file_is_the_same_agent
     assert costs(drawing, "Frames") != costs(card, "Frames") and verify_card(drawing, model) == []
 
 
+def test_a_zip_is_not_quietly_given_another_runs_statistics(tmp_path):
+    models = {}
+    for lanes, name in enumerate(("a", "b", "plain"), 1):
+        envs = VecNormalize(TaskVecEnv("Frames", lanes), norm_obs=name != "plain")
+        models[name] = tiny(MaskablePPO, "MlpPolicy", envs).learn(32)
+        models[name].save(tmp_path / f"{name}.zip")
+    models["a"].env.save(tmp_path / "vecnormalize.pkl")
+    assert verify_card(score(models["plain"], "Frames"), tmp_path / "plain.zip") == []
+    with pytest.warns(wsl_gym.ResultWarning, match="share their VecNormalize statistics"):
+        score([tmp_path / "a.zip", tmp_path / "b.zip"], "Frames")
+
+
 def test_our_own_policy_runs_every_task_from_the_raw_observation(tmp_path):
     model = tiny(MaskablePPO, FlowPolicy, TaskVecEnv("Paper", raw=True))
     card = score(model)
@@ -148,12 +160,13 @@ def test_a_model_of_another_view_is_refused():
     ("agents", "settings", "message"),
     [
         (near_the_middle, {}, "State raw=False or raw=True"),
+        (lambda flow, cell: 1, {"raw": True}, "a rule needs @wsl_gym.index_rule"),
         (Batched(), {}, "State raw=False or raw=True"),
         ("wslo", {"raw": False}, "reads the raw observation only"),
         ("wslo", {"raw": "no"}, "raw must be True or False"),
         ("ws", {}, "is an oracle"),
-        ("adapted", {}, "would train on the test cells"),
-        ("guarded:adapted", {}, "would train on the test cells"),
+        ("adapted", {}, "would train on the cells"),
+        ("guarded:adapted", {}, "would train on the cells"),
         ({"Paper": "wslo"}, {}, "no agent for Deadlines, Bursts"),
         ({"Papre": "wslo"}, {}, "the nearest is 'Paper'"),
         ("wslo", {"tasks": []}, "tasks is empty"),
@@ -208,7 +221,7 @@ def test_the_command_scores_saves_and_verifies_from_anywhere(cli, monkeypatch):
     printed = cli("score", "{task}.py:rule", "--tasks", "Paper", "--save", "cards/mine.json")
     assert "part: 1 of 8 tasks" in printed and "> {task}.py:rule" in printed
     monkeypatch.chdir("cards")
-    assert "The card is true" in cli("score", "--verify", "mine.json")
+    assert "The card is true of Paper.py:rule" in cli("score", "--verify", "mine.json")
 
     honest = json.loads(Path("mine.json").read_text())
     honest["tasks"]["Paper"]["runs"][0]["costs"][2] /= 2

@@ -141,6 +141,19 @@ def test_no_env_reaches_the_test_seeds_or_cells():
             reset()
 
 
+@every_task
+def test_readers_of_the_raw_observation_refuse_the_scaled_one(task):
+    env = gym.make(task.id)
+    observation, _ = env.reset(seed=0)
+    for read in (
+        lambda: wsl_gym.make_agent("wslo").predict(observation),
+        wsl_gym.CandidateFlows(env).reset,
+        wsl_gym.SlotWeights(env).reset,
+    ):
+        with pytest.raises(InputError, match="raw=True"):
+            read()
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -157,6 +170,8 @@ def test_no_env_reaches_the_test_seeds_or_cells():
         (lambda: gym.make(ANY_CELL, cells=["small", "xr"]), "one number of blocks"),
         (lambda: gym.make(ANY_CELL, cells=wsl_gym.random_scenario), "max_flows must be a number"),
         (lambda: gym.make(ANY_CELL, cells=["full-buffer"]), "costs nothing"),
+        (lambda: wsl_gym.adapt("WSLBench/Paper-v0"), r"TASKS\['Paper'\].scenario"),
+        (lambda: wsl_gym.make_scenario("Frames"), "is a task"),
         (lambda: TASKS["AnyCell"].scenario, "many scenarios"),
     ],
 )

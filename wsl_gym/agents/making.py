@@ -251,4 +251,5 @@ def _check_arguments(name: str, function: Any, options: dict[str, Any], given: i
     if not hasattr(function, "__wrapped__"):
         for p in named:
             if p.default is p.empty and p.name not in options:
-                raise InputError(f"agent {name} needs the option {p.name}")
+                hint = "; a rule needs @wsl_gym.index_rule above it" * (p.name == "cell")
+                raise InputError(f"agent {name} needs the option {p.name}{hint}")

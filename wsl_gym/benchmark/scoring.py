@@ -9,10 +9,11 @@ from typing import Any
 
 from wsl_gym.agents.registry import is_builtin
 from wsl_gym.benchmark.card import Card, RunRecord, TaskRecord, Track, check_distinct, check_track
-from wsl_gym.benchmark.entries import Entry, entry_for
+from wsl_gym.benchmark.entries import Entry, entry_for, shares_statistics
 from wsl_gym.benchmark.playing import play_task, reference_outcome
 from wsl_gym.benchmark.tasks import SEEDS, TASKS, Split, task_named
 from wsl_gym.errors import InputError, brief, check_names, positive_number, whole_number
+from wsl_gym.evaluation.checks.cautions import warn
 from wsl_gym.evaluation.evaluate import Progress, worker_count
 from wsl_gym.files import PathLike, blamed_on
 from wsl_gym.limits import MAX_TRAINING_RUNS
@@ -38,9 +39,9 @@ def score(
 
     A run's score is the reference's cost over its own, on the same seeds. So 1 is the best tuned
     rule, and more is better. A run scores 0 if it diverges: if on some seed the streams' backlog
-    still grows, and is over four times the reference's. In
-    AnyCell a run gets the geometric mean of the cells' ratios, times the share of cells in which
-    it did not diverge. Every agent is checked against its task before any is run.
+    still grows, and is over four times the reference's. In AnyCell a run gets the geometric mean
+    of the cells' ratios, times the share of cells in which it did not diverge. Every agent is
+    checked against its task before any is run.
 
     Each run takes two million steps. A rule needs a second or two for them, and a Stable-Baselines3
     model ten or twenty. Any other agent is called once a step, unless it sets `serves_all_seeds`.
@@ -48,7 +49,8 @@ def score(
     Args:
         agents: One agent for all tasks, a list with one for each training run, or
             `{task: agent or list}`. An agent is anything that `make_agent` takes, but no oracle.
-            Give names or paths if `wsl-gym score --verify` is to find them again.
+            Give names or paths if `wsl-gym score --verify` is to find them again. In such text,
+            `{task}` stands for each task's name.
         tasks: The names of some tasks, for a card that is marked as a part. None is all eight.
         raw: Whether the agents read the raw observation, or the scaled one. Rules, the package's
             networks and anything with an `observation_space` show that themselves. For any other
@@ -171,12 +173,19 @@ def agents_by_task(agents: Any, tasks: Iterable[str] | str | None) -> dict[str, 
     }
     for task, runs in given.items():
         whole_number(f"the number of runs of {task}", len(runs), 1, MAX_TRAINING_RUNS)
+        runs[:] = (run.replace("{task}", task) if isinstance(run, str) else run for run in runs)
     return given
 
 
 def _entries(task: str, runs: list[Any], raw: bool | None, deterministic: bool) -> list[Entry]:
     with blamed_on(f"task {task}"):
-        return [entry_for(TASKS[task], agent, raw, deterministic) for agent in runs]
+        entries = [entry_for(TASKS[task], agent, raw, deterministic) for agent in runs]
+    if shares_statistics(entries):
+        warn(
+            f"Runs of {task} share their VecNormalize statistics. Unless they were trained so, "
+            "save each run's beside NAME.zip as NAME_vecnormalize.pkl."
+        )
+    return entries
 
 
 def _check_learned(entries: Mapping[str, list[Entry]]) -> None:

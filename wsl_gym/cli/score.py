@@ -12,8 +12,6 @@ from wsl_gym.errors import InputError, printable
 if TYPE_CHECKING:
     from wsl_gym.benchmark import Card
 
-_PLACEHOLDER = "{task}"
-
 
 @click.command()
 @click.argument("agents", nargs=-1, metavar="[AGENT]...")
@@ -55,17 +53,16 @@ def _scored(agents: tuple[str, ...], workers: int | None, flags: dict[str, Any])
     from wsl_gym.cli.terminal import progress_bar
 
     listed = wsl_gym.TASKS if flags["tasks"] is None else flags["tasks"].split(",")
-    tasks = [task_named(task.strip()).name for task in listed]
-    given = {task: [agent.replace(_PLACEHOLDER, task) for agent in agents] for task in tasks}
+    tasks = {task_named(task.strip()).name for task in listed}
     options.check_paths({"--save": flags["save"]})
     if flags["save"] and Path(flags["save"]).is_file():
         try:
             wsl_gym.Card.load(flags["save"])
         except InputError as error:
             raise InputError(f"--save would replace a file that is no card: {error}") from None
-    with progress_bar("scoring", len(given) * len(agents) * RUN_STEPS) as advance:
+    with progress_bar("scoring", len(tasks) * len(agents) * RUN_STEPS) as advance:
         card = wsl_gym.score(
-            given,
+            agents,
             tasks,
             split="validation" if flags["validation"] else "test",
             name=flags["name"] or agents[0],
@@ -89,9 +86,12 @@ def _verify(path: str, workers: int | None) -> None:
         problems = wsl_gym.verify_card(card, workers=workers, progress=advance)
     for line in problems or [repr(card)]:
         say(line)
-    say("The card is NOT confirmed." if problems else "The card is true.")
     if problems:
+        say("The card is NOT confirmed.")
         raise click.exceptions.Exit(1)
+    sources = dict.fromkeys(run.source for of in card.tasks.values() for run in of.runs)
+    say(f"The card is true of {printable(', '.join(map(str, sources)))}.")
+    say("Its name, and how its agents were trained, are its author's word.")
 
 
 def _print_beside_published(own: "Card | None") -> None:

@@ -13,6 +13,7 @@ from wsl_gym.scenario.links.fading import FadingLink, NormalSnr
 from wsl_gym.scenario.scenario import Scenario
 from wsl_gym.scenario.sizes import FixedSize, NormalSize
 from wsl_gym.scenario.traffic import FlowClass, Frames, Stream
+from wsl_gym.task_ids import EPISODE_STEPS, task_id
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None
 _EXAMPLES = Path(__file__).parent / "examples"
@@ -195,6 +196,9 @@ def _resolve(scenario: ScenarioLike) -> Scenario:
             return _MAKERS[scenario](name=scenario)
         if scenario in scenario_names():
             return Scenario.from_file(_EXAMPLES / f"{scenario}.toml")
+        task = next((name for name in EPISODE_STEPS if scenario in (name, task_id(name))), None)
+        if task and not os.path.isfile(scenario):
+            raise InputError(f"{scenario} is a task; its cell is wsl_gym.TASKS[{task!r}].scenario")
         if not (Path(scenario).suffix or os.sep in scenario or os.path.isfile(scenario)):
             check_names([scenario], scenario_names(), "scenario")
     return Scenario.from_file(scenario)
