@@ -2,6 +2,7 @@
 
 The program's file must define `rule`, as docs/rules.md describes. It is scored on validation
 seeds, so the test seeds stay unseen for the final program. A faulty program raises an error.
+That file is read afresh at each call, but a module that it imports is not.
 """
 
 import sys

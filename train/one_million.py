@@ -43,7 +43,7 @@ def falling(rate: float) -> LinearSchedule:
 ON_POLICY = {"n_steps": 128, "batch_size": 1024, "n_epochs": 3, "learning_rate": falling(3e-3),
              "gamma": 0.99, "gae_lambda": 0.8, "ent_coef": 0.02}  # fmt: skip
 OFF_POLICY = {"buffer_size": 200_000, "learning_starts": 20_000, "batch_size": 256, "train_freq": 1,
-              "target_update_interval": 10_000, "learning_rate": falling(3e-4), "gamma": 0.97,
+              "target_update_interval": 2000, "learning_rate": falling(3e-4), "gamma": 0.97,
               "exploration_fraction": 0.3, "n_steps": 5}  # fmt: skip
 # Eight lanes share each seed, so that the luck of the traffic cancels in their advantages.
 PAIRED = {"n_steps": 128, "batch_size": 1024, "n_epochs": 4, "learning_rate": falling(5e-3),
