@@ -43,7 +43,7 @@ def main() -> None:
         result = wsl_gym.evaluate(agent, **protocol)
         rows.append((name, "", "", "", f"{result.cost:.2f}", f"{result.ratio(wslo):.3f}"))
     header = ("Recipe", "Seed", "Steps", "Minutes", "Cost", "Over tuned WSLO's")
-    report.table("docs/results.md", "learning", header, rows)
+    report.table("baselines/results/policy.md", "learning", header, rows)
 
 
 if __name__ == "__main__":

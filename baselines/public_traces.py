@@ -40,7 +40,7 @@ def main() -> None:
                 ratios = (table_entry(r, r.ratio(best)) for r in (wslo, shipped))
                 rows.append((log.stem, mode, str(load), label(best), f"{best.cost:.2f}", *ratios))
     header = ("Log", "Mode", "Load", "Best SRPT", "Its cost", "`wslo`", "`pretrained`")
-    report.table("docs/results.md", "traces", header, rows)
+    report.table("baselines/results/policy.md", "traces", header, rows)
 
 
 if __name__ == "__main__":
