@@ -30,6 +30,7 @@ FOR_FRAMES = ("in_time", "deadline_log", "deadline_exp", "mlwdf", "edf", "srpt",
 UNIT_FREE = ("blend", "log", "exp", "mlwdf", "maxweight", "delay")
 # On a carrier a report is stale, so a second search starts from distrusting it.
 WARY = {"p": 0.1, "a": 0.3, "b": 1.0, "c": 1.0, "bonus": 1.0}
+LARGEST = {"bonus": 1e6, "alpha": 1e6, "weight": 1}
 
 
 def candidates(task: Task) -> list[str]:
@@ -86,7 +87,7 @@ def tuned_for_cells(agent: Any, cells: Sequence[Scenario], steps: int) -> Any:
         over.append("cap")
 
     def agent_at(logs: Any) -> Any:
-        values = np.exp(logs).clip(max=[1e6 if name in ("bonus", "alpha") else 20 for name in over])
+        values = np.exp(logs).clip(max=[LARGEST.get(name, 20) for name in over])
         return wsl_gym.make_agent(
             agent, **{name: float(f"{value:.3g}") for name, value in zip(over, values, strict=True)}
         )
