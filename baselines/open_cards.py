@@ -48,6 +48,7 @@ def evolved(task: Task, report: Report) -> tuple[str, float]:
     times = path.with_name("evolution-seconds.json")
     seconds = json.loads(times.read_text("utf-8")) if times.exists() else {}
     if task.name not in seconds:
+        path.parent.mkdir(parents=True, exist_ok=True)
         started, budget = time.perf_counter(), 0.001 if report.quick else BUDGETS[task.name]
         wsl_gym.adapt(task.scenario, budget=budget, workers=1).save(path)
         seconds[task.name] = round(time.perf_counter() - started)
@@ -71,8 +72,8 @@ def main() -> None:
         seconds = sum(each for _, each in made.values())
         seconds += PRETRAINING_SECONDS * (name in ("pretrained", "evolution"))
         facts: dict[str, Any] = {"name": name, "seconds": round(seconds), "workers": 1}
-        split = "validation" if report.quick else "test"
-        card = wsl_gym.score({task: of[0] for task, of in made.items()}, split=split, **facts)
+        facts["split"] = "validation" if report.quick else "test"
+        card = wsl_gym.score({task: of[0] for task, of in made.items()}, **facts)
         card.save((report.out or CARDS) / f"{name}.json")
         print(card, flush=True)
 

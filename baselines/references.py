@@ -109,7 +109,9 @@ def tuned_for_cells(agent: Any, cells: Sequence[Scenario], steps: int) -> Any:
 
 def validation_cost(agent: Any, task: Task, quick: bool) -> float:
     """For AnyCell, it is the geometric mean over the cells."""
-    protocol = task.protocol() | ({"slots": 200, "warmup": 0, "seeds": [0, 1]} if quick else {})
+    protocol = task.protocol()
+    if quick:
+        protocol.update(slots=200, warmup=0, seeds=[0, 1])
     if task.has_random_cells:
         cells = task.cells()[: len(protocol["seeds"])]
         return float(np.exp(mean_log_cost(agent, cells, protocol["slots"], protocol["seeds"][0])))

@@ -4,7 +4,7 @@ import os
 import re
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -163,7 +163,7 @@ class Card(_Checked):
             name: resampled(
                 len(record.runs),
                 len(record.seeds),
-                lambda drawn: record.run_scores(task.has_random_cells, drawn),  # noqa: B023
+                partial(record.run_scores, task.has_random_cells),
                 stream,
             )
             for stream, (name, task) in enumerate(TASKS.items())
@@ -225,7 +225,9 @@ class Card(_Checked):
             except ValidationError as error:
                 raise InputError(explain(error)) from None
             _check_records(card)
-        return replace(card, folder=os.path.normpath(Path(path).resolve().parent / card.folder))
+        folder = os.path.normpath(Path(path).resolve().parent / card.folder)
+        ordered = {name: card.tasks[name] for name in TASKS if name in card.tasks}
+        return replace(card, tasks=ordered, folder=folder)
 
     def __repr__(self) -> str:
         lines = [f"{printable(self.name)}, on the track {self.track}"]

@@ -80,7 +80,7 @@ def random_cell(seed: int) -> Scenario | None:
     bits costs as much as a waiting flow, and a blocked flow as much as it would in a full cell.
     """
     cell = random_scenario(seed, version=1)
-    links = [source.link for source in (*cell.classes, *cell.streams)]
+    links = [each.link for each in cell.classes] + [each.link for each in cell.streams]
     if (
         len(cell.streams) > _MOST_STREAMS
         or cell.arrival_rate < _LEAST_ARRIVALS

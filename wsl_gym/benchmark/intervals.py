@@ -49,7 +49,8 @@ class Score(float):
 
 def with_interval(sampled: Floats, note: str = "") -> Score:
     """From a statistic of the data, followed by that of each resample."""
-    return Score(sampled[0], *np.quantile(sampled[1:], [0.025, 0.975]), note)
+    low, high = np.quantile(sampled[1:], [0.025, 0.975])
+    return Score(sampled[0], low, high, note)
 
 
 def of_runs(by_seeds: Floats, runs: list[float]) -> Score:

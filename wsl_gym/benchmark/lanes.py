@@ -33,7 +33,7 @@ class TaskLanes(Lanes):
         flags = list(restarting)
         clocks = (cell for _, cells in self.groups for cell in cells.state.cells)
         self.planned = [
-            self.supply.cell(int(clock["seed"]), int(clock["episode"])) if flag else kept
+            self.supply.cell(int(clock.seed), int(clock.episode)) if flag else kept
             for flag, clock, kept in zip(flags, clocks, self.planned, strict=True)
         ]
         super().follow_plan(flags)

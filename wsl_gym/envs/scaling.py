@@ -114,7 +114,7 @@ def _statistics() -> dict[str, list[dict[str, list[float]]]]:
 
 
 @inline
-def _squashed(value: float, scales: _Scales, entry: int, unit: np.float32) -> float:
+def _squashed(value: np.float32, scales: _Scales, entry: int, unit: np.float32) -> np.float32:
     typical = scales.typical[entry] * (unit if scales.in_bits[entry] else np.float32(1))
     if not typical:
         return value
@@ -132,7 +132,7 @@ def _usual_rate(observation: Singles) -> np.float32:
 
 
 @inline
-def _stretched(share: float, low: np.float32, high: np.float32) -> float:
+def _stretched(share: np.float32, low: np.float32, high: np.float32) -> np.float32:
     return min(low + share * (high - low), high)  # rounding could pass the bound
 
 
