@@ -8,21 +8,25 @@ import argparse
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import gymnasium as gym
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from open_cards import CARDS
 from report import ROOT, Report
+from sb3_contrib import MaskablePPO
 
 import wsl_gym
 from wsl_gym import TASKS, Card, Task
 from wsl_gym.reports import plots
+from wsl_gym.sb3 import TaskVecEnv, export_policy
 
 PAGE, FURTHER = "docs/benchmark.md", "baselines/results/benchmark.md"
-CURVES = ROOT / "baselines/results/benchmark/curves.csv"
+KEPT = ROOT / "baselines/results/benchmark"
+CURVES = KEPT / "curves.csv"
 IN_README = ("FlowPolicy", "MaskablePPO", "evolution", "pretrained", "wslo", "maxweight")
-LANES = 64
+LANES, STEPS, POINTS, FIRST_SEED = 64, 1_000_000, 20, 10_000  # as in the first run of each entry
 
 
 def publish_runs(folder: Path) -> None:
@@ -40,7 +44,23 @@ def publish_runs(folder: Path) -> None:
     if CURVES.exists():
         curves = pd.concat([pd.read_csv(CURVES).query("entry != @card.name"), curves])
     curves.sort_values("entry", kind="stable").to_csv(CURVES, index=False, float_format="%.4g")
-    replace(card, folder=str(ROOT)).save(CARDS / f"{card.name}.json")
+    records = {task: with_weights_exported(card, task) for task in card.tasks}
+    replace(card, tasks=records, folder=str(ROOT)).save(CARDS / f"{card.name}.json")
+
+
+def with_weights_exported(card: Card, task: str) -> Any:
+    """Our policy's weights are small enough to keep, so that anyone can verify its card."""
+    runs = []
+    for run in card.tasks[task].runs:
+        source = Path(str(run.source))
+        if source.is_absolute():
+            raise SystemExit(f"{source} is no path within the repository")
+        if card.name == "FlowPolicy":
+            kept = KEPT / card.name / f"{source.stem}.json"
+            export_policy(MaskablePPO.load(Path(card.folder, source)), kept)
+            run = replace(run, source=kept.relative_to(ROOT).as_posix())
+        runs.append(run)
+    return replace(card.tasks[task], runs=tuple(runs))
 
 
 def standings(report: Report, cards: list[Card]) -> None:
@@ -53,29 +73,37 @@ def standings(report: Report, cards: list[Card]) -> None:
         return f"{card.seconds / 60:.0f}"
 
     header = ("Entry", "Track", "Mean score", "Interquartile mean", "Worst task")
-    rows = {c.name: (*start(c), *(f"{s:.2f}" for s in (c.mean, c.iqm, c.worst))) for c in cards}
+    rows = {
+        c.name: (*start(c), f"{c.mean:.2f}", f"{float(c.iqm):.2f}", f"{float(c.worst):.2f}")
+        for c in cards
+    }
     report.table("README.md", "headline", header, [rows[n] for n in rows if n in IN_README])
     report.table(PAGE, "cards", (*header, "Minutes"), [(*rows[c.name], minutes(c)) for c in cards])
     by_task = [(f"`{c.name}`", *(f"{float(s):.2f}" for s in c.by_task.values())) for c in cards]
     report.table(PAGE, "by task", ("Entry", *TASKS), by_task)
     in_full = [
-        (f"`{c.name}`", *(f"{s:.3f} {c.divergence(t)}".strip() for t, s in c.by_task.items()))
+        (
+            f"`{c.name}`",
+            *(f"{s:.3f} {c.divergence(t)}".strip() for t, s in c.by_task.items()),
+            f"{c.iqm:.3f}",
+        )
         for c in cards
     ]
-    report.table(FURTHER, "intervals", ("Entry", *TASKS), in_full)
+    report.table(FURTHER, "intervals", ("Entry", *TASKS, "Interquartile mean"), in_full)
 
 
-def episode_reward(task: Task, steps: int) -> float:
-    """The reference's mean reward a slot in the env. It is −1 if episodes are like scored runs."""
-    envs, rule = gym.make_vec(task.id, LANES, raw=True), wsl_gym.make_agent(task.reference)
-    (observations, _), total = envs.reset(seed=0), 0.0
-    for _ in range(steps):
-        observations, rewards, *_ = envs.step(rule.predict(observations)[0])
-        total += rewards.mean()
-    return total / steps * task.cells()[0].blocks
+def reference_rewards(task: Task, steps: int) -> NDArray[np.float64]:
+    """What the reference earns a slot, at each step of the schedule that the learners meet."""
+    envs = TaskVecEnv(task, LANES, raw=True, seed=FIRST_SEED, full_info=False)
+    rule, observations, earned = wsl_gym.make_agent(task.reference), envs.reset(), []
+    for step in range(steps):
+        starts = np.full(LANES, step % task.episode_steps == 0)
+        observations, rewards, *_ = envs.step(rule.predict(observations, None, starts)[0])
+        earned.append(rewards.mean())
+    return np.array(earned, float) * task.cells()[0].blocks
 
 
-def tasks(report: Report, cards: list[Card]) -> None:
+def tasks(report: Report, cards: list[Card], rewards: dict[str, Any]) -> None:
     tuned = json.loads((ROOT / "baselines/results/tuned-rules.json").read_text("utf-8"))
     rows = []
     for name, task in TASKS.items():
@@ -91,14 +119,14 @@ def tasks(report: Report, cards: list[Card]) -> None:
                 f"{np.median(scores):.2f}",
                 f"{max((each.high - each.low) / 2 for each in single):.3f}",
                 f"{task.episode_steps:,}",
-                f"{episode_reward(task, 20 if report.quick else task.episode_steps):.2f}",
+                f"{rewards[name].mean():.2f}",
             )
         )
     header = ("Task", "Reference", "Rules tuned", "Second", "Median", "Widest ±", "Episode")
     report.table(FURTHER, "tasks", (*header, "Reward"), rows)
 
 
-def draw(report: Report) -> None:
+def draw(report: Report, rewards: dict[str, Any]) -> None:
     curves = pd.read_csv(CURVES)
     figure, panels = plots.new_figure(2, 4)
     figure.set_size_inches(11, 5.6)
@@ -108,7 +136,8 @@ def draw(report: Report) -> None:
             cost = (-runs.reward * task.cells()[0].blocks).groupby(runs.steps / 1e6)
             axes.plot(cost.mean(), color=colour, label=name)
             axes.fill_between(cost.min().index, cost.min(), cost.max(), color=colour, alpha=0.2)
-        axes.axhline(1, color="grey", linestyle="--", label="the reference")
+        reference = [-part.mean() for part in np.array_split(rewards[task.name], POINTS)]
+        axes.plot(cost.min().index, reference, "k--", linewidth=1, label="the reference")
         axes.set(title=task.name, yscale="log")
         axes.yaxis.set_major_formatter("{x:g}")
     figure.supxlabel("millions of steps")
@@ -125,8 +154,10 @@ def main() -> None:
         publish_runs(path.parent)
     cards = wsl_gym.published_cards()
     standings(report, cards)
-    tasks(report, cards)
-    draw(report)
+    steps = POINTS if report.quick else STEPS // LANES
+    rewards = {name: reference_rewards(task, steps) for name, task in TASKS.items()}
+    tasks(report, cards, rewards)
+    draw(report, rewards)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """The share of PPO's time that each task's env takes, and how long `wsl-gym score` takes.
 
 PPO is the entry MaskablePPO of train/one_million.py, whose large batches make it several times as
-quick a step as SB3's defaults. It runs through two whole episodes, or a million steps if that is
-fewer. The models are those that its script has left in runs/1m. It needs an idle machine.
+quick a step as SB3's defaults. It runs for an episode, or 4,000 steps a lane if that is less.
+ The models are those that its script has left in runs/1m. It needs an idle machine.
 """
 
 import subprocess
@@ -19,7 +19,7 @@ import wsl_gym
 from wsl_gym.sb3 import TaskVecEnv
 
 sys.path.append(str(Path(__file__).parents[1] / "train"))
-from one_million import ENTRIES, STEPS
+from one_million import ENTRIES
 
 RULE = """
 import wsl_gym
@@ -56,7 +56,7 @@ def env_share(task: wsl_gym.Task) -> tuple[str, ...]:
     envs = TimedEnv(task, full_info=False, **entry.env)
     model = entry.algorithm(entry.policy, envs, seed=0, **entry.settings).learn(1)  # to compile
     started, envs.seconds = time.perf_counter(), 0.0
-    model.learn(min(2 * task.episode_steps * envs.num_envs, STEPS))
+    model.learn(min(task.episode_steps, 4000) * envs.num_envs)
     seconds = time.perf_counter() - started
     each = 1e6 * envs.seconds / model.num_timesteps
     return task.name, f"{each:.1f}", f"{envs.seconds / seconds:.0%}"
