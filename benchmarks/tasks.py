@@ -2,7 +2,7 @@
 
 PPO is the entry MaskablePPO of train/one_million.py, whose large batches make it several times as
 quick a step as SB3's defaults. It runs for an episode, or 4,000 steps a lane if that is less.
- The models are those that its script has left in runs/1m. It needs an idle machine.
+The models are those that its script has left in runs/1m. It needs an idle machine.
 """
 
 import subprocess
