@@ -36,9 +36,11 @@ class Outcome(NamedTuple):
     adapted: Result
     pretrained: Result
     rule: Result
+    older_rule: Result  # the best of unseen_cells.py
 
-    def over_the_rule(self, agent: str) -> float:
-        return Cell(self.seed, getattr(self, agent), self.rule, self.rule).ratio(self.rule)
+    def over_the_rule(self, agent: str, older: bool = False) -> float:
+        rule = self.older_rule if older else self.rule
+        return Cell(self.seed, getattr(self, agent), rule, rule).ratio(rule)
 
 
 def best_rule(report: Report, seed: int, keep: Path) -> Result:
@@ -68,7 +70,8 @@ def outcome_of(report: Report, seed: int, keep: Path) -> Outcome:
         wsl_gym.save_results(results, scores)  # last, since it marks the cell as finished
     call = json.loads((keep / f"{seed}-call.json").read_text())
     adapted, pretrained = wsl_gym.load_results(results)
-    return Outcome(seed, call["seconds"], call["doubts"], adapted, pretrained, rule)
+    _, older = rivals_of(report, seed, keep)
+    return Outcome(seed, call["seconds"], call["doubts"], adapted, pretrained, rule, older)
 
 
 def figures_of(cell: Outcome) -> dict[str, Any]:
@@ -95,6 +98,8 @@ def publish(report: Report, cells: list[Outcome]) -> None:
         (*summary(f"`{agent}`", [cell.over_the_rule(agent) for cell in cells]), taken)
         for agent, taken in times.items()
     ]
+    older = [cell.over_the_rule("adapted", older=True) for cell in cells]
+    rows.append((*summary("`adapted`, against all but `blend` and `las`", older), ""))
     header = ("Agent", "Cells", "Geometric mean (95% interval)", "Wins", "Best", "Worst")
     path = report.result_path("adapted.csv")
     path.parent.mkdir(parents=True, exist_ok=True)
