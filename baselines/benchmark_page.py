@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator
 from numpy.typing import NDArray
 from open_cards import CARDS
 from report import ROOT, Report
@@ -139,8 +140,11 @@ def draw(report: Report, rewards: dict[str, Any]) -> None:
         reference = [-part.mean() for part in np.array_split(rewards[task.name], POINTS)]
         axes.plot(cost.min().index, reference, "k--", linewidth=1, label="the reference")
         axes.set(title=task.name, yscale="log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter("{x:g}")
-    figure.supxlabel("millions of steps")
+        axes.yaxis.set_minor_formatter("")
+    for axes in panels[4:]:
+        axes.set_xlabel("millions of steps")
     figure.supylabel("cost in training / the reference's")
     plots.add_legend(figure)
     plots.save_figure(figure, report.figure_path("benchmark"))

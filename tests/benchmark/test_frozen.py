@@ -1,5 +1,8 @@
 """Benchmark 1 never changes. If one of these fails, undo the change or make new ids."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -33,6 +36,19 @@ def test_the_published_cards_are_whole_and_state_their_time():
     cards = wsl_gym.published_cards()
     assert {card.track for card in cards} == {"1m", "open"}
     assert [card.name for card in cards if card.note or card.seconds is None] == []
+
+
+def test_the_page_shows_each_published_card():
+    page = (Path(__file__).parents[2] / "docs/benchmark.md").read_text("utf-8")
+    rows = [f"| `{c.name}` | `{c.track}` | {c.mean:.2f} |" for c in wsl_gym.published_cards()]
+    assert [row for row in rows if row not in page] == [], "run baselines/benchmark_page.py"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["FlowPolicy", "evolution"])
+def test_a_published_card_is_true_on_one_task(name):
+    (card,) = (each for each in wsl_gym.published_cards() if each.name == name)
+    assert wsl_gym.verify_card(replace(card, tasks={"Deadlines": card.tasks["Deadlines"]})) == []
 
 
 @pytest.mark.slow

@@ -129,3 +129,8 @@ def test_a_scenario_of_format_2_opens():
 @pytest.mark.parametrize("name", ["flow-policy.zip", "flow-dqn.zip"])
 def test_zips_of_our_policies_choose_as_they_did(name):
     assert wsl_gym.evaluate(V1 / name, "small", 2000, 0, 1).cost.mean == 2.6295
+
+
+def test_a_score_card_of_format_1_opens():
+    card = wsl_gym.Card.load(Path(__file__).parent / "stored/v3/card.json")
+    assert f"{card.mean}" == "0.924 (0.919 to 0.929) [part: 1 of 8 tasks]"
