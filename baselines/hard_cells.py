@@ -44,13 +44,17 @@ def main() -> None:
                 ratio,
             )
         )
-    report.table("docs/results.md", "hard", ("Cell", "Tuned WSLO", "`pretrained`", "Ratio"), rows)
+    report.table(
+        "baselines/results/policy.md", "hard", ("Cell", "Tuned WSLO", "`pretrained`", "Ratio"), rows
+    )
 
     rows = []
     for name, agent in GUARDED:
         alone, safe = wsl_gym.compare([agent, wsl_gym.guarded(agent)], CELLS[name], **settings)
         rows.append((name, f"`{agent}`", *(table_entry(r, r.cost, ".1f") for r in (alone, safe))))
-    report.table("docs/results.md", "guard", ("Cell", "Agent", "Cost alone", "Guarded"), rows)
+    report.table(
+        "baselines/results/policy.md", "guard", ("Cell", "Agent", "Cost alone", "Guarded"), rows
+    )
 
 
 if __name__ == "__main__":

@@ -89,7 +89,7 @@ def main() -> None:
             )
         )
     header = ("Scenario", "Aim", "Best rule", "Its value", "Trained", "Ratio", "Minutes")
-    report.table("docs/results.md", "aims", header, rows)
+    report.table("baselines/results/policy.md", "aims", header, rows)
     trade_off(report, learned)
 
 
