@@ -145,13 +145,16 @@ def test_no_env_reaches_the_test_seeds_or_cells():
 def test_readers_of_the_raw_observation_refuse_the_scaled_one(task):
     env = gym.make(task.id)
     observation, _ = env.reset(seed=0)
-    for read in (
-        lambda: wsl_gym.make_agent("wslo").predict(observation),
-        wsl_gym.CandidateFlows(env).reset,
-        wsl_gym.SlotWeights(env).reset,
+    with pytest.warns(RuntimeWarning, match="raw=True"):
+        wsl_gym.make_agent("wslo").predict(observation)
+    for wrapper, wrapped in (
+        (wsl_gym.CandidateFlows, env),
+        (wsl_gym.SlotWeights, env),
+        (wsl_gym.VectorCandidateFlows, gym.make_vec(task.id, 2)),
+        (wsl_gym.sb3.VecCandidateFlows, TaskVecEnv(task)),
     ):
         with pytest.raises(InputError, match="raw=True"):
-            read()
+            wrapper(wrapped)
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,8 @@ from wsl_gym.engine.jit import address_of, compile_for, inline, kernel, renamed
 from wsl_gym.engine.layout import DOWNLINK_V0
 from wsl_gym.engine.observe import Seen, rows_shown
 from wsl_gym.engine.state import Lane, new_state
-from wsl_gym.envs.observation import Observation, as_batch, check_unscaled, row_count, view
+from wsl_gym.envs.observation import Observation, as_batch, row_count, view
+from wsl_gym.envs.scaling import warn_if_scaled
 from wsl_gym.errors import InputError, whole_number
 from wsl_gym.limits import MAX_SEED
 from wsl_gym.scenario.scenario import Scenario
@@ -268,7 +269,7 @@ class CompiledAgent(Agent):
         ties = (np.uint64(self.seed), self._decisions)
         is_checked = calls < _FIRST_CHECKS or not calls % _CALLS_BETWEEN_CHECKS
         if is_checked and not self.in_a_run:
-            check_unscaled(observations, f"agent {self.name}")
+            warn_if_scaled(observations, f"agent {self.name}")
             core_of(self).notice(observations, scenario)  # type: ignore[attr-defined]
         try:
             if decider.follows_flows:

@@ -52,15 +52,6 @@ def as_batch(observations: ArrayLike) -> Observation:
     return array if array.ndim == 2 else array[np.newaxis]
 
 
-def check_unscaled(batch: Observation, reader: str) -> None:
-    """Scaling leaves the first two totals, which are counts, no whole numbers. It is quick."""
-    if len(batch) and (batch[0, 0] % 1 or batch[0, 1] % 1):
-        raise InputError(
-            f"{reader} reads the raw observation, but this one is scaled or normalised. Make a "
-            "task's env with raw=True"
-        )
-
-
 class ObservationView:
     """Names for the parts of one observation, or of a batch. `view` makes one.
 

@@ -12,6 +12,7 @@ Every entry keeps its place, and empty rows stay zeros. There are two steps, and
 
 import json
 import math
+import warnings
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -95,6 +96,22 @@ def task_scaled_for(space: Any) -> str | None:
     except InputError:
         return None
     return next((t for t in _statistics() if space == scaled_space(t, rows, layout)), None)
+
+
+def check_unscaled(space: Any, reader: str) -> None:
+    if task_scaled_for(space):
+        raise InputError(f"{reader} reads the raw observation, so make a task's env with raw=True")
+
+
+def warn_if_scaled(batch: Observation, reader: str) -> None:
+    """Scaling leaves the first two totals, which are counts, no whole numbers."""
+    if len(batch) and not all(count.is_integer() for count in batch[0, :2].tolist()):
+        warnings.warn(
+            f"{reader} reads the raw observation, but this one is scaled, normalised or noisy. "
+            "Make a task's env with raw=True",
+            RuntimeWarning,
+            stacklevel=2,
+        )
 
 
 def scaled(observations: Observation, space: Any) -> Observation:

@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from wsl_gym.envs.observation import Observation
+from wsl_gym.envs.scaling import check_unscaled
 from wsl_gym.envs.wrappers import candidates
 
 
@@ -41,6 +42,7 @@ class VecCandidateFlows(VecEnvWrapper):
     """
 
     def __init__(self, venv: VecEnv) -> None:
+        check_unscaled(venv.observation_space, "VecCandidateFlows")
         super().__init__(
             venv, candidates.candidate_space(), gym.spaces.Discrete(candidates.CANDIDATES)
         )

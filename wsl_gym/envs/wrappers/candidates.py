@@ -16,7 +16,8 @@ from wsl_gym.engine.observe import flow_at, rows_shown
 from wsl_gym.envs import features
 from wsl_gym.envs.arguments import require_single
 from wsl_gym.envs.features import CELL_FEATURES, FLOW_FEATURES
-from wsl_gym.envs.observation import Observation, as_batch, check_unscaled
+from wsl_gym.envs.observation import Observation, as_batch
+from wsl_gym.envs.scaling import check_unscaled
 from wsl_gym.errors import InputError
 
 Info = dict[str, Any]
@@ -34,7 +35,6 @@ def candidate_space() -> gym.spaces.Space[Any]:
 def find_candidates(observations: ArrayLike) -> tuple[Observation, Ints]:
     """For each observation: what the learner sees, and the row that each action serves."""
     batch = as_batch(observations)
-    check_unscaled(batch, "the candidate view")
     shown = np.zeros((len(batch), _SIZE), np.float32)
     rows = np.full((len(batch), CANDIDATES), _NOBODY, np.int64)
     _find(batch, shown, rows, np.empty(CANDIDATES))
@@ -73,6 +73,7 @@ class CandidateFlows(
 
     def __init__(self, env: gym.Env[Observation, Any], reward_scale: float = 0.01) -> None:
         require_single(env, "CandidateFlows", "VectorCandidateFlows, or sb3.VecCandidateFlows")
+        check_unscaled(env.observation_space, "CandidateFlows")
         gym.utils.RecordConstructorArgs.__init__(self, reward_scale=reward_scale)
         super().__init__(env)
         self.observation_space = candidate_space()
@@ -118,6 +119,7 @@ class VectorCandidateFlows(VectorWrapper):
                 "VectorCandidateFlows wraps a Gymnasium vector env; a single env takes "
                 "CandidateFlows, and an SB3 VecEnv takes wsl_gym.sb3.VecCandidateFlows"
             )
+        check_unscaled(env.single_observation_space, "VectorCandidateFlows")
         super().__init__(env)
         self.single_observation_space = candidate_space()
         self.single_action_space = gym.spaces.Discrete(CANDIDATES)

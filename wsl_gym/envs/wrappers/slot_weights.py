@@ -8,7 +8,8 @@ import numpy as np
 
 from wsl_gym.engine.arrays import Floats
 from wsl_gym.envs.arguments import require_single
-from wsl_gym.envs.observation import Observation, check_unscaled, row_count, view
+from wsl_gym.envs.observation import Observation, row_count, view
+from wsl_gym.envs.scaling import check_unscaled
 from wsl_gym.errors import InputError, brief
 
 
@@ -36,6 +37,7 @@ class SlotWeights(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Rec
             'gym.make_vec("WSLCell-v0", 8, "sync", wrappers=[SlotWeights]), or with '
             'Stable-Baselines3, make_vec_env("WSLCell-v0", 8, wrapper_class=SlotWeights)',
         )
+        check_unscaled(env.observation_space, "SlotWeights")
         gym.utils.RecordConstructorArgs.__init__(self, symmetric=symmetric)
         super().__init__(env)
         raw = env.unwrapped
@@ -49,7 +51,6 @@ class SlotWeights(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Rec
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         self._observation, info = self.env.reset(seed=seed, options=options)
-        check_unscaled(self._observation[None], "SlotWeights")
         return self._observation.copy(), info
 
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
