@@ -18,7 +18,8 @@ def trajectory(env, steps=50):
     return [env.step(step % 7) for step in range(steps)]
 
 
-@pytest.mark.parametrize("name", [name for name in gym.registry if name.startswith("WSL")])
+# The benchmark's ids take no scenario, and have tests of their own.
+@pytest.mark.parametrize("name", [n for n in gym.registry if n.startswith("WSL") and "/" not in n])
 def test_every_id_passes_the_checker_follows_its_seed_and_pickles_in_mid_slot(name):
     env = gym.make(name, scenario=EVERY_ID[name], render_mode="ansi")
     check_env(env.unwrapped)

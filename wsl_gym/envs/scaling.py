@@ -23,7 +23,9 @@ from gymnasium import spaces
 from wsl_gym.engine.arrays import Singles
 from wsl_gym.engine.jit import inline, kernel
 from wsl_gym.engine.layout import (
+    CELL_ID,
     COLUMN_ENTRIES,
+    DOWNLINK_ID,
     TOTAL_ENTRIES,
     Cell,
     Entry,
@@ -67,6 +69,7 @@ class _Scales(NamedTuple):
                 name in _WIDE_RANGING,
             )
             for name, entry in entries.items()
+            if entry.env_id in (DOWNLINK_ID, CELL_ID)  # no task shows those of a later id
         ]
         return cls(*np.array(rows, np.float32).T.copy())
 
