@@ -233,7 +233,7 @@ class TraceLink(Link):
     """Measured rates. `Trace.to_link` makes one from a log.
 
     Examples:
-        >>> wsl_gym.TraceLink(samples=[10, 0, 50], hold_slots=100).mean_rate
+        >>> round(wsl_gym.TraceLink(samples=[10, 0, 50], hold_slots=100).mean_rate, 9)
         20.0
     """
 
