@@ -32,6 +32,7 @@ class Task:
     Attributes:
         name: Its key in `TASKS`.
         description: What makes it hard.
+        _make: It builds the cell, or is None for random ones. Read `scenario` instead.
         reference: The best tuned rule that is no oracle, as `make_agent` takes it.
         reference_cost: That rule's cost a slot on the validation seeds, by which the env divides
             its reward. It is None for AnyCell, whose env runs the rule in each new cell.
