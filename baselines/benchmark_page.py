@@ -96,7 +96,8 @@ def standings(report: Report, cards: list[Card]) -> None:
 def reference_rewards(task: Task, steps: int) -> NDArray[np.float64]:
     """What the reference earns a slot, at each step of the schedule that the learners meet."""
     envs = TaskVecEnv(task, LANES, raw=True, seed=FIRST_SEED, full_info=False)
-    rule, observations, earned = wsl_gym.make_agent(task.reference), envs.reset(), []
+    rule, earned = wsl_gym.make_agent(task.reference), []
+    observations: Any = envs.reset()
     for step in range(steps):
         starts = np.full(LANES, step % task.episode_steps == 0)
         observations, rewards, *_ = envs.step(rule.predict(observations, None, starts)[0])
