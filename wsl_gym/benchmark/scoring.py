@@ -87,9 +87,7 @@ def score(
     given = agents_by_task(agents, tasks)
     check_track(track, steps, {task: len(runs) for task, runs in given.items()})
     entries = {task: _entries(task, runs, raw, deterministic) for task, runs in given.items()}
-    if track == "1m":
-        _check_learned(entries)
-    counted = max(entry.steps for runs in entries.values() for entry in runs)
+    counted = _checked_training(track, entries)
     if steps is not None and steps < counted:
         raise InputError(f"steps is {steps:,}, but a model was trained for {counted:,}")
     records = {
@@ -138,13 +136,11 @@ def verify_card(
             raise InputError(f"the folder of the card's agents, {card.folder}, is not there")
         with chdir(card.folder):
             entries = _entries_again(card, sources)
-    if card.track == "1m":
-        _check_learned(entries)
+    counted = _checked_training(card.track, entries)
     records = {
         task: _record(task, runs, card.split, worker_count(workers), progress)
         for task, runs in entries.items()
     }
-    counted = max(entry.steps for runs in entries.values() for entry in runs)
     problems = list(_differences(card, replace(card, tasks=records)))
     if card.steps is not None and card.steps < counted:
         problems.append(f"It states {card.steps:,} steps, but a model counted {counted:,}.")
@@ -188,10 +184,13 @@ def _entries(task: str, runs: list[Any], raw: bool | None, deterministic: bool) 
     return entries
 
 
-def _check_learned(entries: Mapping[str, list[Entry]]) -> None:
-    for agent in (entry.agent for runs in entries.values() for entry in runs):
-        if is_builtin(agent):
+def _checked_training(track: Track, entries: Mapping[str, list[Entry]]) -> int:
+    """The most steps that any model has counted. The track 1m takes no built-in agent."""
+    every = [entry for runs in entries.values() for entry in runs]
+    for agent in (entry.agent for entry in every):
+        if track == "1m" and is_builtin(agent):
             raise InputError(f"{agent.name} is built in, so it belongs to the track open, not 1m")
+    return max(entry.steps for entry in every)
 
 
 def _entries_again(card: Card, given: Mapping[str, list[Any]]) -> dict[str, list[Entry]]:
