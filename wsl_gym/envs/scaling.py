@@ -31,11 +31,10 @@ from wsl_gym.engine.layout import (
     Entry,
     Layout,
     layout_of,
-    row_start,
     rows_in,
 )
 from wsl_gym.engine.observe import cell_of, flow_at, rows_shown
-from wsl_gym.envs.observation import Observation, as_batch, row_count
+from wsl_gym.envs.observation import Observation, as_batch, row_count, view
 from wsl_gym.errors import InputError
 
 # Flags and shares, whose bound is 1 already, are left as they are.
@@ -81,11 +80,11 @@ def scaled_space(task: str, rows: int, layout: Layout) -> spaces.Box:
     """The last of a task's stored rows serves all further ones, which are those of short flows."""
     mean, deviation = np.zeros(layout.size(rows)), np.ones(layout.size(rows))
     totals, *stored = _statistics()[task]
-    for row in range(-1, rows):
-        part = totals if row < 0 else stored[min(row, len(stored) - 1)]
-        start, room = (0, layout.header) if row < 0 else (row_start(layout, row), layout.width)
-        entries = slice(int(start), int(start) + min(room, len(part["mean"])))
-        mean[entries], deviation[entries] = part["mean"][:room], part["deviation"][:room]
+    parts = [totals, *(stored[min(row, len(stored) - 1)] for row in range(rows))]
+    for name, named in ("mean", view(mean)), ("deviation", view(deviation)):
+        for entries, part in zip((named.totals, *named.rows), parts, strict=True):
+            # A user's own cells may have more columns than were stored, or fewer.
+            entries[: len(part[name])] = part[name][: len(entries)]
     low, high = np.float32(-mean / deviation), np.float32((1 - mean) / deviation)
     return spaces.Box(low, high, dtype=np.float32)
 
